@@ -1,0 +1,53 @@
+//! What one replica runs with, after flags, variables and the file are merged and checked.
+
+use std::net::IpAddr;
+use std::time::Duration;
+
+use crate::protocol::{Members, ReplicaId};
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Settings {
+    pub id: ReplicaId,
+    /// Every replica's `HOST:PORT` for peer traffic, in the order of their ids.
+    pub peers: Vec<String>,
+    pub cluster_name: String,
+    /// Where clients connect.
+    pub bind: IpAddr,
+    pub port: u16,
+    pub workers: usize,
+    pub transport: Transport,
+    pub request_timeout: Duration,
+    pub max_clients: usize,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Transport {
+    Tcp,
+    Rdma(RdmaSettings),
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct RdmaSettings {
+    /// The first device, if none is named.
+    pub device: Option<String>,
+    pub gid_index: Option<u32>,
+}
+
+impl Settings {
+    pub fn members(&self) -> Members {
+        Members::new(self.id, self.peers.len())
+    }
+
+    pub fn address_of(&self, replica: ReplicaId) -> &str {
+        &self.peers[usize::from(replica.0) - 1]
+    }
+}
+
+impl Transport {
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Tcp => "tcp",
+            Self::Rdma(_) => "rdma",
+        }
+    }
+}

@@ -1,0 +1,5 @@
+//! How replicas reach each other.
+
+mod pipe;
+
+pub use pipe::{Fabric, Pipe};
