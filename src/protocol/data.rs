@@ -1,7 +1,9 @@
 //! What the protocol asks of the data that it replicates.
 
-use std::fmt;
+use std::fmt::{self, Debug};
+use std::hash::Hash;
 
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use smallvec::SmallVec;
 
@@ -26,7 +28,7 @@ impl Key {
     }
 }
 
-impl fmt::Debug for Key {
+impl Debug for Key {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "\"{}\"", self.0.escape_ascii())
     }
@@ -44,12 +46,17 @@ impl<'de> Deserialize<'de> for Key {
     }
 }
 
+/// Data that can cross the wire, and that the model checker can copy and tell apart.
+pub trait Plain: Clone + Debug + Hash + Serialize + DeserializeOwned {}
+
+impl<T: Clone + Debug + Hash + Serialize + DeserializeOwned> Plain for T {}
+
 /// What a register holds. The default is the value of a key that was never written.
 ///
 /// Reads and snapshots clone values freely, so a clone must not copy a large one.
-pub trait Value: Clone + Default {
+pub trait Value: Plain + Default {
     /// The difference between a value and its successor. Accepts and commits carry this.
-    type Change: Clone;
+    type Change: Plain;
 
     /// Applies a change that was computed from an equal value. Must be deterministic.
     fn apply(&mut self, change: &Self::Change);
@@ -69,7 +76,7 @@ pub enum Class {
 /// An operation on one key.
 pub trait Command: Sized {
     type Value: Value;
-    type Output;
+    type Output: Clone + Debug + Hash;
 
     fn class(&self) -> Class;
 
@@ -101,4 +108,11 @@ pub enum Failure {
     NoQuorum,
     /// It may have taken effect, or may later.
     Uncertain,
+}
+
+impl Failure {
+    /// How a command fails. It is `exposed` if its effect may have left this replica.
+    pub(super) fn of(class: Class, exposed: bool) -> Self {
+        if exposed && class != Class::Read { Self::Uncertain } else { Self::NoQuorum }
+    }
 }

@@ -2,6 +2,9 @@
 
 use strum::{EnumCount, EnumIter, IntoStaticStr};
 
+use super::data::Value;
+use super::message::Response;
+
 /// The way by which a command was answered. Each answered command counts under exactly one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, EnumCount, EnumIter, IntoStaticStr)]
 #[strum(serialize_all = "snake_case")]
@@ -15,4 +18,97 @@ pub enum Path {
     Classic,
     /// An RMW that another replica committed for us.
     Helped,
+}
+
+/// A response that was sent or a branch that was taken. The simulator fails unless it sees each.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, EnumCount, EnumIter)]
+pub enum Event {
+    CarstampTooLow,
+    CarstampEqual,
+    CarstampTooHigh,
+    Stamp,
+    Promise,
+    SeenLowerAcc,
+    AckBaseStale,
+    Ack,
+    RmwIdCommitted,
+    LogTooLow,
+    LogTooHigh,
+    SeenHigherProp,
+    SeenHigherAcc,
+    BaseStale,
+    ValueMissing,
+
+    ThinCommitApplied,
+    CommitApplied,
+    Resent,
+    Combined,
+    /// A read found an expired value, or a compare-and-set that would succeed after all.
+    ReadBecameRmw,
+    RmwBecameRead,
+    AllAboardSkipped,
+    AllAboardTimedOut,
+    AllAboardIgnored,
+    AllAboardHelped,
+    BackedOff,
+    /// Took over a slot in which the rival had only a promise.
+    Stole,
+    /// Took over a slot in which we had accepted something.
+    TookOverAccepted,
+    HelpedRival,
+    HelpedSelf,
+    Recomputed,
+    /// The computation that was committed is not the RMW's latest.
+    EarlierComputationWon,
+    /// Learned of later slots without learning who won ours.
+    WinnerUnknown,
+    /// A later slot proved that a majority holds our commit.
+    CommitSkipped,
+    EmptyProposal,
+    SettledAbandoned,
+    ProposedStarving,
+}
+
+impl Event {
+    pub(super) fn of<V: Value>(response: &Response<V>) -> Self {
+        match response {
+            Response::CarstampTooLow(_) => Self::CarstampTooLow,
+            Response::CarstampEqual => Self::CarstampEqual,
+            Response::CarstampTooHigh => Self::CarstampTooHigh,
+            Response::Stamp(_) => Self::Stamp,
+            Response::Promise { accepted: Some(_), .. } => Self::SeenLowerAcc,
+            Response::Promise { newer: Some(_), .. } => Self::AckBaseStale,
+            Response::Promise { .. } => Self::Promise,
+            Response::Ack => Self::Ack,
+            Response::RmwIdCommitted(..) => Self::RmwIdCommitted,
+            Response::LogTooLow(_) => Self::LogTooLow,
+            Response::LogTooHigh => Self::LogTooHigh,
+            Response::SeenHigherProp(_) => Self::SeenHigherProp,
+            Response::SeenHigherAcc(_) => Self::SeenHigherAcc,
+            Response::BaseStale(_) => Self::BaseStale,
+            Response::ValueMissing => Self::ValueMissing,
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Tally {
+    pub paths: [u64; Path::COUNT],
+    pub events: [u64; Event::COUNT],
+}
+
+impl Default for Tally {
+    fn default() -> Self {
+        Self { paths: [0; Path::COUNT], events: [0; Event::COUNT] }
+    }
+}
+
+impl Tally {
+    pub(super) fn took(&mut self, path: Path) {
+        self.paths[path as usize] += 1;
+    }
+
+    pub(super) fn note(&mut self, event: Event) {
+        self.events[event as usize] += 1;
+    }
 }

@@ -12,6 +12,13 @@ pub const MAX_REPLICAS: usize = 7;
 )]
 pub struct ReplicaId(pub u8);
 
+impl ReplicaId {
+    /// Its place in a list that has an item for each member.
+    pub fn index(self) -> usize {
+        usize::from(self.0) - 1
+    }
+}
+
 impl fmt::Display for ReplicaId {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.0.fmt(f)

@@ -1,0 +1,161 @@
+//! The passive role: takes in news and answers questions about one key.
+
+use super::data::Value;
+use super::event::{Event, Tally};
+use super::ids::{Ballot, Carstamp, RmwId, Slot};
+use super::message::{Accepted, Decision, News, Proposal, Question, Response, Snapshot};
+use super::register::Register;
+use super::registry::Registry;
+use super::replicas::ReplicaId;
+use super::rule::Rule;
+
+/// One key's register with its shard's registry. Every commit goes through here, so that no slot
+/// is closed without its winner being registered.
+pub struct Acceptor<'a, V: Value> {
+    pub register: &'a mut Register<V>,
+    pub registry: &'a mut Registry,
+}
+
+/// A refusal is a response too; `Err` lets the checks return it early.
+type Verdict<T, V> = Result<T, Response<V>>;
+
+impl<V: Value> Acceptor<'_, V> {
+    pub fn learn(&mut self, news: News<V>, tally: &mut Tally) {
+        match news {
+            News::ThinCommit(decision) => {
+                if self.register.commit_accepted(decision) {
+                    tally.note(Event::ThinCommitApplied);
+                    self.registry.record(decision.id);
+                }
+            }
+            News::Commit(proposal) => {
+                if self.register.can_commit(&proposal) {
+                    tally.note(Event::CommitApplied);
+                    self.commit(&proposal);
+                }
+            }
+            News::Snapshot(snapshot) => self.merge(snapshot),
+        }
+    }
+
+    pub fn commit(&mut self, proposal: &Proposal<V>) {
+        self.register.commit(proposal);
+        self.registry.record(proposal.id);
+    }
+
+    pub fn merge(&mut self, snapshot: Snapshot<V>) {
+        self.registry.record(snapshot.last.id);
+        self.register.merge(snapshot);
+    }
+
+    pub fn snapshot(&self) -> Snapshot<V> {
+        self.register.committed().clone()
+    }
+
+    pub fn answer(&mut self, from: ReplicaId, question: Question<V>) -> Response<V> {
+        let verdict = match question {
+            Question::Read { stamp } => Ok(self.compare(stamp)),
+            Question::Stamp => Ok(Response::Stamp(self.register.stamp())),
+            Question::Propose { slot, ballot, rmw, stamp } => {
+                self.propose(slot, ballot, rmw, stamp)
+            }
+            Question::Accept(accepted) => self.accept(from, accepted),
+            Question::Confirm { stamp, slot } => Ok(self.confirm(stamp, slot)),
+        };
+        verdict.unwrap_or_else(|refusal| refusal)
+    }
+
+    fn compare(&self, stamp: Carstamp) -> Response<V> {
+        match stamp.cmp(&self.register.stamp()) {
+            std::cmp::Ordering::Less => Response::CarstampTooLow(self.snapshot()),
+            std::cmp::Ordering::Equal => Response::CarstampEqual,
+            std::cmp::Ordering::Greater => Response::CarstampTooHigh,
+        }
+    }
+
+    fn confirm(&self, stamp: Carstamp, slot: Slot) -> Response<V> {
+        if self.register.last_slot() < slot {
+            Response::LogTooHigh
+        } else if self.register.stamp() < stamp {
+            Response::ValueMissing
+        } else {
+            Response::Ack
+        }
+    }
+
+    fn propose(
+        &mut self,
+        slot: Slot,
+        ballot: Ballot,
+        rmw: RmwId,
+        stamp: Carstamp,
+    ) -> Verdict<Response<V>, V> {
+        self.check_uncommitted(rmw)?;
+        if slot < self.register.open_slot() && ballot.is_starving() {
+            // A distant proposer may always arrive a slot late. Hold the open one until it is back.
+            self.register.promise(Ballot { round: 1, ..ballot });
+        }
+        self.check_slot(slot)?;
+        self.check_ballot(ballot)?;
+        self.register.promise(ballot);
+        Ok(Response::Promise {
+            accepted: self.register.accepted().cloned(),
+            newer: (self.register.stamp() > stamp).then(|| self.snapshot()),
+        })
+    }
+
+    fn accept(&mut self, from: ReplicaId, accepted: Accepted<V>) -> Verdict<Response<V>, V> {
+        let Accepted { ballot, ref proposal } = accepted;
+        if proposal.id.rmw.session.replica == from {
+            self.check_uncommitted(proposal.id.rmw)?;
+        }
+        self.check_slot(proposal.slot)?;
+        self.check_ballot(ballot)?;
+        // All-aboard has no propose round to bring its base up to date, so acceptors vouch for it.
+        if ballot.is_all_aboard()
+            && proposal.base < self.register.stamp()
+            && Rule::BaseCheck.holds()
+        {
+            return Err(Response::BaseStale(self.snapshot()));
+        }
+        if !self.register.can_commit(proposal) {
+            return Err(Response::ValueMissing);
+        }
+        self.register.accept(accepted);
+        Ok(Response::Ack)
+    }
+
+    fn check_uncommitted(&self, rmw: RmwId) -> Verdict<(), V> {
+        match self.registry.committed(rmw) {
+            Some(id) => Err(Response::RmwIdCommitted(id, self.snapshot())),
+            None => Ok(()),
+        }
+    }
+
+    /// Because of Log-too-high, a slot is decided only after a majority has registered the winner
+    /// of the one before. So every later propose round meets a replica that has registered it.
+    fn check_slot(&mut self, slot: Slot) -> Verdict<(), V> {
+        if slot < self.register.open_slot() {
+            return Err(Response::LogTooLow(self.snapshot()));
+        }
+        if slot > self.register.open_slot() {
+            if Rule::LogTooHigh.holds() {
+                return Err(Response::LogTooHigh);
+            }
+            let last = Decision { slot: Slot(slot.0 - 1), ..Decision::default() };
+            self.register.merge(Snapshot { last, ..Snapshot::default() });
+        }
+        Ok(())
+    }
+
+    /// An equal ballot passes: it is the same proposer's accept, or a resend.
+    fn check_ballot(&self, ballot: Ballot) -> Verdict<(), V> {
+        match self.register.promised() {
+            Some(promised) if promised > ballot => Err(match self.register.accepted() {
+                Some(_) => Response::SeenHigherAcc(promised),
+                None => Response::SeenHigherProp(promised),
+            }),
+            _ => Ok(()),
+        }
+    }
+}

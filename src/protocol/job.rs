@@ -1,0 +1,135 @@
+//! The work that this replica has on one key: the paper's Local-entry.
+//!
+//! A job runs one batch at a time, so a key's commands take effect in the order submitted.
+
+use super::announcement::Conclusion;
+use super::context::Context;
+use super::data::{Class, Command, Key};
+use super::event::Event;
+use super::ids::{RmwId, RoundId, SessionId};
+use super::message::Response;
+use super::proposer::Proposer;
+use super::queue::Queue;
+use super::reader::Reader;
+use super::replicas::ReplicaId;
+use super::round::{Round, Site};
+use super::step::Step;
+use super::writer::Writer;
+
+#[derive(Clone, Debug, Hash)]
+pub struct Job<C: Command> {
+    pub queue: Queue<C>,
+    /// Ours until the job ends, which it does not while an RMW is unsettled.
+    session: SessionId,
+    /// Slots lost since a batch last finished.
+    losses: u8,
+    role: Role<C>,
+}
+
+#[derive(Clone, Debug, Hash)]
+enum Role<C: Command> {
+    Idle,
+    Reader(Reader<C::Value>),
+    Writer(Writer<C::Value>),
+    Proposer(Proposer<C>),
+}
+
+impl<C: Command> Job<C> {
+    pub fn new(session: SessionId) -> Self {
+        Self { queue: Queue::new(), session, losses: 0, role: Role::Idle }
+    }
+
+    pub fn is_idle(&self) -> bool {
+        matches!(self.role, Role::Idle)
+    }
+
+    fn is_exposed(&self) -> bool {
+        matches!(&self.role, Role::Proposer(proposer) if proposer.is_exposed())
+    }
+
+    fn round(&self) -> Option<&Round<C::Value>> {
+        match &self.role {
+            Role::Idle => None,
+            Role::Reader(reader) => Some(&reader.round),
+            Role::Writer(writer) => Some(&writer.round),
+            Role::Proposer(proposer) => proposer.round(),
+        }
+    }
+
+    pub fn awaits(&self, id: RoundId, from: ReplicaId) -> bool {
+        self.round().is_some_and(|round| round.awaits(id, from))
+    }
+
+    pub fn on_response(
+        &mut self,
+        from: ReplicaId,
+        response: Response<C::Value>,
+        site: &mut Site<C>,
+    ) {
+        let Some(response) = self.round().and_then(|round| round.screen(from, response, site))
+        else {
+            return;
+        };
+        match &mut self.role {
+            Role::Idle => {}
+            Role::Reader(reader) => reader.on_response(from, response, site),
+            Role::Writer(writer) => writer.on_response(from, response),
+            Role::Proposer(proposer) => proposer.on_response(from, response, site),
+        }
+    }
+
+    pub fn tick(&mut self, key: &Key, cx: &mut Context<C>) {
+        self.queue.expire(self.is_exposed(), cx);
+        if self.queue.is_abandoned() && !self.is_exposed() {
+            self.role = Role::Idle;
+        }
+        match &mut self.role {
+            Role::Idle => {}
+            Role::Reader(reader) => reader.round.tick(key, cx),
+            Role::Writer(writer) => writer.round.tick(key, cx),
+            Role::Proposer(proposer) => proposer.tick(key, cx),
+        }
+    }
+
+    /// Works until something must be announced, or else until it has to wait or has run dry.
+    pub fn advance(&mut self, site: &mut Site<C>) -> Option<Conclusion<C>> {
+        loop {
+            let step = match &mut self.role {
+                Role::Idle => {
+                    self.role = match self.queue.close_batch(site.cx)? {
+                        Class::Read => Role::Reader(Reader::start(site)),
+                        Class::Write => Role::Writer(Writer::start(site)),
+                        Class::Rmw => self.modify(site),
+                    };
+                    Step::Again
+                }
+                Role::Reader(reader) => reader.poll(&mut self.queue, site),
+                Role::Writer(writer) => writer.poll(&mut self.queue, site),
+                Role::Proposer(proposer) => proposer.poll(&mut self.queue, site),
+            };
+            match step {
+                Step::Wait => return None,
+                Step::Again => {}
+                Step::Publish(conclusion) => return Some(conclusion),
+                Step::Modify => self.role = self.modify(site),
+                Step::Lost { losses } => (self.role, self.losses) = (Role::Idle, losses),
+                Step::Done(conclusion) => {
+                    (self.role, self.losses) = (Role::Idle, 0);
+                    return Some(conclusion);
+                }
+            }
+        }
+    }
+
+    /// A batch that leaves the local value alone, such as a failed compare-and-set, is tried as a
+    /// read. That keeps those who wait for a lock out of Paxos.
+    fn modify(&self, site: &mut Site<C>) -> Role<C> {
+        let outcome = self.queue.execute(&site.local.register.committed().value, site.cx.wall);
+        if outcome.change.is_none() {
+            site.cx.tally.note(Event::RmwBecameRead);
+            return Role::Reader(Reader::start(site));
+        }
+        let id = RmwId { session: self.session, sequence: site.serials.next() };
+        Role::Proposer(Proposer::start(id, self.losses, outcome, site))
+    }
+}

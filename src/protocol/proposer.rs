@@ -1,0 +1,279 @@
+//! Gets one RMW committed: by All-aboard if it can, else by Classic Paxos.
+//!
+//! The proposer always works on the local register's open slot, and promises or accepts there
+//! before it asks anyone else. So the register alone tells which ballots are used and who leads.
+
+use super::announcement::{Conclusion, Publication};
+use super::back_off::BackOff;
+use super::context::Context;
+use super::data::{Command, Key, Outcome, Value};
+use super::event::{Event, Path};
+use super::ids::{Ballot, RmwId, Slot};
+use super::message::{Accepted, News, Proposal, Question, Response};
+use super::promises::{Obligation, Promises};
+use super::queue::{Answers, Queue};
+use super::replicas::ReplicaId;
+use super::rmw::Rmw;
+use super::round::{Round, Site};
+use super::step::Step;
+
+#[derive(Clone, Debug, Hash)]
+pub struct Proposer<C: Command> {
+    rmw: Rmw<C>,
+    slot: Slot,
+    losses: u8,
+    state: State<C::Value>,
+}
+
+#[derive(Clone, Debug, Hash)]
+enum State<V: Value> {
+    /// Will propose if the slot is free, and back off if it is not.
+    NeedsSlot,
+    BackingOff(BackOff),
+    Proposing {
+        round: Round<V>,
+        ballot: Ballot,
+        promises: Promises<V>,
+    },
+    /// `straggling` counts the ticks since a majority acked.
+    Accepting {
+        round: Round<V>,
+        ballot: Ballot,
+        straggling: u32,
+    },
+}
+
+impl<C: Command> Proposer<C> {
+    /// `outcome` is what the batch does to the local value. Only All-aboard can use it.
+    pub fn start(id: RmwId, losses: u8, outcome: Outcome<C>, site: &mut Site<C>) -> Self {
+        let slot = site.local.register.open_slot();
+        let mut proposer = Self { rmw: Rmw::new(id), slot, losses, state: State::NeedsSlot };
+        let ballot = Ballot { round: 0, losses, proposer: site.me() };
+        if site.local.register.promised().is_none() {
+            if site.cx.suspects.is_empty() && !ballot.is_starving() {
+                let proposal = proposer.rmw.propose(outcome, site);
+                proposer.accept(ballot, proposal, site);
+            } else {
+                site.cx.tally.note(Event::AllAboardSkipped);
+            }
+        }
+        proposer
+    }
+
+    pub fn is_exposed(&self) -> bool {
+        self.rmw.is_exposed()
+    }
+
+    pub fn round(&self) -> Option<&Round<C::Value>> {
+        match &self.state {
+            State::Proposing { round, .. } | State::Accepting { round, .. } => Some(round),
+            State::NeedsSlot | State::BackingOff(_) => None,
+        }
+    }
+
+    pub fn on_response(
+        &mut self,
+        from: ReplicaId,
+        response: Response<C::Value>,
+        site: &mut Site<C>,
+    ) {
+        match (response, &mut self.state) {
+            (Response::Promise { accepted, newer }, State::Proposing { round, promises, .. }) => {
+                round.count(from);
+                promises.add(accepted);
+                if let Some(snapshot) = newer {
+                    site.local.merge(snapshot);
+                }
+            }
+            (Response::Ack, State::Accepting { round, .. }) => round.count(from),
+            (Response::RmwIdCommitted(id, snapshot), _) => {
+                site.local.merge(snapshot);
+                site.local.registry.record(id);
+            }
+            (Response::LogTooLow(snapshot), _) => site.local.merge(snapshot),
+            (Response::SeenHigherProp(ballot) | Response::SeenHigherAcc(ballot), _) => {
+                site.local.register.promise(ballot);
+                self.state = State::NeedsSlot;
+            }
+            (Response::BaseStale(snapshot), _) => {
+                site.local.merge(snapshot);
+                self.state = State::NeedsSlot;
+            }
+            _ => {}
+        }
+    }
+
+    pub fn tick(&mut self, key: &Key, cx: &mut Context<C>) {
+        match &mut self.state {
+            State::NeedsSlot => {}
+            State::BackingOff(back_off) => back_off.tick(),
+            State::Proposing { round, .. } => round.tick(key, cx),
+            State::Accepting { round, straggling, .. } => {
+                *straggling += u32::from(cx.members.is_majority(round.answered()));
+                round.tick(key, cx);
+            }
+        }
+    }
+
+    /// Must be called after every change to the local register, and after every response or tick.
+    pub fn poll(&mut self, queue: &mut Queue<C>, site: &mut Site<C>) -> Step<C> {
+        if let Some(id) = site.local.registry.committed(self.rmw.id) {
+            return Step::Done(self.rmw.helped(id, queue, site));
+        }
+        if site.local.register.last_slot() >= self.slot {
+            return self.move_on(site);
+        }
+        let members = site.cx.members;
+        match &mut self.state {
+            State::NeedsSlot => self.contend(site),
+            State::BackingOff(back_off) => {
+                if !back_off.has_stalled(site.local.register, site.cx.timing) {
+                    return Step::Wait;
+                }
+                let holder = back_off.holder().proposer;
+                self.take_over(holder, site);
+            }
+            State::Proposing { ballot, .. } if site.local.register.promised() != Some(*ballot) => {
+                self.state = State::NeedsSlot;
+            }
+            State::Proposing { round, ballot, promises } => {
+                if !members.is_majority(round.answered()) {
+                    return Step::Wait;
+                }
+                let (ballot, obligation) = (*ballot, promises.obligation());
+                let proposal = self.choose(obligation, queue, site);
+                self.accept(ballot, proposal, site);
+            }
+            State::Accepting { round, ballot, straggling } => {
+                let silent = members.all.without(round.answered());
+                if !ballot.is_all_aboard() {
+                    let chosen = members.is_majority(round.answered());
+                    return if chosen { self.commit(queue, site) } else { Step::Wait };
+                } else if silent.is_empty() {
+                    return self.commit(queue, site);
+                } else if *straggling >= site.cx.timing.stragglers {
+                    site.cx.tally.note(Event::AllAboardTimedOut);
+                    silent.iter().for_each(|straggler| site.cx.suspects.insert(straggler));
+                } else if !silent.overlaps(site.cx.suspects) {
+                    return Step::Wait;
+                }
+                self.state = State::NeedsSlot;
+            }
+        }
+        Step::Again
+    }
+
+    /// Our slot is committed, and the local registry does not list us.
+    fn move_on(&mut self, site: &mut Site<C>) -> Step<C> {
+        let last = site.local.register.last_slot();
+        self.losses = self.losses.saturating_add(1);
+        // We know the winner of the last slot, but not of those that we jumped over.
+        self.rmw.lost(|slot| slot == last);
+        if !self.rmw.is_exposed() {
+            return Step::Lost { losses: self.losses };
+        }
+        site.cx.tally.note(Event::WinnerUnknown);
+        (self.slot, self.state) = (last.next(), State::NeedsSlot);
+        Step::Again
+    }
+
+    fn contend(&mut self, site: &mut Site<C>) {
+        match BackOff::behind(site.local.register) {
+            Some(back_off) if back_off.holder().proposer != site.me() => {
+                site.cx.tally.note(Event::BackedOff);
+                self.state = State::BackingOff(back_off);
+            }
+            _ => self.propose(site),
+        }
+    }
+
+    fn take_over(&mut self, holder: ReplicaId, site: &mut Site<C>) {
+        let accepted = site.local.register.accepted().is_some();
+        site.cx.tally.note(if accepted { Event::TookOverAccepted } else { Event::Stole });
+        // All-aboard in the next slot would only wait for the same replica again.
+        if site.cx.members.peers().contains(holder) {
+            site.cx.suspects.insert(holder);
+        }
+        self.propose(site);
+    }
+
+    fn propose(&mut self, site: &mut Site<C>) {
+        let register = &mut *site.local.register;
+        let round = register.promised().map_or(0, |promised| promised.round) + 1;
+        let ballot = Ballot { round, losses: self.losses, proposer: site.cx.members.me };
+        if ballot.is_starving() {
+            site.cx.tally.note(Event::ProposedStarving);
+        }
+        register.promise(ballot);
+        let promises = Promises::new(register.accepted().cloned());
+        let question = Question::Propose {
+            slot: self.slot,
+            ballot,
+            rmw: self.rmw.id,
+            stamp: register.stamp(),
+        };
+        self.state = State::Proposing { round: Round::broadcast(site, question), ballot, promises };
+    }
+
+    /// A majority has promised, and the local value is now as fresh as any of theirs.
+    fn choose(
+        &mut self,
+        obligation: Obligation<C::Value>,
+        queue: &Queue<C>,
+        site: &mut Site<C>,
+    ) -> Proposal<C::Value> {
+        // Had we won an earlier slot, one of this majority would have said Rmw-id-committed.
+        self.rmw.lost(|slot| slot < self.slot);
+        let tally = &mut site.cx.tally;
+        match obligation {
+            Obligation::Help(Accepted { ballot, proposal }) => {
+                if ballot.is_all_aboard() {
+                    tally.note(Event::AllAboardHelped);
+                }
+                let own = proposal.id.rmw == self.rmw.id;
+                tally.note(if own { Event::HelpedSelf } else { Event::HelpedRival });
+                return proposal;
+            }
+            Obligation::Ignore => tally.note(Event::AllAboardIgnored),
+            Obligation::Free => {}
+        }
+        // With nobody waiting, the RMW has only to be settled, and a late effect would surprise.
+        let outcome = if queue.is_abandoned() {
+            Outcome { change: None, outputs: Vec::new() }
+        } else {
+            queue.execute(&site.local.register.committed().value, site.cx.wall)
+        };
+        if outcome.change.is_none() {
+            tally.note(Event::EmptyProposal);
+        }
+        self.rmw.propose(outcome, site)
+    }
+
+    fn accept(&mut self, ballot: Ballot, proposal: Proposal<C::Value>, site: &mut Site<C>) {
+        let accepted = Accepted { ballot, proposal };
+        site.local.register.accept(accepted.clone());
+        let round = Round::broadcast(site, Question::Accept(accepted));
+        self.state = State::Accepting { round, ballot, straggling: 0 };
+    }
+
+    /// The accept round has its quorum, so the slot is decided.
+    fn commit(&mut self, queue: &mut Queue<C>, site: &mut Site<C>) -> Step<C> {
+        let State::Accepting { round, .. } = std::mem::replace(&mut self.state, State::NeedsSlot)
+        else {
+            unreachable!("only an accept round decides a slot");
+        };
+        let informed = round.answered();
+        let Question::Accept(Accepted { ballot, proposal }) = round.into_question() else {
+            unreachable!("an accept round asks an accept");
+        };
+        site.local.commit(&proposal);
+        let (id, stamp, slot) = (proposal.id, proposal.result(), proposal.slot);
+        let publish = Some(Publication { news: News::Commit(proposal), stamp, slot, informed });
+        let path = if ballot.is_all_aboard() { Path::AllAboard } else { Path::Classic };
+        if id.rmw == self.rmw.id {
+            Step::Done(Conclusion { path, answers: self.rmw.answers(id, queue, site), publish })
+        } else {
+            Step::Publish(Conclusion { path, answers: Answers::new(), publish })
+        }
+    }
+}

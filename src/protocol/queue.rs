@@ -1,0 +1,109 @@
+//! The commands that wait on one key, and how they are combined into batches.
+
+use smallvec::SmallVec;
+
+use super::context::{Context, Millis, Ticket};
+use super::data::{Class, Command, Failure, Outcome, UnixMillis};
+use super::event::Event;
+
+/// The most commands that run as one.
+const BATCH_COMMANDS: usize = 4096;
+
+/// Someone who waits for an answer.
+#[derive(Clone, Copy, Debug, Hash)]
+pub struct Client {
+    pub ticket: Ticket,
+    pub deadline: Millis,
+}
+
+#[derive(Clone, Debug, Hash)]
+struct Entry<C> {
+    command: C,
+    /// `None` once the client has been told that it failed.
+    client: Option<Client>,
+}
+
+/// An output that may be sent once a majority holds what it rests on.
+#[derive(Clone, Debug, Hash)]
+pub struct Answer<C: Command> {
+    pub client: Client,
+    pub class: Class,
+    pub output: C::Output,
+}
+
+pub type Answers<C> = SmallVec<[Answer<C>; 1]>;
+
+#[derive(Clone, Debug, Hash)]
+pub struct Queue<C> {
+    entries: SmallVec<[Entry<C>; 1]>,
+    /// The batch is this many entries from the front.
+    batch: usize,
+}
+
+impl<C: Command> Queue<C> {
+    pub fn new() -> Self {
+        Self { entries: SmallVec::new(), batch: 0 }
+    }
+
+    pub fn push(&mut self, command: C, client: Client) {
+        self.entries.push(Entry { command, client: Some(client) });
+    }
+
+    /// Closes a new batch, and says how it must run. A later arrival cannot join it, because the
+    /// rounds that are about to start would not prove their value fresh for that arrival.
+    ///
+    /// What is left of the old batch goes into the new one, so it must have had no effect.
+    pub fn close_batch(&mut self, cx: &mut Context<C>) -> Option<Class> {
+        self.entries.retain(|entry| entry.client.is_some());
+        let classes = self.entries.iter().take(BATCH_COMMANDS).map(|entry| entry.command.class());
+        let (class, size) = match classes.clone().next()? {
+            // Nothing after a blind write can see the old value, so the whole batch is blind.
+            Class::Write => (Class::Write, classes.len()),
+            _ if classes.clone().any(|class| class == Class::Rmw) => (Class::Rmw, classes.len()),
+            _ => (Class::Read, classes.take_while(|&class| class == Class::Read).count()),
+        };
+        if size > 1 {
+            cx.tally.note(Event::Combined);
+        }
+        self.batch = size;
+        Some(class)
+    }
+
+    pub fn execute(&self, value: &C::Value, now: UnixMillis) -> Outcome<C> {
+        let batch = self.entries[..self.batch].iter().map(|entry| &entry.command);
+        let outcome = C::execute(batch, value, now);
+        assert_eq!(outcome.outputs.len(), self.batch);
+        outcome
+    }
+
+    /// Whether nobody waits for the batch any more.
+    pub fn is_abandoned(&self) -> bool {
+        self.entries[..self.batch].iter().all(|entry| entry.client.is_none())
+    }
+
+    /// Removes the batch, and pairs its clients with their outputs.
+    pub fn finish(&mut self, outputs: Vec<C::Output>) -> Answers<C> {
+        let batch = self.entries.drain(..std::mem::take(&mut self.batch));
+        let answer = |(entry, output): (Entry<C>, _)| {
+            Some(Answer { client: entry.client?, class: entry.command.class(), output })
+        };
+        batch.zip(outputs).filter_map(answer).collect()
+    }
+
+    /// Fails the commands that are past their deadline. If the batch is `exposed`, some replica may
+    /// yet commit it, so its commands stay in place. Any other is removed and never runs.
+    pub fn expire(&mut self, exposed: bool, cx: &mut Context<C>) {
+        let (batch, mut index) = (self.batch, 0);
+        self.entries.retain(|entry| {
+            let in_batch = index < batch;
+            index += 1;
+            let Some(client) = entry.client.take_if(|client| client.deadline <= cx.now) else {
+                return true;
+            };
+            let stays = in_batch && exposed;
+            cx.fail(client.ticket, Failure::of(entry.command.class(), stays));
+            self.batch -= usize::from(in_batch && !stays);
+            stays
+        });
+    }
+}

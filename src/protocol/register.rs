@@ -1,0 +1,107 @@
+//! What a replica keeps for one key: the paper's KV-pair.
+
+use super::data::Value;
+use super::ids::{Ballot, Carstamp, Slot};
+use super::message::{Accepted, Decision, Proposal, Snapshot};
+
+#[derive(Clone, Debug, Default, Hash)]
+pub struct Register<V: Value> {
+    committed: Snapshot<V>,
+    /// Paxos state for the slot after the last committed one. `None` is the paper's Invalid.
+    open: Option<Box<OpenSlot<V>>>,
+}
+
+#[derive(Clone, Debug, Default, Hash)]
+struct OpenSlot<V: Value> {
+    promised: Ballot,
+    accepted: Option<Accepted<V>>,
+}
+
+impl<V: Value> Register<V> {
+    pub fn committed(&self) -> &Snapshot<V> {
+        &self.committed
+    }
+
+    pub fn stamp(&self) -> Carstamp {
+        self.committed.stamp
+    }
+
+    pub fn last_slot(&self) -> Slot {
+        self.committed.last.slot
+    }
+
+    pub fn open_slot(&self) -> Slot {
+        self.last_slot().next()
+    }
+
+    pub fn promised(&self) -> Option<Ballot> {
+        self.open.as_ref().map(|open| open.promised)
+    }
+
+    pub fn accepted(&self) -> Option<&Accepted<V>> {
+        self.open.as_ref()?.accepted.as_ref()
+    }
+
+    /// Whether it says no more than the absence of a register does.
+    pub fn is_blank(&self) -> bool {
+        self.open.is_none() && self.stamp() == Carstamp::default() && self.last_slot() == Slot(0)
+    }
+
+    /// Refuses lower ballots in the open slot from now on, which is always safe.
+    pub fn promise(&mut self, ballot: Ballot) {
+        let open = self.open.get_or_insert_default();
+        open.promised = open.promised.max(ballot);
+    }
+
+    pub fn accept(&mut self, accepted: Accepted<V>) {
+        assert!(self.can_commit(&accepted.proposal));
+        let open = self.open.get_or_insert_default();
+        assert!(open.promised <= accepted.ballot);
+        open.promised = accepted.ballot;
+        open.accepted = Some(accepted);
+    }
+
+    /// Once true, this stays true until the slot is committed, because the carstamp only rises.
+    pub fn can_commit(&self, proposal: &Proposal<V>) -> bool {
+        proposal.slot == self.open_slot() && proposal.base <= self.stamp()
+    }
+
+    pub fn commit(&mut self, proposal: &Proposal<V>) {
+        assert!(self.can_commit(proposal));
+        // The proposer knew every earlier slot, so a value newer than its base descends from a
+        // later blind write, which outranks the result too.
+        if self.stamp() == proposal.base
+            && let Some(change) = &proposal.change
+        {
+            self.committed.value.apply(change);
+            self.committed.stamp = proposal.result();
+        }
+        self.close(proposal.decision());
+    }
+
+    /// Commits what we accepted, if that is what won. Says whether it was.
+    pub fn commit_accepted(&mut self, decision: Decision) -> bool {
+        let won = |accepted: &mut Accepted<V>| accepted.proposal.decision() == decision;
+        let winner = self.open.as_mut().and_then(|open| open.accepted.take_if(won));
+        winner.inspect(|winner| self.commit(&winner.proposal)).is_some()
+    }
+
+    pub fn write(&mut self, stamp: Carstamp, value: V) {
+        if stamp > self.stamp() {
+            self.committed.stamp = stamp;
+            self.committed.value = value;
+        }
+    }
+
+    pub fn merge(&mut self, snapshot: Snapshot<V>) {
+        self.write(snapshot.stamp, snapshot.value);
+        if snapshot.last.slot > self.last_slot() {
+            self.close(snapshot.last);
+        }
+    }
+
+    fn close(&mut self, decision: Decision) {
+        self.committed.last = decision;
+        self.open = None;
+    }
+}

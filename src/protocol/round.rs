@@ -1,0 +1,136 @@
+//! One question put to every peer, and asked again until enough of them have answered.
+
+use super::acceptor::Acceptor;
+use super::context::Context;
+use super::data::{Command, Key, Value};
+use super::event::Event;
+use super::ids::{RoundId, ShardId, Slot, TaskId};
+use super::message::{Message, News, Question, Response};
+use super::replicas::{ReplicaId, ReplicaSet};
+
+/// How many resends a congested peer is spared. Copies of a large value would only slow it more.
+const SPARED_RESENDS: u32 = 3;
+
+/// Hands out numbers that the shard never uses twice, for rounds and for RMWs.
+#[derive(Clone, Debug, Hash)]
+pub struct Serials {
+    pub shard: ShardId,
+    last: u64,
+}
+
+impl Serials {
+    pub fn new(shard: ShardId) -> Self {
+        Self { shard, last: 0 }
+    }
+
+    pub fn next(&mut self) -> u64 {
+        self.last += 1;
+        self.last
+    }
+}
+
+/// All that an active role needs while it works on one key.
+pub struct Site<'a, C: Command> {
+    pub key: &'a Key,
+    pub task: TaskId,
+    pub local: Acceptor<'a, C::Value>,
+    pub serials: &'a mut Serials,
+    pub cx: &'a mut Context<C>,
+}
+
+impl<C: Command> Site<'_, C> {
+    pub fn me(&self) -> ReplicaId {
+        self.cx.members.me
+    }
+
+    /// Our last commit. It rides on questions, which may overtake the commit's own message.
+    pub fn last_commit(&self) -> Option<News<C::Value>> {
+        let last = self.local.register.committed().last;
+        (last.slot > Slot(0)).then_some(News::ThinCommit(last))
+    }
+}
+
+#[derive(Clone, Debug, Hash)]
+pub struct Round<V: Value> {
+    id: RoundId,
+    news: Option<News<V>>,
+    question: Question<V>,
+    /// Includes this replica, which does its own part before the round starts.
+    answered: ReplicaSet,
+    ticks: u32,
+    resends: u32,
+}
+
+impl<V: Value> Round<V> {
+    /// A round that has sent nothing yet.
+    pub fn new<C: Command>(
+        site: &mut Site<C>,
+        news: Option<News<V>>,
+        question: Question<V>,
+    ) -> Self {
+        let id =
+            RoundId { shard: site.serials.shard, task: site.task, serial: site.serials.next() };
+        Self { id, news, question, answered: ReplicaSet::only(site.me()), ticks: 0, resends: 0 }
+    }
+
+    pub fn broadcast<C: Command<Value = V>>(site: &mut Site<C>, question: Question<V>) -> Self {
+        let round = Self::new(site, site.last_commit(), question);
+        round.ask(site.cx.members.peers(), site.key, site.cx);
+        round
+    }
+
+    pub fn ask<C: Command<Value = V>>(&self, to: ReplicaSet, key: &Key, cx: &mut Context<C>) {
+        if !to.is_empty() {
+            cx.send(to, self.request(key, self.news.clone()));
+        }
+    }
+
+    pub fn request(&self, key: &Key, news: Option<News<V>>) -> Message<V> {
+        Message::Request { round: self.id, key: key.clone(), news, question: self.question.clone() }
+    }
+
+    pub fn into_question(self) -> Question<V> {
+        self.question
+    }
+
+    pub fn answered(&self) -> ReplicaSet {
+        self.answered
+    }
+
+    pub fn count(&mut self, replica: ReplicaId) {
+        self.answered.insert(replica);
+    }
+
+    /// False for a reply to an earlier round, and for a second reply from one replica.
+    pub fn awaits(&self, id: RoundId, from: ReplicaId) -> bool {
+        id == self.id && !self.answered.contains(from)
+    }
+
+    /// Passes a response on, unless it says that its sender lags. Such a replica is asked again,
+    /// with our snapshot in the same message, so that no reordering can leave it behind twice.
+    pub fn screen<C: Command<Value = V>>(
+        &self,
+        from: ReplicaId,
+        response: Response<V>,
+        site: &mut Site<C>,
+    ) -> Option<Response<V>> {
+        if !matches!(response, Response::LogTooHigh | Response::ValueMissing) {
+            return Some(response);
+        }
+        let news = News::Snapshot(site.local.snapshot());
+        site.cx.send(ReplicaSet::only(from), self.request(site.key, Some(news)));
+        None
+    }
+
+    pub fn tick<C: Command<Value = V>>(&mut self, key: &Key, cx: &mut Context<C>) {
+        self.ticks += 1;
+        if self.ticks >= cx.timing.doubled(cx.timing.resend, self.resends) {
+            let spared =
+                if self.resends < SPARED_RESENDS { cx.congested } else { ReplicaSet::default() };
+            self.ticks = 0;
+            self.resends = cx.timing.doublings.min(self.resends + 1);
+            cx.tally.note(Event::Resent);
+            self.ask(cx.members.all.without(self.answered).without(spared), key, cx);
+        }
+    }
+}

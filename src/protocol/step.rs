@@ -1,0 +1,20 @@
+//! What a role tells the job that polls it.
+
+use super::announcement::Conclusion;
+use super::data::Command;
+
+pub enum Step<C: Command> {
+    /// Nothing more can happen until a message or a tick arrives.
+    Wait,
+    /// It moved, and should be polled again.
+    Again,
+    /// It committed a rival's RMW, and should be polled again.
+    Publish(Conclusion<C>),
+    /// The batch would change the value that was read, so it needs Paxos.
+    Modify,
+    /// The slot went to a rival. The batch had no effect, and starts over.
+    Lost {
+        losses: u8,
+    },
+    Done(Conclusion<C>),
+}

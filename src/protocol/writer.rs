@@ -1,0 +1,54 @@
+//! ABD writes: learn the highest carstamp from a majority, then store a value above it.
+
+use super::announcement::{Conclusion, Publication};
+use super::data::{Command, Value};
+use super::event::Path;
+use super::ids::{Carstamp, Slot};
+use super::message::{News, Question, Response};
+use super::queue::Queue;
+use super::replicas::{ReplicaId, ReplicaSet};
+use super::round::{Round, Site};
+use super::step::Step;
+
+#[derive(Clone, Debug, Hash)]
+pub struct Writer<V: Value> {
+    pub round: Round<V>,
+    highest: Carstamp,
+}
+
+impl<V: Value> Writer<V> {
+    pub fn start<C: Command<Value = V>>(site: &mut Site<C>) -> Self {
+        Self { round: Round::broadcast(site, Question::Stamp), highest: Carstamp::default() }
+    }
+
+    pub fn on_response(&mut self, from: ReplicaId, response: Response<V>) {
+        if let Response::Stamp(stamp) = response {
+            self.round.count(from);
+            self.highest = self.highest.max(stamp);
+        }
+    }
+
+    pub fn poll<C: Command<Value = V>>(&self, queue: &mut Queue<C>, site: &mut Site<C>) -> Step<C> {
+        if !site.cx.members.is_majority(self.round.answered()) {
+            return Step::Wait;
+        }
+        let mut value = V::default();
+        let outcome = queue.execute(&value, site.cx.wall);
+        if let Some(change) = &outcome.change {
+            value.apply(change);
+        }
+        // Our register holds our earlier writes, so no carstamp is ever used twice.
+        let stamp = self.highest.max(site.local.register.stamp()).overwritten_by(site.me());
+        site.local.register.write(stamp, value);
+        Step::Done(Conclusion {
+            path: Path::AbdWrite,
+            answers: queue.finish(outcome.outputs),
+            publish: Some(Publication {
+                news: News::Snapshot(site.local.snapshot()),
+                stamp,
+                slot: Slot(0),
+                informed: ReplicaSet::default(),
+            }),
+        })
+    }
+}
