@@ -1,5 +1,7 @@
 //! The limits on what a client may send and hold. `docs/limits.md` lists them for users.
 
+use std::time::Duration;
+
 const KIB: usize = 1024;
 const MIB: usize = 1024 * KIB;
 
@@ -8,6 +10,7 @@ pub const KEY_BYTES: usize = 64 * KIB;
 /// A whole value must reach a lagging replica well within a request's timeout.
 pub const VALUE_BYTES: usize = 16 * MIB;
 pub const ARGUMENTS: usize = 1024 * 1024;
+/// An inline request, with its line ending.
 pub const INLINE_BYTES: usize = 64 * KIB;
 /// All the arguments of one request together.
 pub const REQUEST_BYTES: usize = 64 * MIB;
@@ -15,3 +18,14 @@ pub const REQUEST_BYTES: usize = 64 * MIB;
 pub const OUTPUT_BYTES: usize = 64 * MIB;
 /// Single-key operations that one connection may have in flight.
 pub const OPS_IN_FLIGHT: usize = 256;
+/// Commands on one key stop overlapping once those in flight add up to this.
+pub const BYTES_IN_FLIGHT: usize = 4 * MIB;
+
+/// How long a client whose output is full may read nothing, before it is sent an error.
+pub const FULL_OUTPUT_PATIENCE: Duration = Duration::from_secs(2);
+/// How long a client that is being closed may read nothing, before its last replies are dropped.
+pub const CLOSING_PATIENCE: Duration = Duration::from_secs(5);
+/// How long input is discarded after the last reply, so that the close does not become a reset.
+pub const LINGER: Duration = Duration::from_secs(2);
+/// A silence that ends the linger early.
+pub const LINGER_SILENCE: Duration = Duration::from_millis(500);
