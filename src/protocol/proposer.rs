@@ -153,7 +153,7 @@ impl<C: Command> Proposer<C> {
                     return self.commit(queue, site);
                 } else if *straggling >= site.cx.timing.stragglers {
                     site.cx.tally.note(Event::AllAboardTimedOut);
-                    silent.iter().for_each(|straggler| site.cx.suspects.insert(straggler));
+                    site.cx.suspects = site.cx.suspects.with(silent);
                 } else if !silent.overlaps(site.cx.suspects) {
                     return Step::Wait;
                 }

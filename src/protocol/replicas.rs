@@ -42,6 +42,10 @@ impl ReplicaSet {
         usize::from(replica.0) <= MAX_REPLICAS && self.0 & (1 << replica.0) != 0
     }
 
+    pub fn with(self, others: Self) -> Self {
+        Self(self.0 | others.0)
+    }
+
     pub fn without(self, others: Self) -> Self {
         Self(self.0 & !others.0)
     }
