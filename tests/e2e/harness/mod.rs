@@ -1,0 +1,34 @@
+//! Starts, breaks and talks to real servers. The tests and the benchmarks share it.
+
+// Each program that includes this module uses a different part of it.
+#![allow(dead_code, unused_imports)]
+
+mod client;
+mod cluster;
+mod load;
+mod port;
+mod process;
+mod redis;
+
+use std::thread;
+use std::time::{Duration, Instant};
+
+pub use client::{Client, Info, Reply, encode};
+pub use cluster::{Cluster, Fault, Replica};
+pub use load::{Load, Record, assert_counted_exactly_once};
+pub use port::Port;
+pub use process::Process;
+pub use redis::{RedisServer, redis_tool};
+
+/// How long anything may take. It only keeps a broken test from hanging, so it is generous.
+pub const PATIENCE: Duration = Duration::from_secs(30);
+
+/// Polls until `condition` holds.
+#[track_caller]
+pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
+    let deadline = Instant::now() + PATIENCE;
+    while !condition() {
+        assert!(Instant::now() < deadline, "gave up waiting until {what}");
+        thread::sleep(Duration::from_millis(10));
+    }
+}

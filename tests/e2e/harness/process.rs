@@ -1,0 +1,95 @@
+//! A child process with a captured log, which does not outlive its test.
+
+use std::process::{Child, Command, ExitStatus, Stdio};
+use std::{fs, thread};
+
+use nix::sys::signal::{self, Signal};
+use nix::sys::wait::{Id, WaitPidFlag, waitid};
+use nix::unistd::Pid;
+use tempfile::NamedTempFile;
+
+use super::wait_until;
+
+pub struct Process {
+    child: Child,
+    command_line: String,
+    log: NamedTempFile,
+}
+
+impl Process {
+    pub fn spawn(command: &mut Command) -> Self {
+        Self::spawn_with_input(command, Stdio::null())
+    }
+
+    pub fn spawn_with_input(command: &mut Command, input: impl Into<Stdio>) -> Self {
+        let command_line = format!("{command:?}");
+        let log = NamedTempFile::new().unwrap();
+        let sink = || log.as_file().try_clone().unwrap();
+        let child = command.stdin(input).stdout(sink()).stderr(sink()).spawn();
+        let child = child.unwrap_or_else(|error| panic!("cannot run {command_line}: {error}"));
+        Self { child, command_line, log }
+    }
+
+    pub fn pid(&self) -> Pid {
+        Pid::from_raw(self.child.id().try_into().unwrap())
+    }
+
+    /// Its standard output and error so far.
+    pub fn log(&self) -> String {
+        String::from_utf8_lossy(&fs::read(self.log.path()).unwrap()).into_owned()
+    }
+
+    pub fn is_running(&mut self) -> bool {
+        self.child.try_wait().unwrap().is_none()
+    }
+
+    pub fn signal(&mut self, signal: Signal) {
+        // Once it has been reaped, its pid may be someone else's.
+        assert!(self.is_running(), "{} has exited", self.command_line);
+        signal::kill(self.pid(), signal).unwrap();
+    }
+
+    /// Sends SIGSTOP, and waits until every thread has stopped.
+    pub fn freeze(&mut self) {
+        self.signal(Signal::SIGSTOP);
+        let flags = WaitPidFlag::WSTOPPED | WaitPidFlag::WEXITED | WaitPidFlag::WNOWAIT;
+        waitid(Id::Pid(self.pid()), flags).unwrap();
+    }
+
+    pub fn thaw(&mut self) {
+        self.signal(Signal::SIGCONT);
+    }
+
+    /// `kill -9`.
+    pub fn kill(&mut self) {
+        self.child.kill().unwrap();
+        self.child.wait().unwrap();
+    }
+
+    /// Sends SIGTERM, and waits for the exit.
+    pub fn terminate(&mut self) -> ExitStatus {
+        self.signal(Signal::SIGTERM);
+        self.wait()
+    }
+
+    pub fn wait(&mut self) -> ExitStatus {
+        wait_until("the process exits", || !self.is_running());
+        self.child.wait().unwrap()
+    }
+
+    /// Waits for a successful exit, and returns the log.
+    pub fn finish(mut self) -> String {
+        let status = self.wait();
+        assert!(status.success(), "{} ended with {status}", self.command_line);
+        self.log()
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        self.kill();
+        if thread::panicking() {
+            eprintln!("--- {}\n{}", self.command_line, self.log());
+        }
+    }
+}

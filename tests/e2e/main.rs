@@ -1,0 +1,3 @@
+//! Tests of real `quorate` processes, through their sockets, with one module for each topic.
+
+mod harness;
