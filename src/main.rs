@@ -2,10 +2,54 @@
 
 mod config;
 mod limits;
+mod local;
 mod protocol;
 mod resp;
 mod server;
 mod status;
 mod transport;
 
-fn main() {}
+use std::env;
+use std::io::{self, IsTerminal, Write};
+use std::process::ExitCode;
+
+use tracing::level_filters::LevelFilter;
+
+use crate::config::{Invocation, Mode};
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+/// The usual exit status for a command line that was not understood.
+const BAD_SETTINGS: u8 = 2;
+
+fn main() -> ExitCode {
+    let Invocation { mode, log_level } = match config::load(env::args_os(), |v| env::var_os(v)) {
+        Ok(invocation) => invocation,
+        Err(error) => return fail(&error, ExitCode::from(BAD_SETTINGS)),
+    };
+    start_logging(log_level);
+    let outcome = match mode {
+        Mode::Local(settings) => local::run(&settings),
+        Mode::Serve(settings) => server::run(settings),
+    };
+    outcome.map_or_else(|error| fail(&error, ExitCode::FAILURE), |()| ExitCode::SUCCESS)
+}
+
+fn start_logging(level: LevelFilter) {
+    let colour = io::stderr().is_terminal() && env::var_os("NO_COLOR").is_none();
+    tracing_subscriber::fmt()
+        .with_writer(io::stderr)
+        .with_ansi(colour)
+        .with_target(false)
+        .with_max_level(level)
+        // It would report a closed stderr on stderr, and so panic.
+        .log_internal_errors(false)
+        .init();
+}
+
+fn fail(error: &anyhow::Error, status: ExitCode) -> ExitCode {
+    // One write, so that the lines of replicas that share a terminal do not mix.
+    let _ = io::stderr().write_all(format!("quorate: {error:#}\n").as_bytes());
+    status
+}

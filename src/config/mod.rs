@@ -1,5 +1,15 @@
 //! Flags, `QUORATE_*` variables and the TOML file.
+//!
+//! `options` declares each setting once, as a flag. `layers` lets a variable or a key of the file
+//! stand in for a flag that was not given, so all three pass through the same parser.
 
+mod file;
+mod layers;
+mod options;
+mod parse;
 mod settings;
+#[cfg(test)]
+mod tests;
 
-pub use settings::{RdmaSettings, Settings, Transport};
+pub use layers::{Invocation, Mode, load, variable_for};
+pub use settings::{LocalSettings, RdmaSettings, Settings, Transport};

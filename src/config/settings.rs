@@ -1,6 +1,7 @@
 //! What one replica runs with, after flags, variables and the file are merged and checked.
 
 use std::net::IpAddr;
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use crate::protocol::{Members, ReplicaId};
@@ -28,9 +29,22 @@ pub enum Transport {
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct RdmaSettings {
-    /// The first device, if none is named.
+    /// The first device whose port is up, if none is named.
     pub device: Option<String>,
     pub gid_index: Option<u32>,
+}
+
+/// What `quorate local` starts its replicas with.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct LocalSettings {
+    pub bind: IpAddr,
+    /// One client port a replica.
+    pub ports: RangeInclusive<u16>,
+    /// For each replica.
+    pub workers: usize,
+    pub transport: Transport,
+    /// Flags for every `quorate serve`. A flag that follows these overrides them.
+    pub passed_on: Vec<String>,
 }
 
 impl Settings {

@@ -1,0 +1,147 @@
+//! Merges the three sources of settings: a flag beats a variable, which beats the file.
+
+use std::error::Error;
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, anyhow};
+use clap::error::ErrorKind;
+use clap::parser::ValueSource;
+use clap::{Arg, ArgMatches, Args, Command, CommandFactory, FromArgMatches};
+use tracing::level_filters::LevelFilter;
+
+use super::options::{Cli, Common};
+use super::{LocalSettings, Settings, file};
+
+const CONFIG: &str = "config";
+
+/// What the process was asked to do.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Invocation {
+    pub mode: Mode,
+    pub log_level: LevelFilter,
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub enum Mode {
+    Local(LocalSettings),
+    Serve(Settings),
+}
+
+/// `args` starts with the program's name. `--help` and `--version` print and exit.
+pub fn load(
+    args: impl IntoIterator<Item = OsString>,
+    environment: impl Fn(&str) -> Option<OsString>,
+) -> Result<Invocation> {
+    let mut args = with_subcommand(args.into_iter().collect());
+    let variable = |flag: &str| environment(&variable_for(flag)).filter(|text| !text.is_empty());
+    args.extend(implied_flags(&parse(&args)?, variable)?);
+
+    let matches = parse(&args)?;
+    Ok(match Cli::from_arg_matches(&matches)? {
+        Cli::Local(local) => Invocation {
+            log_level: local.common.log_level,
+            mode: Mode::Local(local.settings(common_flags(&matches))?),
+        },
+        Cli::Serve(serve) => {
+            Invocation { log_level: serve.common.log_level, mode: Mode::Serve(serve.settings()?) }
+        }
+    })
+}
+
+pub fn variable_for(flag: &str) -> String {
+    format!("QUORATE_{}", flag.to_ascii_uppercase().replace('-', "_"))
+}
+
+/// A bare `quorate`, with or without flags, is `quorate local`.
+fn with_subcommand(mut args: Vec<OsString>) -> Vec<OsString> {
+    let is_bare = args
+        .get(1)
+        .map(|first| first.to_string_lossy())
+        .is_none_or(|first| first.starts_with("--") && !matches!(&*first, "--help" | "--version"));
+    if is_bare {
+        args.insert(args.len().min(1), "local".into());
+    }
+    args
+}
+
+fn parse(args: &[OsString]) -> Result<ArgMatches> {
+    Cli::command().try_get_matches_from(args).map_err(|error| {
+        if !error.use_stderr() {
+            error.exit();
+        }
+        let text = error.to_string();
+        let lines = text.trim_start_matches("error: ").lines().map(str::trim);
+        let cause = lines
+            .take_while(|line| !line.starts_with("Usage:") && !line.starts_with("For more"))
+            .filter(|line| !line.is_empty());
+        anyhow!(cause.collect::<Vec<_>>().join("; "))
+    })
+}
+
+/// The flags that the variables and the file stand for, less those on the command line.
+fn implied_flags(
+    matches: &ArgMatches,
+    variable: impl Fn(&str) -> Option<OsString>,
+) -> Result<Vec<OsString>> {
+    let cli = Cli::command();
+    let (name, given) = matches.subcommand().expect("clap demands a subcommand");
+    let subcommand = cli.find_subcommand(name).expect("clap matched this subcommand");
+    let settings = || flags_of(subcommand).filter(|&(flag, _)| flag != CONFIG);
+
+    let path = given.get_one::<PathBuf>(CONFIG).cloned().or(variable(CONFIG).map(PathBuf::from));
+    let in_file = || format!("config file {}", path.clone().unwrap_or_default().display());
+    let known: Vec<&str> = settings().map(|(flag, _)| flag).collect();
+    let file = path.as_ref().map(|path| file::read(path, &known));
+    let mut file = file.transpose().with_context(in_file)?.unwrap_or_default();
+
+    let mut implied = Vec::new();
+    for (flag, arg) in settings() {
+        if given.value_source(arg.get_id().as_str()) == Some(ValueSource::CommandLine) {
+            continue;
+        }
+        if let Some(text) = variable(flag) {
+            let checked = checked_flag(flag, arg, &text.to_string_lossy());
+            implied.push(checked.with_context(|| variable_for(flag))?);
+        } else if let Some(text) = file.remove(flag) {
+            let checked = checked_flag(flag, arg, &text).with_context(|| format!("key '{flag}'"));
+            implied.push(checked.with_context(in_file)?);
+        }
+    }
+    Ok(implied)
+}
+
+/// Parses one value alone, so that an error blames its real source and not a flag nobody typed.
+fn checked_flag(flag: &str, arg: &Arg, text: &str) -> Result<OsString> {
+    let spelled = format!("--{flag}={}", text.trim());
+    let alone = Command::new("").no_binary_name(true).arg(arg.clone());
+    let Err(error) = alone.try_get_matches_from([&spelled]) else {
+        return Ok(spelled.into());
+    };
+    let cause = match (error.source(), error.kind()) {
+        (Some(cause), _) => cause.to_string(),
+        (None, ErrorKind::InvalidValue) => {
+            let choices = arg.get_possible_values();
+            let names: Vec<&str> = choices.iter().map(|choice| choice.get_name()).collect();
+            format!("expected one of {}", names.join(", "))
+        }
+        (None, kind) => kind.to_string(),
+    };
+    Err(anyhow!("invalid value '{}': {cause}", text.escape_debug()))
+}
+
+/// The settings that `local` shares with `serve`, spelled as flags. The file is already in them.
+fn common_flags(matches: &ArgMatches) -> Vec<String> {
+    let (_, given) = matches.subcommand().expect("clap demands a subcommand");
+    flags_of(&Common::augment_args(Command::new("")))
+        .filter(|&(flag, _)| flag != CONFIG)
+        .filter_map(|(flag, arg)| {
+            let text = given.get_raw(arg.get_id().as_str())?.next_back()?;
+            Some(format!("--{flag}={}", text.display()))
+        })
+        .collect()
+}
+
+fn flags_of(command: &Command) -> impl Iterator<Item = (&str, &Arg)> {
+    command.get_arguments().filter_map(|arg| Some((arg.get_long()?, arg)))
+}

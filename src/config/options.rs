@@ -1,0 +1,182 @@
+//! Every setting, with its help text, its default and its range.
+
+use std::net::IpAddr;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::{Context, ensure};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Args, Parser, ValueEnum};
+use tracing::level_filters::LevelFilter;
+
+use super::parse::{self, Peers};
+use super::{LocalSettings, RdmaSettings, Settings, Transport};
+use crate::protocol::{MAX_REPLICAS, ReplicaId};
+
+const MAX_WORKERS: usize = 64;
+/// Each worker keeps its own links to every peer, so more than this is the operator's choice.
+const MAX_DEFAULT_WORKERS: usize = 8;
+const MAX_CLIENTS: usize = 1_000_000;
+
+const LAYERS_HELP: &str = "\
+Each flag is also a variable and a key of the --config file: --max-clients is
+QUORATE_MAX_CLIENTS and max-clients. A flag beats a variable, which beats the file.";
+
+#[derive(Parser)]
+#[command(version, about, after_help = "With no command, `quorate` is `quorate local`.")]
+#[command(args_override_self = true)]
+pub enum Cli {
+    /// Run a whole cluster on this machine, one process a replica
+    #[command(after_help = LAYERS_HELP)]
+    Local(Local),
+    /// Run one replica
+    #[command(after_help = LAYERS_HELP)]
+    Serve(Serve),
+}
+
+#[derive(Args)]
+pub struct Local {
+    /// How many replicas to start: 3 to 7, or 1 for development
+    #[arg(long, value_name = "N", default_value = "3", value_parser = parse::replica_count)]
+    replicas: usize,
+
+    #[command(flatten)]
+    pub common: Common,
+}
+
+#[derive(Args)]
+pub struct Serve {
+    /// This replica's place in --peers, from 1 (required)
+    #[arg(long, value_name = "N", value_parser = parse::number(1..=MAX_REPLICAS as u8))]
+    id: Option<u8>,
+
+    /// Where each replica listens for the others: the same list on all of them (required)
+    #[arg(long, value_name = "HOST:PORT,...", value_parser = parse::peers)]
+    peers: Option<Peers>,
+
+    #[command(flatten)]
+    pub common: Common,
+}
+
+/// What `local` and `serve` both take.
+#[derive(Args)]
+pub struct Common {
+    /// The port for clients; `local` counts up from it
+    #[arg(long, default_value = "6379", value_parser = parse::number(1..=u16::MAX))]
+    port: u16,
+
+    /// The address for clients
+    #[arg(long, value_name = "IP", default_value = "127.0.0.1")]
+    bind: IpAddr,
+
+    /// Threads a replica, 1 to 64 [default: its share of all cores but one, at most 8]
+    #[arg(long, value_name = "N", value_parser = parse::number(1..=MAX_WORKERS))]
+    workers: Option<usize>,
+
+    /// How replicas reach each other
+    #[arg(long, default_value = "tcp", ignore_case = true)]
+    transport: TransportName,
+
+    /// The RDMA device [default: the first whose port is up]
+    #[arg(long, value_name = "NAME", value_parser = parse::name)]
+    rdma_device: Option<String>,
+
+    /// The entry of the device's GID table to use [default: RoCE v2 over IPv4, if there is one]
+    #[arg(long, value_name = "N", value_parser = parse::number(0..=u32::from(u8::MAX)))]
+    rdma_gid_index: Option<u32>,
+
+    /// How long a command may wait for a majority, such as 500ms or 2s
+    #[arg(long, value_name = "TIME", default_value = "2s", value_parser = parse::timeout)]
+    request_timeout: Duration,
+
+    /// The most client connections that a replica holds at once
+    #[arg(long, value_name = "N", default_value = "10000")]
+    #[arg(value_parser = parse::number(1..=MAX_CLIENTS))]
+    max_clients: usize,
+
+    /// A replica refuses peers that give another name
+    #[arg(long, value_name = "NAME", default_value = "quorate", value_parser = parse::name)]
+    cluster_name: String,
+
+    /// The least severe messages to log
+    #[arg(long, value_name = "LEVEL", default_value = "info", ignore_case = true)]
+    #[arg(value_parser = log_level())]
+    pub log_level: LevelFilter,
+
+    /// A TOML file of settings
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum TransportName {
+    Tcp,
+    Rdma,
+}
+
+fn log_level() -> impl TypedValueParser<Value = LevelFilter> {
+    PossibleValuesParser::new(["off", "error", "warn", "info", "debug", "trace"])
+        .try_map(|level| level.parse::<LevelFilter>())
+}
+
+impl Serve {
+    pub fn settings(self) -> anyhow::Result<Settings> {
+        let id = self.id.context("id is not set: give --id, QUORATE_ID or the file's key")?;
+        let Peers(peers) = self
+            .peers
+            .context("peers is not set: give --peers, QUORATE_PEERS or the file's key")?;
+        ensure!(usize::from(id) <= peers.len(), "id is {id}, but peers lists only {}", peers.len());
+
+        let common = self.common;
+        Ok(Settings {
+            id: ReplicaId(id),
+            peers,
+            bind: common.bind,
+            port: common.port,
+            workers: common.workers(1),
+            transport: common.transport(),
+            request_timeout: common.request_timeout,
+            max_clients: common.max_clients,
+            cluster_name: common.cluster_name,
+        })
+    }
+}
+
+impl Local {
+    pub fn settings(self, passed_on: Vec<String>) -> anyhow::Result<LocalSettings> {
+        let Self { replicas, common } = self;
+        let last_port = u16::try_from(usize::from(common.port) + replicas - 1).ok();
+        let last_port = last_port.with_context(|| {
+            format!("port {} leaves no room for {replicas} consecutive ports", common.port)
+        })?;
+        Ok(LocalSettings {
+            bind: common.bind,
+            ports: common.port..=last_port,
+            workers: common.workers(replicas),
+            transport: common.transport(),
+            passed_on,
+        })
+    }
+}
+
+impl Common {
+    fn workers(&self, replicas_on_host: usize) -> usize {
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        self.workers.unwrap_or_else(|| default_workers(cores, replicas_on_host))
+    }
+
+    fn transport(&self) -> Transport {
+        match self.transport {
+            TransportName::Tcp => Transport::Tcp,
+            TransportName::Rdma => Transport::Rdma(RdmaSettings {
+                device: self.rdma_device.clone(),
+                gid_index: self.rdma_gid_index,
+            }),
+        }
+    }
+}
+
+/// One core is left to the kernel's network work.
+pub fn default_workers(cores: usize, replicas_on_host: usize) -> usize {
+    ((cores - 1) / replicas_on_host).clamp(1, MAX_DEFAULT_WORKERS)
+}
