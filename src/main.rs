@@ -1,5 +1,6 @@
 //! Quorate: a leaderless, linearizable, replicated store that speaks the Redis protocol.
 
+mod command;
 mod config;
 mod limits;
 mod local;
@@ -8,6 +9,7 @@ mod resp;
 mod server;
 mod status;
 mod transport;
+mod value;
 
 use std::env;
 use std::io::{self, IsTerminal, Write};

@@ -1,5 +1,6 @@
 //! What a replica's threads share about it, for `INFO` and the other commands that describe it.
 
+mod clients;
 mod peers;
 
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -9,6 +10,7 @@ use strum::IntoEnumIterator;
 
 use crate::config::Settings;
 use crate::protocol::Path;
+pub use clients::{Client, Clients, Endpoints};
 pub use peers::{PeerReport, PeerState};
 
 pub struct Status {
@@ -16,6 +18,7 @@ pub struct Status {
     /// Random, and different for each run of the process.
     pub incarnation: u128,
     pub started: Instant,
+    pub clients: Clients,
     serving: AtomicBool,
 }
 
@@ -25,6 +28,7 @@ impl Status {
             settings,
             incarnation: fastrand::u128(..),
             started: Instant::now(),
+            clients: Clients::default(),
             serving: AtomicBool::new(false),
         }
     }

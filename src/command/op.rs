@@ -1,0 +1,54 @@
+//! One parsed operation on one key, as the protocol runs it.
+
+use std::hash::{Hash, Hasher};
+
+use super::counters::CounterOp;
+use super::strings::StringOp;
+use crate::protocol::{Class, Command, Outcome, UnixMillis};
+use crate::resp::Reply;
+use crate::value::{Draft, Value};
+
+#[derive(Clone, Debug)]
+pub enum Op {
+    String(StringOp),
+    Counter(CounterOp),
+}
+
+impl Op {
+    /// An operation that fails has not touched the draft.
+    fn run(&self, draft: &mut Draft) -> Result<Reply, Reply> {
+        match self {
+            Self::String(op) => op.run(draft),
+            Self::Counter(op) => op.run(draft),
+        }
+    }
+}
+
+impl Command for Op {
+    type Value = Value;
+    type Output = Reply;
+
+    fn class(&self) -> Class {
+        match self {
+            Self::String(op) => op.class(),
+            Self::Counter(_) => Class::Rmw,
+        }
+    }
+
+    fn execute<'a>(
+        batch: impl Iterator<Item = &'a Self>,
+        value: &Value,
+        now: UnixMillis,
+    ) -> Outcome<Self> {
+        let mut draft = Draft::new(value, now);
+        let outputs = batch.map(|op| op.run(&mut draft).unwrap_or_else(|error| error)).collect();
+        Outcome { change: draft.finish(), outputs }
+    }
+}
+
+/// The protocol asks this of outputs, though only the model checker hashes any.
+impl Hash for Reply {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        format!("{self:?}").hash(state);
+    }
+}

@@ -1,0 +1,148 @@
+//! The shape of a row in the command table, and how a row is found by name.
+
+use std::sync::LazyLock;
+
+use foldhash::HashMap;
+use strum::IntoStaticStr;
+
+use super::args::Args;
+use super::table::TABLE;
+use super::{Gather, Op, Session};
+use crate::resp::Reply;
+
+pub struct Spec {
+    /// In lower case. A subcommand is named `container|subcommand`.
+    pub name: &'static str,
+    /// The number of words, names included. `-n` means at least `n`.
+    pub arity: i32,
+    pub flags: &'static [Flag],
+    pub handler: Handler,
+    /// The arguments, in the notation that `usage` reads.
+    pub usage: &'static str,
+    pub summary: &'static str,
+}
+
+/// Redis's command flags, under its names for them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
+pub enum Flag {
+    Write,
+    Readonly,
+    Denyoom,
+    Admin,
+    Noscript,
+    /// Allowed before the replica serves.
+    Loading,
+    Stale,
+    Fast,
+    NoAuth,
+    AllowBusy,
+}
+
+/// Reads the arguments that follow a key.
+pub type Parser = fn(Args) -> Result<Op, Reply>;
+
+/// Where a command's keys are, and what runs it.
+#[derive(Clone, Copy)]
+pub enum Handler {
+    /// The first argument is the only key.
+    OneKey(Parser),
+    /// The arguments come in groups of this many, each a key and what goes with it.
+    EachKey(usize, Parser, Gather),
+    /// No keys: the replica answers by itself.
+    Local(fn(&mut Session, Args) -> Result<Reply, Reply>),
+}
+
+pub struct Group {
+    pub name: &'static str,
+    pub commands: &'static [Spec],
+}
+
+pub const fn command(
+    name: &'static str,
+    arity: i32,
+    flags: &'static [Flag],
+    handler: Handler,
+) -> Spec {
+    Spec { name, arity, flags, handler, usage: "", summary: "" }
+}
+
+impl Spec {
+    pub const fn usage(self, usage: &'static str) -> Self {
+        Self { usage, ..self }
+    }
+
+    pub const fn summary(self, summary: &'static str) -> Self {
+        Self { summary, ..self }
+    }
+
+    pub fn has(&self, flag: Flag) -> bool {
+        self.flags.contains(&flag)
+    }
+
+    pub fn accepts(&self, words: usize) -> bool {
+        let arity = self.arity.unsigned_abs() as usize;
+        words == arity || (self.arity < 0 && words > arity)
+    }
+}
+
+/// A command in its place in the table.
+pub struct Row {
+    pub number: usize,
+    pub group: &'static str,
+    pub spec: &'static Spec,
+    pub subcommands: Vec<usize>,
+}
+
+struct Index {
+    rows: Vec<Row>,
+    top_level: HashMap<&'static [u8], usize>,
+}
+
+static INDEX: LazyLock<Index> = LazyLock::new(|| {
+    let mut index = Index { rows: Vec::new(), top_level: HashMap::default() };
+    for group in TABLE {
+        for spec in group.commands {
+            let number = index.rows.len();
+            index.rows.push(Row { number, group: group.name, spec, subcommands: Vec::new() });
+            if let Some((container, _)) = spec.name.split_once('|') {
+                index.rows[index.top_level[container.as_bytes()]].subcommands.push(number);
+            } else {
+                index.top_level.insert(spec.name.as_bytes(), number);
+            }
+        }
+    }
+    index
+});
+
+impl Row {
+    /// Subcommands included.
+    pub fn all() -> &'static [Self] {
+        &INDEX.rows
+    }
+
+    pub fn find(name: &[u8]) -> Option<&'static Self> {
+        let mut buffer = [0; 32];
+        let lower = buffer.get_mut(..name.len())?;
+        lower.copy_from_slice(name);
+        lower.make_ascii_lowercase();
+        INDEX.top_level.get(&*lower).map(|&number| &Self::all()[number])
+    }
+
+    pub fn subcommands(&self) -> impl Iterator<Item = &'static Self> {
+        self.subcommands.iter().map(|&number| &Self::all()[number])
+    }
+
+    pub fn subcommand(&self, name: &[u8]) -> Option<&'static Self> {
+        self.subcommands().find(|row| row.own_name().as_bytes().eq_ignore_ascii_case(name))
+    }
+
+    pub fn is_subcommand(&self) -> bool {
+        self.spec.name.contains('|')
+    }
+
+    /// Without its container's.
+    pub fn own_name(&self) -> &'static str {
+        self.spec.name.split_once('|').map_or(self.spec.name, |(_, name)| name)
+    }
+}

@@ -1,0 +1,131 @@
+//! The clients connected to this replica, for `CLIENT` and `INFO`.
+
+use std::collections::BTreeMap;
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU64, AtomicUsize};
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
+
+/// The two ends of a client's connection.
+pub struct Endpoints {
+    pub remote: SocketAddr,
+    pub local: SocketAddr,
+    /// Closes the connection, from any thread.
+    pub hang_up: Box<dyn Fn() + Send + Sync>,
+}
+
+/// What other connections can see of one. Only its own worker writes to it.
+pub struct Client {
+    pub id: u64,
+    pub endpoints: Endpoints,
+    pub profile: Mutex<Profile>,
+    connected: Instant,
+    commands: AtomicU64,
+    last_command: AtomicUsize,
+    /// Seconds after `connected`.
+    last_active: AtomicU64,
+}
+
+/// What a client has chosen for itself.
+#[derive(Clone, Debug, Default)]
+pub struct Profile {
+    pub name: String,
+    pub library: String,
+    pub library_version: String,
+    pub database: u8,
+    pub resp3: bool,
+    pub no_evict: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct ClientTotals {
+    pub connected: usize,
+    pub accepted: u64,
+    pub rejected: u64,
+    pub commands: u64,
+}
+
+#[derive(Default)]
+pub struct Clients(Mutex<Registry>);
+
+#[derive(Default)]
+struct Registry {
+    connected: BTreeMap<u64, Arc<Client>>,
+    accepted: u64,
+    rejected: u64,
+    commands_of_departed: u64,
+}
+
+impl Client {
+    /// Notes a command, by its place in the command table.
+    pub fn record(&self, command: usize) {
+        // With one writer, a load and a store count correctly and need no locked instruction.
+        self.commands.store(self.commands.load(Relaxed) + 1, Relaxed);
+        self.last_command.store(command, Relaxed);
+        self.last_active.store(self.age().as_secs(), Relaxed);
+    }
+
+    pub fn last_command(&self) -> Option<usize> {
+        (self.commands.load(Relaxed) > 0).then(|| self.last_command.load(Relaxed))
+    }
+
+    pub fn age(&self) -> Duration {
+        self.connected.elapsed()
+    }
+
+    pub fn idle(&self) -> Duration {
+        self.age().saturating_sub(Duration::from_secs(self.last_active.load(Relaxed)))
+    }
+}
+
+impl Clients {
+    /// `None` if `limit` clients are connected already.
+    pub fn admit(&self, endpoints: Endpoints, limit: usize) -> Option<Arc<Client>> {
+        let mut registry = self.0.lock();
+        if registry.connected.len() >= limit {
+            registry.rejected += 1;
+            return None;
+        }
+        registry.accepted += 1;
+        let client = Arc::new(Client {
+            id: registry.accepted,
+            endpoints,
+            profile: Mutex::default(),
+            connected: Instant::now(),
+            commands: AtomicU64::new(0),
+            last_command: AtomicUsize::new(0),
+            last_active: AtomicU64::new(0),
+        });
+        registry.connected.insert(client.id, Arc::clone(&client));
+        Some(client)
+    }
+
+    /// Whether the client was still listed.
+    pub fn remove(&self, client: &Client) -> bool {
+        let mut registry = self.0.lock();
+        let listed = registry.connected.remove(&client.id).is_some();
+        if listed {
+            registry.commands_of_departed += client.commands.load(Relaxed);
+        }
+        listed
+    }
+
+    /// Oldest first.
+    pub fn list(&self) -> Vec<Arc<Client>> {
+        self.0.lock().connected.values().cloned().collect()
+    }
+
+    pub fn totals(&self) -> ClientTotals {
+        let registry = self.0.lock();
+        let live: u64 = registry.connected.values().map(|c| c.commands.load(Relaxed)).sum();
+        ClientTotals {
+            connected: registry.connected.len(),
+            accepted: registry.accepted,
+            rejected: registry.rejected,
+            commands: registry.commands_of_departed + live,
+        }
+    }
+}
