@@ -2,6 +2,7 @@
 
 mod command;
 mod config;
+mod connection;
 mod limits;
 mod local;
 mod protocol;

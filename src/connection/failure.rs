@@ -1,0 +1,21 @@
+//! What a client is told when a command has no result.
+
+use crate::protocol::Failure;
+use crate::resp::Reply;
+
+const NO_QUORUM: Reply = Reply::error(
+    "NOQUORUM no majority of the replicas answered in time; the command did not take effect",
+);
+const UNCERTAIN: Reply = Reply::error(
+    "UNCERTAIN no majority of the replicas answered in time; the command may or may not take effect",
+);
+pub const NOT_STARTED: Reply =
+    Reply::error("NOQUORUM an earlier command in the pipeline failed; this one was not run");
+
+/// The error for an operation that failed. One that only reads has no effect to be uncertain of.
+pub fn reply(failure: Failure, writes: bool) -> Reply {
+    match failure {
+        Failure::Uncertain if writes => UNCERTAIN,
+        Failure::Uncertain | Failure::NoQuorum => NO_QUORUM,
+    }
+}
