@@ -11,6 +11,7 @@ mod server;
 mod status;
 mod transport;
 mod value;
+mod worker;
 
 use std::env;
 use std::io::{self, IsTerminal, Write};

@@ -1,7 +1,116 @@
-//! Starts one replica's threads, and stops them on a signal.
+//! Starts one replica's threads, takes its clients, and stops on a signal.
 
-use crate::config::Settings;
+use std::io::{self, Write};
+use std::net::{Shutdown, SocketAddr, TcpListener, TcpStream, ToSocketAddrs};
+use std::sync::Arc;
+use std::thread;
+use std::time::Duration;
+
+use anyhow::Context;
+use nix::sys::resource::{Resource, getrlimit, setrlimit};
+use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::iterator::Signals;
+use socket2::{Domain, SockRef, Socket, Type};
+use tracing::{debug, info, warn};
+
+use crate::command::Session;
+use crate::config::{Settings, Transport};
+use crate::status::{Endpoints, Status};
+use crate::transport::{self, Fabric, Mesh, Tcp};
+use crate::worker::{self, Mail, Mailbox};
+
+const LISTEN_BACKLOG: i32 = 4096;
+/// Clients that come while the cluster is being founded are left waiting this long, since they
+/// would rather be served a moment late than be told `LOADING`.
+const FOUNDING_GRACE: Duration = Duration::from_millis(500);
+/// After `accept` fails, which is nearly always for want of file descriptors.
+const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 
 pub fn run(settings: Settings) -> anyhow::Result<()> {
-    anyhow::bail!("replica {} cannot serve yet", settings.id)
+    let mut signals = Signals::new([SIGTERM, SIGINT])?;
+    raise_file_limit();
+    let fabric: Arc<dyn Fabric> = match &settings.transport {
+        Transport::Tcp => Arc::new(Tcp),
+        Transport::Rdma(rdma) => transport::rdma::fabric(rdma)?,
+    };
+    let (id, address) = (settings.id, SocketAddr::new(settings.bind, settings.port));
+    let clients =
+        listen(address).with_context(|| format!("cannot listen for clients on {address}"))?;
+    let own = settings.address_of(id);
+    let peers = listen(own).with_context(|| format!("cannot listen for peers on {own}"))?;
+    info!("replica {id} listens for clients on {address} and for peers on {own}");
+
+    let status = Arc::new(Status::new(settings));
+    let workers = worker::spawn_all(&status).context("cannot start the workers")?;
+    Mesh::start(peers, status.clone(), fabric, {
+        let workers = workers.clone();
+        move |link| workers[link.route.worker].send(Mail::Link(Box::new(link)))
+    })?;
+    thread::Builder::new().name("clients".into()).spawn({
+        let (status, workers) = (status.clone(), workers.clone());
+        move || take_clients(&clients, &status, &workers)
+    })?;
+
+    signals.forever().next();
+    info!("stopping");
+    let (draining, drained) = crossbeam_channel::bounded(0);
+    workers.iter().for_each(|worker| worker.send(Mail::Stop(draining.clone())));
+    drop(draining);
+    // Nothing is ever sent: this ends when the last worker drops its sender.
+    let _ = drained.recv_timeout(status.settings.request_timeout);
+    Ok(())
+}
+
+fn raise_file_limit() {
+    let limit = Resource::RLIMIT_NOFILE;
+    if let Err(error) = getrlimit(limit).and_then(|(_, hard)| setrlimit(limit, hard, hard)) {
+        warn!("cannot raise the limit on open files: {error}");
+    }
+}
+
+/// Listens on the first of the name's addresses that works.
+fn listen(address: impl ToSocketAddrs) -> io::Result<TcpListener> {
+    let bind = |address: SocketAddr| {
+        let socket = Socket::new(Domain::for_address(address), Type::STREAM, None)?;
+        socket.set_reuse_address(true)?;
+        socket.bind(&address.into())?;
+        socket.listen(LISTEN_BACKLOG)?;
+        Ok(socket.into())
+    };
+    let none = Err(io::Error::other("the name has no address"));
+    address.to_socket_addrs()?.fold(none, |result, address| result.or_else(|_| bind(address)))
+}
+
+fn take_clients(listener: &TcpListener, status: &Arc<Status>, workers: &[Mailbox]) {
+    while status.loading().is_some() && status.started.elapsed() < FOUNDING_GRACE {
+        thread::sleep(Duration::from_millis(5));
+    }
+    for (socket, worker) in listener.incoming().zip(workers.iter().cycle()) {
+        match socket.map(|socket| hand_over(socket, status, worker)) {
+            Ok(Ok(())) => {}
+            Ok(Err(error)) => debug!("a client left at once: {error}"),
+            Err(error) => {
+                warn!("cannot take a client's connection: {error}");
+                thread::sleep(ACCEPT_PAUSE);
+            }
+        }
+    }
+}
+
+fn hand_over(socket: TcpStream, status: &Arc<Status>, worker: &Mailbox) -> io::Result<()> {
+    socket.set_nonblocking(true)?;
+    socket.set_nodelay(true)?;
+    SockRef::from(&socket).set_keepalive(true)?;
+    let (remote, local) = (socket.peer_addr()?, socket.local_addr()?);
+    let socket = Arc::new(socket);
+    let weak = Arc::downgrade(&socket);
+    let hang_up = Box::new(move || {
+        // This fails only if the client has already gone.
+        let _ = weak.upgrade().map(|socket| socket.shutdown(Shutdown::Both));
+    });
+    match Session::open(status, Endpoints { remote, local, hang_up }) {
+        Some(session) => worker.send(Mail::Client(socket, Box::new(session))),
+        None => (&*socket).write_all(b"-ERR max number of clients reached\r\n")?,
+    }
+    Ok(())
 }

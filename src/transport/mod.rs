@@ -1,6 +1,21 @@
 //! How replicas reach each other.
+//!
+//! [`Mesh`] dials, shakes hands and hands each new [`Link`] to a worker. A link carries framed
+//! packets and heartbeats over a pipe, and only the pipe differs between TCP and RDMA.
 
+mod frame;
+mod handshake;
+mod health;
+mod link;
+mod mesh;
 mod pipe;
 pub mod rdma;
+mod route;
+mod tcp;
 
+pub use health::HEARTBEAT;
+pub use link::{Encoder, Link};
+pub use mesh::Mesh;
 pub use pipe::{Fabric, Pipe};
+pub use route::owner;
+pub use tcp::Tcp;

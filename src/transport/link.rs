@@ -1,0 +1,169 @@
+//! A connection between one worker here and one worker of a peer.
+
+use std::io::{self, ErrorKind};
+use std::time::Instant;
+
+use serde::{Deserialize, Serialize};
+
+use super::frame::{FrameReader, FrameWriter, KEPT_BYTES, corrupt};
+use super::health::{Health, Ping, Pong};
+use super::pipe::Pipe;
+use super::route::Route;
+use crate::protocol::{Message, UnixMillis, Value};
+
+/// Reads in one turn, so that a peer with much to say cannot starve the clients.
+const READS_PER_TURN: usize = 16;
+
+/// Encoded with postcard. Any change to what it can hold needs a new `WIRE_VERSION`.
+#[derive(Serialize, Deserialize)]
+enum Packet<M> {
+    Message(M),
+    Ping(Ping),
+    Pong(Pong),
+}
+
+/// Encodes a message once, however many links it goes to.
+#[derive(Default)]
+pub struct Encoder(Vec<u8>);
+
+pub struct Encoded<'a>(&'a [u8]);
+
+impl Encoder {
+    pub fn message<V: Value>(&mut self, message: &Message<V>) -> Encoded<'_> {
+        self.packet(Packet::Message(message))
+    }
+
+    fn packet(&mut self, packet: Packet<impl Serialize>) -> Encoded<'_> {
+        let mut bytes = std::mem::take(&mut self.0);
+        bytes.clear();
+        bytes.shrink_to(KEPT_BYTES);
+        self.0 = postcard::to_extend(&packet, bytes).expect("every packet can be encoded");
+        Encoded(&self.0)
+    }
+}
+
+pub struct Link {
+    pub route: Route,
+    pub health: Health,
+    pipe: Box<dyn Pipe>,
+    reader: FrameReader,
+    writer: FrameWriter,
+    readable: bool,
+    /// The end of the stream gives no event of its own after the last bytes.
+    hung_up: bool,
+    writable: bool,
+}
+
+impl Link {
+    pub fn new(route: Route, pipe: Box<dyn Pipe>) -> Self {
+        Self {
+            route,
+            health: Health::new(Instant::now()),
+            pipe,
+            reader: FrameReader::default(),
+            writer: FrameWriter::default(),
+            readable: true,
+            hung_up: false,
+            writable: true,
+        }
+    }
+
+    pub fn socket(&mut self) -> &mut mio::net::TcpStream {
+        self.pipe.socket()
+    }
+
+    pub fn on_event(&mut self, event: &mio::event::Event) {
+        self.hung_up |= event.is_read_closed() || event.is_error();
+        self.readable |= event.is_readable() || self.hung_up;
+        self.writable |= event.is_writable();
+    }
+
+    pub fn is_polled(&self) -> bool {
+        self.pipe.is_polled()
+    }
+
+    pub fn has_unread(&self) -> bool {
+        self.readable
+    }
+
+    pub fn is_congested(&self) -> bool {
+        self.writer.backlog() > 0 || self.reader.is_mid_frame()
+    }
+
+    pub fn send(&mut self, packet: &Encoded) {
+        self.writer.push(packet.0);
+    }
+
+    /// Hands over the messages that have arrived, and says whether any bytes did.
+    pub fn receive<V: Value>(
+        &mut self,
+        now: Instant,
+        wall: UnixMillis,
+        mut deliver: impl FnMut(Message<V>),
+    ) -> io::Result<bool> {
+        self.readable |= self.is_polled();
+        let mut heard = false;
+        for _ in 0..READS_PER_TURN {
+            if !self.readable {
+                break;
+            }
+            match self.reader.fill(&mut self.pipe) {
+                Ok(filled) => {
+                    heard = true;
+                    self.readable = filled || self.hung_up || self.is_polled();
+                    self.health.hear(now);
+                    self.unpack(now, wall, &mut deliver)?;
+                }
+                Err(error) if error.kind() == ErrorKind::WouldBlock => self.readable = false,
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(heard)
+    }
+
+    fn unpack<V: Value>(
+        &mut self,
+        now: Instant,
+        wall: UnixMillis,
+        deliver: &mut impl FnMut(Message<V>),
+    ) -> io::Result<()> {
+        while let Some(mut body) = self.reader.next()? {
+            while !body.is_empty() {
+                let packet: Packet<Message<V>>;
+                (packet, body) = postcard::take_from_bytes(body).map_err(corrupt)?;
+                match packet {
+                    Packet::Message(message) if self.route.carries(message.round().shard) => {
+                        deliver(message);
+                    }
+                    Packet::Message(_) => return Err(corrupt("a shard of another link")),
+                    Packet::Ping(ping) => {
+                        let pong = Packet::<()>::Pong(Pong { ping, wall });
+                        self.writer.push(Encoder::default().packet(pong).0);
+                    }
+                    Packet::Pong(pong) => self.health.on_pong(pong, now, wall),
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Sends what this turn produced, with a ping if one is due. Says whether any bytes left.
+    pub fn flush(&mut self, now: Instant) -> io::Result<bool> {
+        if let Some(ping) = self.health.due_ping(now) {
+            if self.health.is_dead(now) {
+                return Err(io::Error::new(ErrorKind::TimedOut, "no heartbeat"));
+            }
+            self.writer.push(Encoder::default().packet(Packet::<()>::Ping(ping)).0);
+        }
+        let backlog = self.writer.backlog();
+        if backlog > 0 && (self.writable || self.is_polled()) {
+            match self.writer.flush(&mut self.pipe) {
+                Err(error) if error.kind() == ErrorKind::WouldBlock => self.writable = false,
+                Err(error) if error.kind() != ErrorKind::Interrupted => return Err(error),
+                _ => {}
+            }
+        }
+        Ok(self.writer.backlog() < backlog)
+    }
+}

@@ -1,0 +1,98 @@
+//! Moves bytes between one client's socket and its connection state.
+
+use std::io::{self, ErrorKind, Read, Write};
+use std::net::TcpStream;
+use std::sync::Arc;
+
+use crate::connection::Connection;
+
+/// Writes in one turn, so that one fast reader of large values cannot starve the rest.
+const WRITES_PER_TURN: usize = 4;
+
+pub struct Client {
+    pub connection: Connection,
+    /// `None` once closed. Shared only with `CLIENT KILL`, which holds it weakly.
+    socket: Option<Arc<TcpStream>>,
+    /// A closed client keeps its place until this is zero, so a result never finds a stranger.
+    pub in_flight: usize,
+    /// Whether it is on the list of clients to serve.
+    pub listed: bool,
+    readable: bool,
+    /// The end of the stream gives no event of its own after the last bytes.
+    hung_up: bool,
+    writable: bool,
+}
+
+impl Client {
+    pub fn new(socket: Arc<TcpStream>, connection: Connection) -> Self {
+        Self {
+            connection,
+            socket: Some(socket),
+            in_flight: 0,
+            listed: false,
+            readable: false,
+            hung_up: false,
+            writable: true,
+        }
+    }
+
+    pub fn on_event(&mut self, event: &mio::event::Event) {
+        self.hung_up |= event.is_read_closed() || event.is_error();
+        self.readable |= event.is_readable() || self.hung_up;
+        self.writable |= event.is_writable() || event.is_error();
+    }
+
+    pub fn is_open(&self) -> bool {
+        self.socket.is_some()
+    }
+
+    pub fn close(&mut self) {
+        self.socket = None;
+    }
+
+    pub fn can_read(&self) -> bool {
+        self.is_open() && self.readable && self.connection.wants_input()
+    }
+
+    pub fn can_write(&self) -> bool {
+        self.is_open() && self.writable && !self.connection.output().is_empty()
+    }
+
+    pub fn read(&mut self, buffer: &mut [u8]) {
+        match self.attempt(|mut socket, _| socket.read(buffer)) {
+            None => self.readable = false,
+            Some(0) => self.connection.end_of_input(),
+            Some(count) => {
+                self.readable = count == buffer.len() || self.hung_up;
+                self.connection.receive(&buffer[..count]);
+            }
+        }
+    }
+
+    pub fn write(&mut self) {
+        for _ in 0..WRITES_PER_TURN {
+            if !self.can_write() {
+                break;
+            }
+            match self.attempt(|mut socket, connection| socket.write(connection.output())) {
+                None => self.writable = false,
+                Some(count) => self.connection.sent(count),
+            }
+        }
+    }
+
+    /// `None` if the call would block, or if it failed and the client is now closed.
+    fn attempt(
+        &mut self,
+        mut call: impl FnMut(&TcpStream, &Connection) -> io::Result<usize>,
+    ) -> Option<usize> {
+        loop {
+            match call(self.socket.as_ref()?, &self.connection) {
+                Ok(count) => return Some(count),
+                Err(error) if error.kind() == ErrorKind::WouldBlock => return None,
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                Err(_) => self.close(),
+            }
+        }
+    }
+}

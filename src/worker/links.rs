@@ -1,0 +1,171 @@
+//! A worker's links: which one each message takes, and what they say of the peers.
+
+use std::io;
+use std::time::{Duration, Instant};
+
+use mio::{Interest, Registry};
+use slab::Slab;
+use tracing::{info, warn};
+
+use super::clock::Clock;
+use super::shards::Shards;
+use super::token::Source;
+use crate::command::Op;
+use crate::config::Settings;
+use crate::protocol::{Context, ReplicaId, ReplicaSet, ShardId};
+use crate::status::{PeerReport, PeerState};
+use crate::transport::{Encoder, Link, owner};
+
+/// Polled links are spun on for this long after any traffic, and then looked at every `DOZE`.
+const SPIN: Duration = Duration::from_micros(200);
+const DOZE: Duration = Duration::from_millis(1);
+
+pub struct Links {
+    peers: ReplicaSet,
+    /// The shards of this worker.
+    shards: Vec<ShardId>,
+    links: Slab<Link>,
+    /// The link for each replica and shard.
+    routes: Vec<[Option<usize>; ShardId::COUNT]>,
+    /// Peers to which some shard of ours has no link.
+    unreachable: ReplicaSet,
+    /// What the protocol was last told. It has added any others by itself.
+    suspects: ReplicaSet,
+    last_traffic: Instant,
+    encoder: Encoder,
+}
+
+impl Links {
+    pub fn new(worker: usize, settings: &Settings) -> Self {
+        let peers = settings.members().peers();
+        Self {
+            peers,
+            shards: ShardId::all().filter(|&it| owner(it, settings.workers) == worker).collect(),
+            links: Slab::new(),
+            routes: vec![[None; ShardId::COUNT]; settings.peers.len()],
+            unreachable: peers,
+            suspects: peers,
+            last_traffic: Instant::now(),
+            encoder: Encoder::default(),
+        }
+    }
+
+    /// Replaces any older link for the same shards, which the peer has given up.
+    pub fn add(&mut self, mut link: Link, registry: &Registry) {
+        let token = Source::Link(self.links.vacant_key()).into();
+        let peer = link.route.peer;
+        let interest = Interest::READABLE | Interest::WRITABLE;
+        if let Err(error) = registry.register(link.socket(), token, interest) {
+            return warn!("cannot watch the link with replica {peer}: {error}");
+        }
+        info!("linked with replica {peer}");
+        let shards = link.route.shards;
+        let index = self.links.insert(link);
+        self.links.retain(|other, link| {
+            other == index || link.route.peer != peer || link.route.shards != shards
+        });
+        self.reroute();
+    }
+
+    pub fn on_event(&mut self, index: usize, event: &mio::event::Event) {
+        if let Some(link) = self.links.get_mut(index) {
+            link.on_event(event);
+        }
+    }
+
+    pub fn patience(&self, now: Instant) -> Duration {
+        let patience = |link: &Link| match link {
+            _ if link.has_unread() => Duration::ZERO,
+            _ if link.is_polled() && now < self.last_traffic + SPIN => Duration::ZERO,
+            _ if link.is_polled() => DOZE,
+            _ => link.health.until_ping(now),
+        };
+        self.links.iter().map(|(_, link)| patience(link)).min().unwrap_or(Duration::MAX)
+    }
+
+    pub fn receive(&mut self, clock: &Clock, shards: &mut Shards) {
+        self.on_each(clock.now, |link| {
+            let from = link.route.peer;
+            link.receive(clock.now, clock.wall, |message| shards.receive(from, message))
+        });
+        self.exchange_suspects(clock.now, &mut shards.cx);
+    }
+
+    /// A message for which there is no link is lost, like any other.
+    pub fn send(&mut self, clock: &Clock, cx: &mut Context<Op>) {
+        for (to, message) in cx.messages.drain(..) {
+            let (shard, packet) = (message.round().shard, self.encoder.message(&message));
+            for index in to.iter().filter_map(|to| self.routes[to.index()][usize::from(shard.0)]) {
+                self.links[index].send(&packet);
+            }
+        }
+        self.exchange_suspects(clock.now, cx);
+        self.on_each(clock.now, |link| link.flush(clock.now));
+    }
+
+    pub fn congested(&self) -> ReplicaSet {
+        self.peers_where(Link::is_congested)
+    }
+
+    pub fn report(&self) -> Vec<PeerReport> {
+        self.peers.iter().map(|peer| self.report_on(peer)).collect()
+    }
+
+    fn report_on(&self, id: ReplicaId) -> PeerReport {
+        let state = match id {
+            _ if self.unreachable.contains(id) => PeerState::Down,
+            _ if self.suspects.contains(id) => PeerState::Suspected,
+            _ => PeerState::Up,
+        };
+        let link = self.links.iter().map(|(_, link)| link).find(|link| link.route.peer == id);
+        let measured = link.map(|link| (link.health.round_trip, link.health.skew_millis));
+        let (round_trip, skew_millis) = measured.unwrap_or_default();
+        PeerReport { id, state, round_trip, skew_millis }
+    }
+
+    fn exchange_suspects(&mut self, now: Instant, cx: &mut Context<Op>) {
+        let accused = cx.suspects.without(self.suspects);
+        for (_, link) in self.links.iter_mut().filter(|(_, link)| accused.contains(link.route.peer))
+        {
+            link.health.suspect(now);
+        }
+        self.suspects = self.peers_where(|link| link.health.is_suspected()).with(self.unreachable);
+        cx.suspects = self.suspects;
+    }
+
+    fn peers_where(&self, test: impl Fn(&Link) -> bool) -> ReplicaSet {
+        self.links.iter().filter(|(_, link)| test(link)).map(|(_, link)| link.route.peer).collect()
+    }
+
+    /// Does I/O on each link, and drops those that fail. `io` says whether any bytes moved.
+    fn on_each(&mut self, now: Instant, mut io: impl FnMut(&mut Link) -> io::Result<bool>) {
+        let count = self.links.len();
+        self.links.retain(|_, link| {
+            let result = io(link);
+            match &result {
+                Ok(true) => self.last_traffic = now,
+                Ok(false) => {}
+                Err(error) => warn!("lost the link with replica {}: {error}", link.route.peer),
+            }
+            result.is_ok()
+        });
+        if self.links.len() != count {
+            self.reroute();
+        }
+    }
+
+    fn reroute(&mut self) {
+        self.routes.fill([None; ShardId::COUNT]);
+        for (index, link) in &self.links {
+            for shard in link.route.shards.iter() {
+                self.routes[link.route.peer.index()][usize::from(shard.0)] = Some(index);
+            }
+        }
+        let has_gap = |peer: &ReplicaId| {
+            self.shards
+                .iter()
+                .any(|shard| self.routes[peer.index()][usize::from(shard.0)].is_none())
+        };
+        self.unreachable = self.peers.iter().filter(has_gap).collect();
+    }
+}

@@ -1,0 +1,103 @@
+//! What other threads hand to a worker.
+
+use std::io;
+use std::net::TcpStream;
+use std::sync::Arc;
+use std::time::Instant;
+
+use crossbeam_channel::{Receiver, Sender, TrySendError};
+use mio::{Poll, Waker};
+
+use super::token::Source;
+use crate::command::{Op, Session};
+use crate::connection::Ticket;
+use crate::protocol::{Failure, Key, ShardId};
+use crate::resp::Reply;
+use crate::transport::Link;
+
+/// Items in a mailbox. What they hold is bounded by the operations that clients may have in flight.
+pub const CAPACITY: usize = 1024;
+
+pub enum Mail {
+    Link(Box<Link>),
+    Client(Arc<TcpStream>, Box<Session>),
+    Batch(Batch),
+    /// Read no more requests, and drop this sender once those already read are answered.
+    Stop(Sender<()>),
+}
+
+/// All that one turn of a worker has for another.
+#[derive(Default)]
+pub struct Batch {
+    pub submissions: Vec<Submission>,
+    pub results: Vec<(Origin, Result<Reply, Failure>)>,
+}
+
+pub struct Submission {
+    pub origin: Origin,
+    pub shard: ShardId,
+    pub key: Key,
+    pub op: Op,
+    pub deadline: Instant,
+}
+
+/// Where an operation's result must go.
+pub struct Origin {
+    pub worker: usize,
+    pub client: usize,
+    pub ticket: Ticket,
+}
+
+pub struct Mailbox {
+    sender: Sender<Mail>,
+    waker: Waker,
+}
+
+impl Mailbox {
+    pub(super) fn open(poll: &Poll) -> io::Result<(Self, Receiver<Mail>)> {
+        let (sender, receiver) = crossbeam_channel::bounded(CAPACITY);
+        let waker = Waker::new(poll.registry(), Source::Mail.into())?;
+        Ok((Self { sender, waker }, receiver))
+    }
+
+    /// Waits for room, so a worker must not call it.
+    pub fn send(&self, mail: Mail) {
+        assert!(self.sender.send(mail).is_ok(), "workers live as long as the process");
+        self.wake();
+    }
+
+    fn wake(&self) {
+        self.waker.wake().expect("an eventfd can always be written");
+    }
+}
+
+/// The batch that is being gathered for each other worker.
+pub struct Outgoing {
+    mailboxes: Arc<[Mailbox]>,
+    batches: Vec<Option<Batch>>,
+}
+
+impl Outgoing {
+    pub fn new(mailboxes: Arc<[Mailbox]>) -> Self {
+        Self { batches: mailboxes.iter().map(|_| None).collect(), mailboxes }
+    }
+
+    pub fn to(&mut self, worker: usize) -> &mut Batch {
+        self.batches[worker].get_or_insert_default()
+    }
+
+    pub fn is_waiting(&self) -> bool {
+        self.batches.iter().any(Option::is_some)
+    }
+
+    /// A batch that finds the mailbox full stays here, and goes on growing, in order.
+    pub fn post(&mut self) {
+        for (mailbox, waiting) in self.mailboxes.iter().zip(&mut self.batches) {
+            let Some(batch) = waiting.take() else { continue };
+            match mailbox.sender.try_send(Mail::Batch(batch)) {
+                Err(TrySendError::Full(Mail::Batch(batch))) => *waiting = Some(batch),
+                _ => mailbox.wake(),
+            }
+        }
+    }
+}
