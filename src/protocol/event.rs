@@ -46,6 +46,7 @@ pub enum Event {
     /// A read found an expired value, or a compare-and-set that would succeed after all.
     ReadBecameRmw,
     RmwBecameRead,
+    WriteLeftItsBatch,
     AllAboardSkipped,
     AllAboardTimedOut,
     AllAboardIgnored,

@@ -112,7 +112,7 @@ impl<C: Command> Job<C> {
                 Step::Again => {}
                 Step::Publish(conclusion) => return Some(conclusion),
                 Step::Modify => self.role = self.modify(site),
-                Step::Lost { losses } => (self.role, self.losses) = (Role::Idle, losses),
+                Step::StartOver { losses } => (self.role, self.losses) = (Role::Idle, losses),
                 Step::Done(conclusion) => {
                     (self.role, self.losses) = (Role::Idle, 0);
                     return Some(conclusion);

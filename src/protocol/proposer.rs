@@ -170,7 +170,7 @@ impl<C: Command> Proposer<C> {
         // We know the winner of the last slot, but not of those that we jumped over.
         self.rmw.lost(|slot| slot == last);
         if !self.rmw.is_exposed() {
-            return Step::Lost { losses: self.losses };
+            return Step::StartOver { losses: self.losses };
         }
         site.cx.tally.note(Event::WinnerUnknown);
         (self.slot, self.state) = (last.next(), State::NeedsSlot);

@@ -76,6 +76,11 @@ impl<C: Command> Queue<C> {
         outcome
     }
 
+    /// Whether the batch still starts with a blind write. That one may have timed out and left.
+    pub fn is_blind(&self) -> bool {
+        self.entries[..self.batch].first().is_some_and(|it| it.command.class() == Class::Write)
+    }
+
     /// Whether nobody waits for the batch any more.
     pub fn is_abandoned(&self) -> bool {
         self.entries[..self.batch].iter().all(|entry| entry.client.is_none())

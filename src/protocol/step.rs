@@ -12,8 +12,8 @@ pub enum Step<C: Command> {
     Publish(Conclusion<C>),
     /// The batch would change the value that was read, so it needs Paxos.
     Modify,
-    /// The slot went to a rival. The batch had no effect, and starts over.
-    Lost {
+    /// The batch had no effect, and must be formed anew. It has lost this many slots to rivals.
+    StartOver {
         losses: u8,
     },
     Done(Conclusion<C>),

@@ -2,7 +2,7 @@
 
 use super::announcement::{Conclusion, Publication};
 use super::data::{Command, Value};
-use super::event::Path;
+use super::event::{Event, Path};
 use super::ids::{Carstamp, Slot};
 use super::message::{News, Question, Response};
 use super::queue::Queue;
@@ -31,6 +31,10 @@ impl<V: Value> Writer<V> {
     pub fn poll<C: Command<Value = V>>(&self, queue: &mut Queue<C>, site: &mut Site<C>) -> Step<C> {
         if !site.cx.members.is_majority(self.round.answered()) {
             return Step::Wait;
+        }
+        if !queue.is_blind() {
+            site.cx.tally.note(Event::WriteLeftItsBatch);
+            return Step::StartOver { losses: 0 };
         }
         let mut value = V::default();
         let outcome = queue.execute(&value, site.cx.wall);
