@@ -36,6 +36,10 @@ impl<'a> Args<'a> {
         Ok(word.into())
     }
 
+    pub fn rest(&self) -> &'a [Bytes] {
+        self.rest
+    }
+
     pub fn keyword(&mut self) -> Option<Keyword<'a>> {
         self.next().map(Keyword::new)
     }

@@ -9,6 +9,9 @@ use crate::limits;
 use crate::protocol::Key;
 use crate::resp::Reply;
 
+/// A local command runs to its end on the worker, and each argument may ask for a long reply.
+const LOCAL_ARGUMENTS: usize = 1024;
+
 /// A request for a known command, with a possible number of arguments.
 pub struct Call {
     row: &'static Row,
@@ -90,6 +93,9 @@ impl Call {
             Handler::EachKey(step, parse, gather) => {
                 let parts = arguments.chunks(step).map(|part| self.operation(session, parse, part));
                 Ok(Plan::Many(parts.collect::<Result<_, _>>()?, gather))
+            }
+            Handler::Local(_) if arguments.len() > LOCAL_ARGUMENTS => {
+                Err(Reply::error("ERR too many arguments"))
             }
             Handler::Local(run) => {
                 let arguments = &arguments[usize::from(self.row.is_subcommand())..];

@@ -1,22 +1,31 @@
 //! The Redis commands.
 //!
-//! `table` declares them all. A request is resolved against it into a [`Call`], and planned: either
-//! the [`Session`] answers it at once, or it becomes one [`Op`] for each key that it names. An `Op`
-//! is a pure function of a value and the time, which the protocol runs as often as it needs to.
+//! `table` declares them all. A request is resolved against it into a [`Call`], and planned. A
+//! `local` command is answered at once, from the [`Session`]. A `data` command becomes one [`Op`]
+//! for each key that it names: a pure function of a value and the time, which the protocol runs as
+//! often as it needs to.
 
 mod args;
 mod call;
-mod connection;
-mod counters;
+mod data;
 mod errors;
 mod gather;
+mod local;
 mod op;
 mod session;
 mod spec;
-mod strings;
 mod table;
+#[cfg(test)]
+mod testing;
+mod usage;
+
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 pub use call::{Call, Plan};
 pub use gather::Gather;
 pub use op::Op;
 pub use session::Session;
+
+fn unix_time() -> Duration {
+    SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default()
+}

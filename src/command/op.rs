@@ -2,14 +2,18 @@
 
 use std::hash::{Hash, Hasher};
 
-use super::counters::CounterOp;
-use super::strings::StringOp;
+use super::data::counters::CounterOp;
+use super::data::keys::KeyOp;
+use super::data::set::Set;
+use super::data::strings::StringOp;
 use crate::protocol::{Class, Command, Outcome, UnixMillis};
 use crate::resp::Reply;
 use crate::value::{Draft, Value};
 
 #[derive(Clone, Debug)]
 pub enum Op {
+    Key(KeyOp),
+    Set(Set),
     String(StringOp),
     Counter(CounterOp),
 }
@@ -18,6 +22,8 @@ impl Op {
     /// An operation that fails has not touched the draft.
     fn run(&self, draft: &mut Draft) -> Result<Reply, Reply> {
         match self {
+            Self::Key(op) => op.run(draft),
+            Self::Set(op) => op.run(draft),
             Self::String(op) => op.run(draft),
             Self::Counter(op) => op.run(draft),
         }
@@ -30,6 +36,8 @@ impl Command for Op {
 
     fn class(&self) -> Class {
         match self {
+            Self::Key(op) => op.class(),
+            Self::Set(op) => op.class(),
             Self::String(op) => op.class(),
             Self::Counter(_) => Class::Rmw,
         }

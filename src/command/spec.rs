@@ -76,6 +76,12 @@ impl Spec {
         Self { summary, ..self }
     }
 
+    /// How a person would write it, such as `CLIENT SETNAME name`.
+    pub fn syntax(&self) -> String {
+        let name = self.name.replace('|', " ").to_ascii_uppercase();
+        format!("{name} {}", self.usage).trim_end().to_owned()
+    }
+
     pub fn has(&self, flag: Flag) -> bool {
         self.flags.contains(&flag)
     }

@@ -1,0 +1,47 @@
+//! `CONFIG GET`: our settings, and those of Redis that clients ask about.
+
+use super::bulk;
+use super::glob::Glob;
+use crate::command::Session;
+use crate::command::args::Args;
+use crate::config::Settings;
+use crate::limits;
+use crate::resp::Reply;
+
+pub fn get(session: &mut Session, args: Args) -> Result<Reply, Reply> {
+    let patterns = args.map(Glob::new).collect::<Result<Vec<_>, _>>()?;
+    let matching = parameters(&session.status.settings)
+        .into_iter()
+        .filter(|(name, _)| patterns.iter().any(|pattern| pattern.matches(name)));
+    Ok(super::map(matching.map(|(name, value)| (name, bulk(value)))))
+}
+
+fn parameters(settings: &Settings) -> Vec<(&'static str, String)> {
+    let fixed = [
+        ("appendonly", "no"),
+        ("cluster-enabled", "no"),
+        ("maxmemory", "0"),
+        ("maxmemory-policy", "noeviction"),
+        ("notify-keyspace-events", ""),
+        ("replica-read-only", "no"),
+        ("save", ""),
+        ("slave-read-only", "no"),
+        ("timeout", "0"),
+    ];
+    let mut parameters = vec![
+        ("bind", settings.bind.to_string()),
+        ("cluster-name", settings.cluster_name.clone()),
+        ("databases", limits::DATABASES.to_string()),
+        ("id", settings.id.to_string()),
+        ("max-clients", settings.max_clients.to_string()),
+        ("maxclients", settings.max_clients.to_string()),
+        ("peers", settings.peers.join(",")),
+        ("port", settings.port.to_string()),
+        ("proto-max-bulk-len", limits::VALUE_BYTES.to_string()),
+        ("request-timeout", humantime::format_duration(settings.request_timeout).to_string()),
+        ("transport", settings.transport.name().to_owned()),
+        ("workers", settings.workers.to_string()),
+    ];
+    parameters.extend(fixed.map(|(name, value)| (name, value.to_owned())));
+    parameters
+}

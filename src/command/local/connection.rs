@@ -1,0 +1,101 @@
+//! Commands about the connection itself.
+
+use bytes::Bytes;
+
+use super::{REDIS_VERSION, bulk, client, map};
+use crate::command::args::Args;
+use crate::command::{Session, errors};
+use crate::limits;
+use crate::resp::{Reply, Version};
+
+pub fn ping(session: &mut Session, args: Args) -> Result<Reply, Reply> {
+    match args.len() {
+        0 => Ok(Reply::Simple("PONG")),
+        1 => echo(session, args),
+        _ => Err(errors::wrong_arity(args.command)),
+    }
+}
+
+pub fn echo(_: &mut Session, mut args: Args) -> Result<Reply, Reply> {
+    Ok(Reply::Bulk(Bytes::copy_from_slice(args.word()?)))
+}
+
+pub fn quit(session: &mut Session, _: Args) -> Result<Reply, Reply> {
+    session.close();
+    Ok(Reply::OK)
+}
+
+pub fn reset(session: &mut Session, _: Args) -> Result<Reply, Reply> {
+    session.select(0);
+    session.speak(Version::Resp2);
+    let mut profile = session.client.profile.lock();
+    profile.name.clear();
+    profile.no_evict = false;
+    Ok(Reply::Simple("RESET"))
+}
+
+pub fn select(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
+    let index = i32::try_from(args.integer()?).or(Err(Reply::error(
+        "ERR value is out of range, value must between -2147483648 and 2147483647",
+    )))?;
+    let database = u8::try_from(index).ok().filter(|&index| index < limits::DATABASES);
+    session.select(database.ok_or(Reply::error("ERR DB index is out of range"))?);
+    Ok(Reply::OK)
+}
+
+pub fn auth(_: &mut Session, mut args: Args) -> Result<Reply, Reply> {
+    match args.len() {
+        1 => Err(Reply::error(
+            "ERR AUTH <password> called without any password configured for the default user. \
+             Are you sure your configuration is correct?",
+        )),
+        2 => authenticate(args.word()?).map(|()| Reply::OK),
+        _ => Err(errors::SYNTAX),
+    }
+}
+
+/// The only user has no password, so any will do.
+fn authenticate(user: &[u8]) -> Result<(), Reply> {
+    if user != client::USER.as_bytes() {
+        return Err(Reply::error("WRONGPASS invalid username-password pair or user is disabled."));
+    }
+    Ok(())
+}
+
+pub fn hello(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
+    let version = if args.len() == 0 { session.version() } else { version(&mut args)? };
+    let (mut user, mut name) = (None, None);
+    while let Some(keyword) = args.keyword() {
+        match (keyword.upper(), args.len()) {
+            (b"AUTH", 2..) => user = args.next().zip(args.next()).map(|(user, _password)| user),
+            (b"SETNAME", 1..) => name = Some(client::name(args.word()?)?),
+            _ => {
+                let complaint = "ERR Syntax error in HELLO option '";
+                return Err(errors::quoting(complaint, keyword.as_sent, "'"));
+            }
+        }
+    }
+    user.map(authenticate).transpose()?;
+    if let Some(name) = name {
+        session.client.profile.lock().name = name;
+    }
+    session.speak(version);
+    Ok(map([
+        ("server", bulk("redis")),
+        ("version", bulk(REDIS_VERSION)),
+        ("proto", Reply::Integer(if version == Version::Resp3 { 3 } else { 2 })),
+        ("id", Reply::Integer(session.client.id as i64)),
+        ("mode", bulk("standalone")),
+        ("role", bulk("master")),
+        ("modules", Reply::Array(Vec::new())),
+    ]))
+}
+
+fn version(args: &mut Args) -> Result<Version, Reply> {
+    match args.integer() {
+        Ok(2) => Ok(Version::Resp2),
+        Ok(3) => Ok(Version::Resp3),
+        Ok(_) => Err(Reply::error("NOPROTO unsupported protocol version")),
+        Err(_) => Err(Reply::error("ERR Protocol version is not an integer or out of range")),
+    }
+}

@@ -1,0 +1,135 @@
+//! `INFO`: the fields of Redis that clients and dashboards read, and a section of our own.
+
+use std::fmt::Display;
+use std::{env, fs, process};
+
+use nix::sys::resource::{UsageWho, getrusage};
+use nix::sys::time::TimeValLike;
+
+use super::REDIS_VERSION;
+use crate::command::args::Args;
+use crate::command::{Session, unix_time};
+use crate::resp::Reply;
+use crate::status::Status;
+
+type Section = fn(&Status, &mut Report);
+
+const SECTIONS: [(&str, Section); 9] = [
+    ("Server", server),
+    ("Clients", clients),
+    ("Memory", memory),
+    ("Persistence", persistence),
+    ("Stats", stats),
+    ("Replication", replication),
+    ("CPU", cpu),
+    ("Cluster", cluster),
+    ("Quorate", quorate),
+];
+
+struct Report(String);
+
+pub fn info(session: &mut Session, args: Args) -> Result<Reply, Reply> {
+    let named = |name: &str| args.rest().iter().any(|w| w.eq_ignore_ascii_case(name.as_bytes()));
+    let all = args.len() == 0 || ["default", "all", "everything"].into_iter().any(named);
+    let sections = SECTIONS.iter().filter(|(title, _)| all || named(title)).map(|(title, fill)| {
+        let mut report = Report(format!("# {title}\r\n"));
+        fill(&session.status, &mut report);
+        report.0
+    });
+    Ok(Reply::Text(sections.collect::<Vec<_>>().join("\r\n")))
+}
+
+impl Report {
+    /// Some values are the operator's text, which must not start a line of its own.
+    fn field(&mut self, name: impl Display, value: impl Display) {
+        self.0 += &format!("{name}:{value}").replace(char::is_control, " ");
+        self.0 += "\r\n";
+    }
+}
+
+fn server(status: &Status, report: &mut Report) {
+    let uptime = status.started.elapsed().as_secs();
+    report.field("redis_version", REDIS_VERSION);
+    report.field("quorate_version", env!("CARGO_PKG_VERSION"));
+    report.field("redis_mode", "standalone");
+    report.field("os", format_args!("{} {}", env::consts::OS, env::consts::ARCH));
+    report.field("arch_bits", usize::BITS);
+    report.field("process_id", process::id());
+    report.field("run_id", format_args!("{:040x}", status.incarnation));
+    report.field("tcp_port", status.settings.port);
+    report.field("server_time_usec", unix_time().as_micros());
+    report.field("uptime_in_seconds", uptime);
+    report.field("uptime_in_days", uptime / (24 * 60 * 60));
+}
+
+fn clients(status: &Status, report: &mut Report) {
+    report.field("connected_clients", status.clients.totals().connected);
+    report.field("maxclients", status.settings.max_clients);
+    report.field("blocked_clients", 0);
+}
+
+fn memory(_: &Status, report: &mut Report) {
+    if let Some(bytes) = resident_bytes() {
+        report.field("used_memory", bytes);
+        report.field("used_memory_human", format_args!("{:.2}M", bytes as f64 / 1024.0 / 1024.0));
+        report.field("used_memory_rss", bytes);
+    }
+    report.field("maxmemory", 0);
+    report.field("maxmemory_policy", "noeviction");
+}
+
+fn resident_bytes() -> Option<u64> {
+    let status = fs::read_to_string("/proc/self/status").ok()?;
+    let line = status.lines().find_map(|line| line.strip_prefix("VmRSS:"))?;
+    line.split_whitespace().next()?.parse().ok().map(|kib: u64| kib * 1024)
+}
+
+fn persistence(status: &Status, report: &mut Report) {
+    report.field("loading", u8::from(status.loading().is_some()));
+    report.field("aof_enabled", 0);
+}
+
+fn stats(status: &Status, report: &mut Report) {
+    let totals = status.clients.totals();
+    report.field("total_connections_received", totals.accepted);
+    report.field("total_commands_processed", totals.commands);
+    report.field("rejected_connections", totals.rejected);
+}
+
+/// Every replica takes writes, which is what a client wants to know of a master.
+fn replication(_: &Status, report: &mut Report) {
+    report.field("role", "master");
+    report.field("connected_slaves", 0);
+}
+
+fn cpu(_: &Status, report: &mut Report) {
+    let Ok(usage) = getrusage(UsageWho::RUSAGE_SELF) else { return };
+    for (mode, time) in [("sys", usage.system_time()), ("user", usage.user_time())] {
+        let seconds = time.num_microseconds() as f64 / 1e6;
+        report.field(format_args!("used_cpu_{mode}"), format_args!("{seconds:.6}"));
+    }
+}
+
+fn cluster(_: &Status, report: &mut Report) {
+    report.field("cluster_enabled", 0);
+}
+
+fn quorate(status: &Status, report: &mut Report) {
+    let settings = &status.settings;
+    report.field("replica_id", settings.id);
+    report.field("replicas", settings.peers.len());
+    report.field("transport", settings.transport.name());
+    report.field("workers", settings.workers);
+    report.field("state", if status.loading().is_some() { "loading" } else { "serving" });
+    for (path, count) in status.operations() {
+        report.field(format_args!("ops_{}", <&str>::from(path)), count);
+    }
+    for peer in status.peers() {
+        let (address, state) = (settings.address_of(peer.id), <&str>::from(peer.state));
+        let (round_trip, skew) = (peer.round_trip.as_micros(), peer.skew_millis);
+        report.field(
+            format_args!("peer{}", peer.id),
+            format_args!("addr={address},state={state},rtt_us={round_trip},skew_ms={skew}"),
+        );
+    }
+}
