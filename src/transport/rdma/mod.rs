@@ -1,10 +1,27 @@
-//! Pipes over RDMA reliable connected queue pairs.
+//! Pipes over RDMA: one reliable connected queue pair a link, with two-sided sends.
+//!
+//! `stream` makes a byte stream of bounded messages and `gid` picks an address. Neither needs a
+//! device, so every build tests them. `verbs` is the part that touches one.
+
+#[cfg(any(test, feature = "rdma"))]
+mod gid;
+#[cfg(any(test, feature = "rdma"))]
+mod stream;
+#[cfg(feature = "rdma")]
+mod verbs;
 
 use std::sync::Arc;
 
 use super::Fabric;
 use crate::config::RdmaSettings;
 
+/// Fails unless the device and the GID can be used now.
+#[cfg(feature = "rdma")]
+pub fn fabric(settings: &RdmaSettings) -> anyhow::Result<Arc<dyn Fabric>> {
+    Ok(Arc::new(verbs::Rdma::new(settings)?))
+}
+
+#[cfg(not(feature = "rdma"))]
 pub fn fabric(_: &RdmaSettings) -> anyhow::Result<Arc<dyn Fabric>> {
     anyhow::bail!("this build has no RDMA transport: build it with `--features rdma`")
 }
