@@ -8,6 +8,8 @@ mod failure;
 mod fanout;
 mod output;
 mod pipeline;
+#[cfg(test)]
+mod tests;
 
 use std::time::{Duration, Instant};
 
