@@ -1,3 +1,7 @@
 //! Tests of real `quorate` processes, through their sockets, with one module for each topic.
 
+mod faults;
 mod harness;
+mod histories;
+mod limits;
+mod serving;

@@ -10,7 +10,8 @@ use super::{Client, Cluster, Reply, wait_until};
 
 pub struct Load<C> {
     shared: Arc<Shared>,
-    clients: Vec<JoinHandle<Vec<Record<C>>>>,
+    /// Each with the replica that it talks to.
+    clients: Vec<(usize, JoinHandle<Vec<Record<C>>>)>,
 }
 
 #[derive(Default)]
@@ -37,7 +38,7 @@ impl<C: Display + Send + 'static> Load<C> {
         let shared = Arc::new(Shared::default());
         let spawn = |replica| {
             let (client, shared) = (cluster.client(replica), Arc::clone(&shared));
-            thread::spawn(move || run_client(client, replica, choose, &shared))
+            (replica, thread::spawn(move || run_client(client, replica, choose, &shared)))
         };
         let clients = (0..clients_per_replica).flat_map(|_| cluster.ids()).map(spawn).collect();
         Self { shared, clients }
@@ -49,10 +50,18 @@ impl<C: Display + Send + 'static> Load<C> {
         wait_until("the clients make progress", || self.shared.answered.load(Relaxed) >= goal);
     }
 
+    /// Stops the load, and waits for the last commands of all clients but those of `victim`.
+    pub fn stop_without(&self, victim: usize) {
+        self.shared.stop.store(true, Relaxed);
+        wait_until("the clients stop", || {
+            self.clients.iter().all(|(replica, client)| *replica == victim || client.is_finished())
+        });
+    }
+
     /// Waits for each client's last command, so thaw any frozen replica first.
     pub fn finish(mut self) -> Vec<Record<C>> {
         self.shared.stop.store(true, Relaxed);
-        self.clients.drain(..).flat_map(|client| client.join().unwrap()).collect()
+        self.clients.drain(..).flat_map(|(_, client)| client.join().unwrap()).collect()
     }
 }
 
