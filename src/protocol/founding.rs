@@ -7,7 +7,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::replicas::{Members, ReplicaId};
+use super::replicas::{Members, ReplicaId, ReplicaSet};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Incarnation(pub u128);
@@ -39,17 +39,16 @@ impl Standing {
 pub struct Founding {
     members: Members,
     standing: Standing,
-    /// The roster that each peer last reported while gathering.
-    reports: Vec<Vec<Option<Incarnation>>>,
+    /// Peers that last reported our present roster, while gathering.
+    agreeing: ReplicaSet,
 }
 
 impl Founding {
     pub fn new(members: Members, incarnation: Incarnation) -> Self {
         let mut roster = vec![None; members.all.len()];
         roster[members.me.index()] = Some(incarnation);
-        let reports = vec![Vec::new(); roster.len()];
         let standing = Standing { stage: Stage::Gathering, roster };
-        let mut founding = Self { members, standing, reports };
+        let mut founding = Self { members, standing, agreeing: ReplicaSet::default() };
         founding.found_if_agreed();
         founding
     }
@@ -64,21 +63,26 @@ impl Founding {
             return;
         }
         let me = self.members.me.index();
+        self.agreeing = self.agreeing.without(ReplicaSet::only(from));
         match theirs.stage {
             Stage::Founded if theirs.roster[me] == ours.roster[me] => *ours = theirs.clone(),
             Stage::Founded => ours.stage = Stage::Excluded,
-            Stage::Excluded => self.reports[from.index()].clear(),
+            Stage::Excluded => {}
             Stage::Gathering => {
-                ours.roster[from.index()] = theirs.roster[from.index()];
-                self.reports[from.index()].clone_from(&theirs.roster);
+                if ours.roster[from.index()] != theirs.roster[from.index()] {
+                    ours.roster[from.index()] = theirs.roster[from.index()];
+                    self.agreeing = ReplicaSet::default();
+                }
+                if ours.roster == theirs.roster {
+                    self.agreeing.insert(from);
+                }
                 self.found_if_agreed();
             }
         }
     }
 
     fn found_if_agreed(&mut self) {
-        let agrees = |peer: ReplicaId| self.reports[peer.index()] == self.standing.roster;
-        if self.members.peers().iter().all(agrees) {
+        if self.agreeing == self.members.peers() {
             self.standing.stage = Stage::Founded;
         }
     }

@@ -1,0 +1,7 @@
+//! Schedules written out step by step, each for one rule.
+
+mod combining;
+pub mod departures;
+mod liveness;
+pub mod paper;
+mod script;

@@ -1,0 +1,94 @@
+//! When a message arrives, if it does, and how often.
+
+use fastrand::Rng;
+
+use super::{MILLI, Micros};
+use crate::protocol::message::Question;
+use crate::protocol::{self, MAX_REPLICAS, ReplicaId};
+use crate::replica::{Envelope, Message};
+
+type PerPair<T> = [[T; MAX_REPLICAS]; MAX_REPLICAS];
+
+#[derive(Debug)]
+pub struct Network {
+    /// A message takes the sum of its two ends' distances, and some jitter.
+    distance: Vec<Micros>,
+    jitter: Micros,
+    /// Whether messages may overtake each other, which TCP allows only across a reconnection.
+    reorders: bool,
+    weather: Weather,
+    /// Until when each direction of each link is cut.
+    cut: PerPair<Micros>,
+    last_arrival: PerPair<Micros>,
+}
+
+/// The chances that a message is lost, sent twice, or held up for long.
+#[derive(Debug, Default)]
+struct Weather {
+    loss: f32,
+    duplication: f32,
+    delay: f32,
+    /// One kind of request that is mostly lost, which stretches the moments between two rounds.
+    cursed: Option<Curse>,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Curse {
+    Accepts,
+    Confirms,
+}
+
+impl Curse {
+    fn befalls(self, message: &Message) -> bool {
+        let protocol::Message::Request { question, .. } = message else { return false };
+        matches!(
+            (self, question),
+            (Self::Accepts, Question::Accept(_)) | (Self::Confirms, Question::Confirm { .. })
+        )
+    }
+}
+
+impl Network {
+    pub fn new(replicas: usize, rng: &mut Rng) -> Self {
+        let mut chance = |most: f32| if rng.bool() { 0.0 } else { rng.f32() * most };
+        let (loss, duplication, delay) = (chance(0.3), chance(0.2), chance(0.2));
+        let cursed = [None, None, Some(Curse::Accepts), Some(Curse::Confirms)][rng.usize(..4)];
+        let weather = Weather { loss, duplication, delay, cursed };
+        let far = [50, 300, 3 * MILLI][rng.usize(..3)];
+        Self {
+            distance: (0..replicas).map(|_| if rng.u8(..4) == 0 { far } else { 50 }).collect(),
+            jitter: [20, 300, 3 * MILLI][rng.usize(..3)],
+            reorders: rng.bool(),
+            weather,
+            cut: Default::default(),
+            last_arrival: Default::default(),
+        }
+    }
+
+    pub fn cut(&mut self, from: ReplicaId, to: ReplicaId, until: Micros) {
+        self.cut[from.index()][to.index()] = until;
+    }
+
+    pub fn heal(&mut self) {
+        (self.weather, self.cut) = Default::default();
+    }
+
+    pub fn arrivals(&mut self, envelope: &Envelope, now: Micros, rng: &mut Rng) -> Vec<Micros> {
+        let (from, to) = (envelope.from.index(), envelope.to.index());
+        let cursed = self.weather.cursed.is_some_and(|curse| curse.befalls(&envelope.message));
+        if now < self.cut[from][to] || rng.f32() < if cursed { 0.6 } else { self.weather.loss } {
+            return Vec::new();
+        }
+        let mut arrival = now + self.distance[from] + self.distance[to] + rng.u64(..self.jitter);
+        if !self.reorders {
+            arrival = arrival.max(self.last_arrival[from][to]);
+            self.last_arrival[from][to] = arrival;
+        }
+        let late = arrival + rng.u64(..30 * MILLI);
+        match rng.f32() {
+            dice if dice < self.weather.duplication => vec![arrival, late],
+            dice if dice < self.weather.duplication + self.weather.delay => vec![late],
+            _ => vec![arrival],
+        }
+    }
+}
