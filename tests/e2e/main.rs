@@ -4,4 +4,5 @@ mod faults;
 mod harness;
 mod histories;
 mod limits;
+mod peers;
 mod serving;

@@ -1,0 +1,63 @@
+//! The peer port: who is refused, what damage a bad frame does, and that links come back.
+
+use std::io::{Read, Write};
+use std::net::TcpStream;
+
+use crate::harness::{Cluster, PATIENCE, Replica, wait_until};
+
+fn wait_for_log(replica: &Replica, text: &str) {
+    wait_until(&format!("the log says: {text}"), || replica.process.log().contains(text));
+}
+
+/// Sends `greeting` to the peer port, and gives the connection and the hello that comes back.
+fn greet(replica: &Replica, greeting: &[u8]) -> (TcpStream, Vec<u8>) {
+    let mut stream = TcpStream::connect(replica.peer_port().address()).unwrap();
+    stream.set_read_timeout(Some(PATIENCE)).unwrap();
+    stream.write_all(greeting).unwrap();
+    let mut hello = vec![0; 12];
+    stream.read_exact(&mut hello).unwrap();
+    hello.resize(12 + usize::from(u16::from_le_bytes([hello[10], hello[11]])), 0);
+    stream.read_exact(&mut hello[12..]).unwrap();
+    (stream, hello)
+}
+
+#[test]
+fn a_peer_of_another_cluster_is_refused_with_the_reason_at_both_ends() {
+    let cluster = Cluster::spawn(&[&[], &[], &["--cluster-name", "other"]]);
+    wait_for_log(&cluster[1], r#"its cluster-name is "other", and ours is "quorate""#);
+    wait_for_log(&cluster[3], r#"its cluster-name is "quorate", and ours is "other""#);
+    let mut client = cluster.client(1);
+    assert!(client.info().field("peer3").contains("state=refused"));
+    assert_eq!(client.run("GET k").error_code(), Some("LOADING"));
+}
+
+#[test]
+fn another_wire_version_and_a_stranger_are_refused_with_the_reason() {
+    let cluster = Cluster::start(3);
+    let (_, hello) = greet(&cluster[2], b"QUORATE\n\x63\x00\x00\x00");
+    assert_eq!(&hello[..10], b"QUORATE\n\x01\x00");
+    wait_for_log(&cluster[2], "it speaks wire version 99, and this build speaks 1");
+    greet(&cluster[2], b"PING ME\n");
+    wait_for_log(&cluster[2], "it does not speak Quorate's peer protocol");
+    assert_eq!(cluster.client(2).run("INCR n"), 1);
+}
+
+#[test]
+fn a_corrupt_frame_drops_that_link_only_and_the_link_comes_back() {
+    let mut cluster = Cluster::start(3);
+    // Replica 3's own hello, with the id that follows the transport changed, is replica 1's.
+    let (_, mut hello) = greet(&cluster[3], b"PING ME\n");
+    let transport = hello.windows(4).position(|bytes| bytes == b"\x03tcp").unwrap();
+    hello[transport + 4] = 1;
+    // Otherwise replica 1 would redial, and replace our link, before the damage is read.
+    cluster[1].process.freeze();
+    let (mut link, _) = greet(&cluster[3], &hello);
+    link.write_all(&[0xAB; 64]).unwrap();
+    wait_for_log(&cluster[3], "lost the link with replica 1: corrupt frame");
+    assert_eq!(cluster.client(3).run("INCR n"), 1);
+
+    cluster[1].process.thaw();
+    cluster.wait_until_ready();
+    assert_eq!(cluster.client(1).run("INCR n"), 2);
+    assert!(!cluster[3].process.log().contains("lost the link with replica 2"));
+}
