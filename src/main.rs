@@ -13,11 +13,13 @@ mod transport;
 mod value;
 mod worker;
 
-use std::env;
 use std::io::{self, IsTerminal, Write};
 use std::process::ExitCode;
+use std::{env, fmt};
 
 use tracing::level_filters::LevelFilter;
+use tracing_subscriber::fmt::format::Writer;
+use tracing_subscriber::fmt::time::{FormatTime, SystemTime};
 
 use crate::config::{Invocation, Mode};
 
@@ -32,7 +34,7 @@ fn main() -> ExitCode {
         Ok(invocation) => invocation,
         Err(error) => return fail(&error, ExitCode::from(BAD_SETTINGS)),
     };
-    start_logging(log_level);
+    start_logging(log_level, &mode);
     let outcome = match mode {
         Mode::Local(settings) => local::run(&settings),
         Mode::Serve(settings) => server::run(settings),
@@ -40,16 +42,31 @@ fn main() -> ExitCode {
     outcome.map_or_else(|error| fail(&error, ExitCode::FAILURE), |()| ExitCode::SUCCESS)
 }
 
-fn start_logging(level: LevelFilter) {
+fn start_logging(level: LevelFilter, mode: &Mode) {
+    let author = match mode {
+        Mode::Local(_) => "local".to_owned(),
+        Mode::Serve(settings) => format!("replica {}", settings.id),
+    };
     let colour = io::stderr().is_terminal() && env::var_os("NO_COLOR").is_none();
     tracing_subscriber::fmt()
         .with_writer(io::stderr)
         .with_ansi(colour)
+        .with_timer(TimeAndAuthor(author))
         .with_target(false)
         .with_max_level(level)
         // It would report a closed stderr on stderr, and so panic.
         .log_internal_errors(false)
         .init();
+}
+
+/// Starts each line of the log. The replicas of a local cluster all write to one terminal.
+struct TimeAndAuthor(String);
+
+impl FormatTime for TimeAndAuthor {
+    fn format_time(&self, line: &mut Writer<'_>) -> fmt::Result {
+        SystemTime.format_time(line)?;
+        write!(line, " [{}]", self.0)
+    }
 }
 
 fn fail(error: &anyhow::Error, status: ExitCode) -> ExitCode {

@@ -18,3 +18,31 @@ pub fn serving_pid(address: SocketAddr) -> Option<u32> {
     lines.next().filter(|reply| reply == "+PONG")?;
     lines.find_map(|line| line.strip_prefix("process_id:")?.parse().ok())
 }
+
+#[cfg(test)]
+mod tests {
+    use std::net::{Shutdown, TcpListener};
+    use std::{io, thread};
+
+    use super::*;
+
+    fn probe(replies: &'static str) -> Option<u32> {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let address = listener.local_addr().unwrap();
+        thread::spawn(move || {
+            let (mut client, _) = listener.accept()?;
+            client.write_all(replies.as_bytes())?;
+            client.shutdown(Shutdown::Write)?;
+            io::copy(&mut client, &mut io::sink())
+        });
+        serving_pid(address)
+    }
+
+    #[test]
+    fn only_a_pong_with_a_pid_counts_as_serving() {
+        assert_eq!(probe("+PONG\r\n$25\r\n# Server\r\nprocess_id:42\r\n\r\n"), Some(42));
+        assert_eq!(probe("-LOADING wait\r\n$15\r\nprocess_id:42\r\n\r\n"), None);
+        assert_eq!(probe("+PONG\r\n-ERR unknown command\r\n"), None);
+        assert_eq!(probe(""), None);
+    }
+}

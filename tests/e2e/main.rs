@@ -1,5 +1,6 @@
 //! Tests of real `quorate` processes, through their sockets, with one module for each topic.
 
+mod cli;
 mod faults;
 mod harness;
 mod histories;
