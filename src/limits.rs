@@ -20,6 +20,8 @@ pub const OUTPUT_BYTES: usize = 64 * MIB;
 pub const OPS_IN_FLIGHT: usize = 256;
 /// Commands on one key stop overlapping once those in flight add up to this.
 pub const BYTES_IN_FLIGHT: usize = 4 * MIB;
+/// Or once this many of them are reads, each of which may return a copy of the largest value.
+pub const READS_IN_FLIGHT: usize = 16;
 
 /// How long a client whose output is full may read nothing, before it is sent an error.
 pub const FULL_OUTPUT_PATIENCE: Duration = Duration::from_secs(2);

@@ -124,6 +124,7 @@ impl Connection {
         !self.output().is_empty() || matches!(self.phase, Phase::Closing(_))
     }
 
+    /// The next bytes to write. More may follow once these are [`Self::sent`].
     pub fn output(&self) -> &[u8] {
         self.output.unsent()
     }

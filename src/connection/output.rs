@@ -2,29 +2,30 @@
 
 use std::time::{Duration, Instant};
 
-use bytes::{Buf, BytesMut};
+use bytes::Buf;
 
 use crate::limits;
-use crate::resp::{self, Reply, Version};
+use crate::resp::{Replies, Reply, Version};
 
 #[derive(Default)]
 pub struct Output {
-    unsent: BytesMut,
+    unsent: Replies,
     /// The first look at the clock since `unsent` last changed.
     unchanged_since: Option<Instant>,
 }
 
 impl Output {
+    /// The next bytes to write, which may not be all. Empty only if nothing is waiting.
     pub fn unsent(&self) -> &[u8] {
-        &self.unsent
+        self.unsent.chunk()
     }
 
     pub fn is_full(&self) -> bool {
-        self.unsent.len() >= limits::OUTPUT_BYTES
+        self.unsent.remaining() >= limits::OUTPUT_BYTES
     }
 
     pub fn push(&mut self, reply: &Reply, version: Version) {
-        reply.encode(version, &mut self.unsent);
+        self.unsent.push(reply, version);
         self.unchanged_since = None;
     }
 
@@ -32,13 +33,12 @@ impl Output {
         if count > 0 {
             self.unsent.advance(count);
             self.unchanged_since = None;
-            resp::release_if_large(&mut self.unsent);
         }
     }
 
     /// How long the same bytes have been waiting for the client to read.
     pub fn stalled_for(&mut self, now: Instant) -> Duration {
-        if self.unsent.is_empty() {
+        if !self.unsent.has_remaining() {
             return Duration::ZERO;
         }
         now - *self.unchanged_since.get_or_insert(now)

@@ -39,6 +39,7 @@ struct Run {
     key: SmallVec<[u8; 32]>,
     /// Where in the stream its first command began.
     offset: u64,
+    reads: usize,
 }
 
 enum Started {
@@ -55,12 +56,13 @@ impl Pipeline {
     /// Whether the command at `offset` in the stream may start now. If so, it must.
     pub fn admit(&mut self, sole_key: Option<&[u8]>, offset: u64) -> bool {
         if self.is_empty() {
-            self.run = sole_key.map(|key| Run { key: SmallVec::from_slice(key), offset });
+            self.run = sole_key.map(|key| Run { key: SmallVec::from_slice(key), offset, reads: 0 });
             return true;
         }
         self.run.as_ref().is_some_and(|run| {
             sole_key == Some(&run.key)
                 && self.commands.len() < limits::OPS_IN_FLIGHT
+                && run.reads < limits::READS_IN_FLIGHT
                 && offset - run.offset < limits::BYTES_IN_FLIGHT as u64
         })
     }
@@ -76,6 +78,9 @@ impl Pipeline {
             Plan::Reply(reply) => Started::Done(reply),
             Plan::One(key, op) => {
                 let writes = op.class() != Class::Read;
+                if let Some(run) = &mut self.run {
+                    run.reads += usize::from(!writes);
+                }
                 submit(Ticket { command, part: 0 }, key, op, deadline);
                 Started::One { writes }
             }

@@ -57,8 +57,11 @@ impl Driver {
     }
 
     fn read(&mut self) -> String {
-        let output = String::from_utf8_lossy(self.connection.output()).into_owned();
-        self.connection.sent(output.len());
+        let mut output = String::new();
+        while let chunk @ [_, ..] = self.connection.output() {
+            output += str::from_utf8(chunk).unwrap();
+            self.connection.sent(chunk.len());
+        }
         self.wait(Duration::ZERO);
         output
     }
@@ -149,6 +152,8 @@ fn operations_in_flight_are_bounded_in_number_and_in_size() {
         driver.complete(0, Ok(Reply::Null));
         assert_eq!(driver.in_flight.len(), limits::OPS_IN_FLIGHT);
     }
+    assert_eq!(Driver::after(&"GET k\n".repeat(many)).in_flight.len(), limits::READS_IN_FLIGHT);
+
     let value = "v".repeat(limits::BYTES_IN_FLIGHT / 2);
     let set = format!("*3\r\n$3\r\nSET\r\n$1\r\nk\r\n${}\r\n{value}\r\n", value.len());
     assert_eq!(Driver::after(&set.repeat(3)).in_flight.len(), 2);
@@ -288,9 +293,9 @@ fn a_full_output_holds_commands_back_for_as_long_as_the_client_reads() {
 #[test]
 fn a_client_that_leaves_its_output_full_gets_an_error_after_its_replies() {
     let mut driver = Driver::with_full_output("INCR n\n");
-    let replies = driver.connection.output().len();
     driver.wait(limits::FULL_OUTPUT_PATIENCE);
-    assert!(driver.read()[replies..].starts_with("-ERR output buffer limit reached"));
+    let output = driver.read();
+    assert!(output[limits::OUTPUT_BYTES..].contains("v\r\n-ERR output buffer limit reached"));
     driver.wait(limits::LINGER_SILENCE);
     assert!(driver.connection.is_finished() && driver.in_flight.is_empty());
 }

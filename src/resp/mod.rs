@@ -1,7 +1,7 @@
 //! The Redis wire protocol: requests in, replies out.
 
-mod encode;
 mod inline;
+mod replies;
 mod reply;
 mod request;
 #[cfg(test)]
@@ -9,11 +9,12 @@ mod tests;
 
 use bytes::BytesMut;
 
+pub use replies::Replies;
 pub use reply::{Reply, Version};
 pub use request::{Request, Requests};
 
 /// Frees an empty buffer that has grown, so that an idle connection is small.
-pub fn release_if_large(buffer: &mut BytesMut) {
+fn release_if_large(buffer: &mut BytesMut) {
     const KEPT_BYTES: usize = 4096;
     // Unlike `capacity`, this also sees the part of the allocation that was already consumed.
     if buffer.is_empty() && buffer.try_reclaim(KEPT_BYTES + 1) {

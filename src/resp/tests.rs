@@ -1,4 +1,4 @@
-use bytes::{Bytes, BytesMut};
+use bytes::{Buf, BufMut, Bytes, BytesMut};
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
@@ -7,7 +7,7 @@ use redis_protocol::resp2::encode::extend_encode;
 use redis_protocol::resp2::types::BytesFrame;
 
 use super::request::ProtocolError;
-use super::{Reply, Request, Requests, Version};
+use super::{Replies, Reply, Request, Requests, Version};
 use crate::limits;
 
 /// Every request in `stream` when it arrives in pieces of these sizes, and the error that ended it.
@@ -49,8 +49,9 @@ fn multibulk(arguments: &[Bytes]) -> BytesMut {
 }
 
 fn encoded(reply: &Reply, version: Version) -> BytesMut {
-    let mut out = BytesMut::new();
-    reply.encode(version, &mut out);
+    let (mut replies, mut out) = (Replies::default(), BytesMut::new());
+    replies.push(reply, version);
+    out.put(replies);
     out
 }
 
@@ -231,6 +232,29 @@ fn an_argument_that_arrived_in_pieces_holds_no_spare_memory() {
     let stream = multibulk(&[vec![7; 100_000].into()]);
     let argument = parse(&stream).unwrap().remove(0).remove(0);
     assert_eq!(argument.try_into_mut().unwrap().capacity(), 100_000);
+}
+
+#[test]
+fn a_large_string_is_sent_from_where_it_is_stored() {
+    let (string, mut replies) = (Bytes::from(vec![7; 100_000]), Replies::default());
+    replies.push(&Reply::Bulk(string.clone()), Version::Resp2);
+    replies.advance("$100000\r\n".len());
+    assert!(std::ptr::eq(replies.chunk(), &*string));
+}
+
+#[test]
+fn a_backlog_of_small_and_large_replies_is_read_in_order_in_pieces_of_any_size() {
+    let mut random = fastrand::Rng::with_seed(1);
+    let (mut replies, mut expected, mut read) = (Replies::default(), BytesMut::new(), Vec::new());
+    for filler in 0..=u8::MAX {
+        let string = Bytes::from(vec![filler; random.usize(..100_000)]);
+        replies.push(&Reply::Bulk(string.clone()), Version::Resp2);
+        extend_encode(&mut expected, &BytesFrame::BulkString(string), false).unwrap();
+        read.put((&mut replies).take(random.usize(..100_000)));
+        assert_eq!(read.len() + replies.remaining(), expected.len());
+    }
+    read.put(replies);
+    assert!(read == expected);
 }
 
 #[test]
