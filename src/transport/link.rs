@@ -5,9 +5,9 @@ use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
+use super::Pipe;
 use super::frame::{FrameReader, FrameWriter, KEPT_BYTES, corrupt};
 use super::health::{Health, Ping, Pong};
-use super::pipe::Pipe;
 use super::route::Route;
 use crate::protocol::{Message, UnixMillis, Value};
 

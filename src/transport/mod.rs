@@ -16,6 +16,6 @@ mod tcp;
 pub use health::HEARTBEAT;
 pub use link::{Encoder, Link};
 pub use mesh::Mesh;
-pub use pipe::Fabric;
+pub use pipe::{Fabric, Pipe};
 pub use route::owner;
 pub use tcp::Tcp;
