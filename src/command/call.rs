@@ -48,10 +48,17 @@ impl Call {
         }
     }
 
-    /// The key, if the call names exactly one.
+    /// The key, if the call is a single operation whose output is its reply.
+    ///
+    /// Such a call never becomes a [`Plan::Many`], whose parts start later and could be overtaken
+    /// by the next command on the key. So `MGET` has no sole key, even when it names only one.
     pub fn sole_key(&self) -> Option<&[u8]> {
-        let mut keys = self.keys();
-        keys.next().filter(|_| keys.next().is_none()).map(|key| &key[..])
+        let single = match self.row.spec.handler {
+            Handler::OneKey(_) => true,
+            Handler::EachKey(step, _, gather) => self.words.len() == 1 + step && gather.is_flat(),
+            Handler::Local(_) => false,
+        };
+        single.then(|| &self.words[1][..])
     }
 
     pub(super) fn keys(&self) -> impl Iterator<Item = &Bytes> {
@@ -76,19 +83,12 @@ impl Call {
             return Err(errors::formatted(format!("LOADING {why}")));
         }
         let arguments = &self.words[1..];
+        let one = |parse| self.operation(session, parse, arguments).map(|(k, op)| Plan::One(k, op));
         match spec.handler {
-            Handler::OneKey(parse) => {
-                let (key, op) = self.operation(session, parse, arguments)?;
-                Ok(Plan::One(key, op))
-            }
-            Handler::EachKey(step, ..) if arguments.len() % step != 0 => {
+            Handler::OneKey(parse) => one(parse),
+            Handler::EachKey(_, parse, _) if self.sole_key().is_some() => one(parse),
+            Handler::EachKey(step, ..) if !arguments.len().is_multiple_of(step) => {
                 Err(errors::wrong_arity(spec.name))
-            }
-            Handler::EachKey(step, parse, gather)
-                if arguments.len() == step && gather.is_flat() =>
-            {
-                let (key, op) = self.operation(session, parse, arguments)?;
-                Ok(Plan::One(key, op))
             }
             Handler::EachKey(step, parse, gather) => {
                 let parts = arguments.chunks(step).map(|part| self.operation(session, parse, part));

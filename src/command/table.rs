@@ -52,10 +52,10 @@ const STRING: &[Spec] = &[
              PXAT unix-time-milliseconds | PERSIST]",
         )
         .summary("Reads a string and changes its expiry."),
-    command("mget", -2, &[Readonly, Fast], EachKey(1, strings::get, Gather::Values))
+    command("mget", -2, &[Readonly, Fast], EachKey(1, strings::get, Gather::Array))
         .usage("key ...")
         .summary("Reads several strings, key by key."),
-    command("mset", -3, &[Write, Denyoom], EachKey(2, set::set, Gather::Stored))
+    command("mset", -3, &[Write, Denyoom], EachKey(2, set::set, Gather::AllOk))
         .usage("(key value) ...")
         .summary("Stores several strings, key by key."),
     command("append", 3, &[Write, Denyoom, Fast], OneKey(strings::append))
@@ -107,13 +107,13 @@ const STRING: &[Spec] = &[
 ];
 
 const GENERIC: &[Spec] = &[
-    command("del", -2, &[Write], EachKey(1, keys::del, Gather::Changed))
+    command("del", -2, &[Write], EachKey(1, keys::del, Gather::Count))
         .usage("key ...")
         .summary("Removes keys, one by one."),
-    command("unlink", -2, &[Write, Fast], EachKey(1, keys::del, Gather::Changed))
+    command("unlink", -2, &[Write, Fast], EachKey(1, keys::del, Gather::Count))
         .usage("key ...")
         .summary("The same as DEL."),
-    command("exists", -2, &[Readonly, Fast], EachKey(1, keys::exists, Gather::Found))
+    command("exists", -2, &[Readonly, Fast], EachKey(1, keys::exists, Gather::Count))
         .usage("key ...")
         .summary("Counts how many of these keys exist, one by one."),
     command("type", 2, &[Readonly, Fast], OneKey(keys::type_of))

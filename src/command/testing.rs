@@ -1,1 +1,83 @@
+//! Sessions and operations for tests, with no socket and no cluster.
 
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+
+use super::{Call, Op, Plan, Session};
+use crate::config::{Settings, Transport};
+use crate::protocol::ReplicaId;
+use crate::resp::Reply;
+use crate::status::{Endpoints, Status};
+
+/// The first of three replicas, which allows three clients and does not serve yet.
+pub fn loading_replica() -> Arc<Status> {
+    Arc::new(Status::new(Settings {
+        id: ReplicaId(1),
+        peers: ["a:1", "b:2", "c:3\r\nrole:slave"].map(String::from).into(),
+        cluster_name: "test".into(),
+        bind: [127, 0, 0, 1].into(),
+        port: 6379,
+        workers: 1,
+        transport: Transport::Tcp,
+        request_timeout: Duration::from_secs(2),
+        max_clients: 3,
+    }))
+}
+
+pub fn replica() -> Arc<Status> {
+    let status = loading_replica();
+    status.start_serving();
+    status
+}
+
+pub fn endpoints(port: u16) -> Endpoints {
+    let address = |port| ([127, 0, 0, 1], port).into();
+    Endpoints { remote: address(port), local: address(6379), hang_up: Box::new(|| {}) }
+}
+
+pub fn session(status: &Arc<Status>) -> Session {
+    Session::open(status, endpoints(1000)).unwrap()
+}
+
+/// The arguments of `line` are separated by spaces.
+pub fn call(line: &str) -> Result<Call, Reply> {
+    Call::resolve(line.split(' ').map(|word| Bytes::from(word.to_owned())).collect())
+}
+
+pub fn plan(session: &mut Session, line: &str) -> Plan {
+    call(line).map_or_else(Plan::Reply, |call| call.plan(session))
+}
+
+/// The reply to a command that reaches no key.
+#[track_caller]
+pub fn ask(session: &mut Session, line: &str) -> String {
+    let Plan::Reply(reply) = plan(session, line) else { panic!("{line} was not answered") };
+    show(&reply)
+}
+
+pub fn op(line: &str) -> Result<Op, Reply> {
+    match plan(&mut session(&replica()), line) {
+        Plan::One(_, op) => Ok(op),
+        Plan::Reply(reply) => Err(reply),
+        Plan::Many(..) => panic!("{line} has several operations"),
+    }
+}
+
+/// A reply in brief, with a mark before an error or an integer as in RESP.
+pub fn show(reply: &Reply) -> String {
+    let list = |items: Vec<String>| format!("[{}]", items.join(" "));
+    match reply {
+        Reply::Simple(text) => (*text).to_owned(),
+        Reply::Error(text) => format!("-{}", String::from_utf8_lossy(text)),
+        Reply::Integer(number) => format!(":{number}"),
+        Reply::Bulk(bytes) => String::from_utf8_lossy(bytes).into_owned(),
+        Reply::Null => "nil".to_owned(),
+        Reply::Text(text) => text.clone(),
+        Reply::Array(items) | Reply::Set(items) => list(items.iter().map(show).collect()),
+        Reply::Map(pairs) => {
+            list(pairs.iter().map(|(name, value)| show(name) + "=" + &show(value)).collect())
+        }
+    }
+}

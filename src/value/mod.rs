@@ -6,6 +6,8 @@
 mod blob;
 mod change;
 mod draft;
+#[cfg(test)]
+mod tests;
 
 use std::num::NonZeroI64;
 

@@ -5,5 +5,6 @@ mod faults;
 mod harness;
 mod histories;
 mod limits;
+mod parity;
 mod peers;
 mod serving;

@@ -5,7 +5,7 @@ use super::increx::Bounded;
 use crate::command::args::{self, Args};
 use crate::command::{Op, errors};
 use crate::resp::Reply;
-use crate::value::{Blob, Draft};
+use crate::value::Draft;
 
 #[derive(Clone, Debug)]
 pub enum CounterOp {
@@ -23,7 +23,8 @@ pub trait Number: Copy + PartialOrd {
     fn parse(word: &[u8]) -> Option<Self>;
     /// `None` if the sum is out of range.
     fn plus(self, other: Self) -> Option<Self>;
-    fn to_blob(self) -> Blob;
+    /// Makes it the key's value, and gives it as a reply.
+    fn store(self, draft: &mut Draft) -> Reply;
     fn to_reply(self) -> Reply;
 
     /// An absent key counts as zero.
@@ -66,8 +67,7 @@ impl CounterOp {
 
 fn add<N: Number>(draft: &mut Draft, step: N, overflow: &'static str) -> Result<Reply, Reply> {
     let sum = N::load(draft)?.plus(step).ok_or(Reply::error(overflow))?;
-    draft.set_string(sum.to_blob());
-    Ok(sum.to_reply())
+    Ok(sum.store(draft))
 }
 
 impl Number for i64 {
@@ -82,8 +82,9 @@ impl Number for i64 {
         self.checked_add(other)
     }
 
-    fn to_blob(self) -> Blob {
-        itoa::Buffer::new().format(self).as_bytes().into()
+    fn store(self, draft: &mut Draft) -> Reply {
+        draft.set_string(itoa::Buffer::new().format(self).as_bytes().into());
+        self.to_reply()
     }
 
     fn to_reply(self) -> Reply {

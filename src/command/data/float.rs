@@ -8,10 +8,13 @@ use rustc_apfloat::ieee::X87DoubleExtended as X87;
 
 use super::counters::Number;
 use crate::resp::Reply;
-use crate::value::Blob;
+use crate::value::Draft;
 
 /// Redis reads no longer a number, and the largest finite one prints in less.
 const TEXT_BYTES: usize = 5 * 1024 - 1;
+/// Rounding a number that is almost a tie takes time quadratic in its digits, tens of milliseconds
+/// at worst. Past this many, all that counts is whether any is not zero.
+const SIGNIFICANT_DIGITS: usize = 128;
 const DECIMALS: u32 = 17;
 
 /// Never NaN. Infinite only if it was written so.
@@ -56,8 +59,10 @@ impl Number for Float {
         sum.is_finite().then_some(Self(sum))
     }
 
-    fn to_blob(self) -> Blob {
-        self.to_string().as_bytes().into()
+    fn store(self, draft: &mut Draft) -> Reply {
+        let text = self.to_string();
+        draft.set_string(text.as_bytes().into());
+        Reply::Bulk(text.into())
     }
 
     fn to_reply(self) -> Reply {
@@ -109,7 +114,9 @@ impl Notation {
         if exponent.abs() > self.exponent_limit {
             return None;
         }
-        let normal = format!("{}0.{significant}{}{exponent}", self.prefix, self.exponent_mark);
+        let (kept, dropped) = significant.split_at(significant.len().min(SIGNIFICANT_DIGITS));
+        let sticky = if dropped.bytes().all(|digit| digit == b'0') { "" } else { "1" };
+        let normal = format!("{}0.{kept}{sticky}{}{exponent}", self.prefix, self.exponent_mark);
         normal.parse().ok().filter(|number: &X87| number.is_finite_non_zero())
     }
 }
@@ -214,39 +221,14 @@ mod tests {
     #[test]
     fn the_largest_number_can_be_read_back() {
         let least = -Float::largest();
-        assert_eq!(Float::parse(&least.to_blob()), Some(least));
+        assert_eq!(Float::parse(least.to_string().as_bytes()), Some(least));
         assert_eq!(least.plus(least), None);
     }
 
     #[test]
-    fn timing() {
-        let mut half = shifted_left(u64::MAX, 16000);
-        half.push_str(".5");
-        // 2^-16446 exactly is longer than the limit; near-ties are the slow case.
-        let tie = format!("{}", shifted_left(1, 16000));
-        for text in [
-            half,
-            tie,
-            "1e4932".into(),
-            "1e-4940".into(),
-            "1.5".into(),
-            format!("0.{}e-4900", "7".repeat(5000)),
-            "9".repeat(4900),
-            format!(
-                "1.00000000000000000005421010862427522170037264004349708557128906250{}1",
-                "0".repeat(5000)
-            ),
-            format!(
-                "1.0000000000000000000542101086242752217003726400434970855712890624{}",
-                "9".repeat(5000)
-            ),
-            format!("0x1.{}1p-16400", "0".repeat(5000)),
-        ] {
-            let t = std::time::Instant::now();
-            let n = Float::parse(text.as_bytes());
-            let p = t.elapsed();
-            n.map(|n| n.to_string());
-            println!("TIMING {} {:?} {:?}", &text[..text.len().min(12)], p, t.elapsed() - p);
-        }
+    fn a_distant_digit_still_breaks_a_tie() {
+        let tie = format!("18446744073709551617.{}", "0".repeat(5000));
+        assert_eq!(reprinted(&tie).unwrap(), "18446744073709551616");
+        assert_eq!(reprinted(&(tie + "1")).unwrap(), "18446744073709551618");
     }
 }

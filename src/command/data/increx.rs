@@ -103,7 +103,6 @@ impl<'a> Options<'a> {
 impl<N: Boundable> Bounded<N> {
     /// Answers with the new value and the step taken. A refused step changes nothing at all.
     pub fn run(&self, draft: &mut Draft) -> Result<Reply, Reply> {
-        let answer = |value: N, step: N| Ok(Reply::Array(vec![value.to_reply(), step.to_reply()]));
         let old = N::load(draft)?;
         if !old.is_finite() {
             return Err(Reply::error("ERR value cannot be Infinity"));
@@ -111,14 +110,14 @@ impl<N: Boundable> Bounded<N> {
         let new = match self.sum_within_bounds(old) {
             Ok(sum) => sum,
             Err(bound) if self.saturate => bound,
-            Err(_) => return answer(old, N::ZERO),
+            Err(_) => return Ok(Reply::Array(vec![old.to_reply(), N::ZERO.to_reply()])),
         };
         let step = new.minus(old).ok_or(N::STEP_TOO_LARGE)?;
-        draft.set_string(new.to_blob());
+        let stored = new.store(draft);
         if !(self.keep_deadline && draft.deadline().is_some()) {
             self.expiry.apply(draft);
         }
-        answer(new, step)
+        Ok(Reply::Array(vec![stored, step.to_reply()]))
     }
 
     /// The sum, or else the bound that it passes.

@@ -25,8 +25,7 @@ pub fn getname(session: &mut Session, _: Args) -> Result<Reply, Reply> {
 }
 
 pub fn setname(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
-    session.client.profile.lock().name = name(args.word()?)?;
-    Ok(Reply::OK)
+    rename(session, args.word()?).map(|()| Reply::OK)
 }
 
 pub fn setinfo(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
@@ -41,8 +40,9 @@ pub fn setinfo(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
     Ok(Reply::OK)
 }
 
-pub fn name(word: &[u8]) -> Result<String, Reply> {
-    label(b"Client names", word)
+pub fn rename(session: &Session, name: &[u8]) -> Result<(), Reply> {
+    session.client.profile.lock().name = label(b"Client names", name)?;
+    Ok(())
 }
 
 /// Text that cannot pass for another field or line of `CLIENT LIST`.

@@ -49,13 +49,13 @@ pub fn auth(_: &mut Session, mut args: Args) -> Result<Reply, Reply> {
             "ERR AUTH <password> called without any password configured for the default user. \
              Are you sure your configuration is correct?",
         )),
-        2 => authenticate(args.word()?).map(|()| Reply::OK),
+        2 => authenticate(args.word()?, args.word()?).map(|()| Reply::OK),
         _ => Err(errors::SYNTAX),
     }
 }
 
 /// The only user has no password, so any will do.
-fn authenticate(user: &[u8]) -> Result<(), Reply> {
+fn authenticate(user: &[u8], _password: &[u8]) -> Result<(), Reply> {
     if user != client::USER.as_bytes() {
         return Err(Reply::error("WRONGPASS invalid username-password pair or user is disabled."));
     }
@@ -64,20 +64,15 @@ fn authenticate(user: &[u8]) -> Result<(), Reply> {
 
 pub fn hello(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
     let version = if args.len() == 0 { session.version() } else { version(&mut args)? };
-    let (mut user, mut name) = (None, None);
     while let Some(keyword) = args.keyword() {
         match (keyword.upper(), args.len()) {
-            (b"AUTH", 2..) => user = args.next().zip(args.next()).map(|(user, _password)| user),
-            (b"SETNAME", 1..) => name = Some(client::name(args.word()?)?),
+            (b"AUTH", 2..) => authenticate(args.word()?, args.word()?)?,
+            (b"SETNAME", 1..) => client::rename(session, args.word()?)?,
             _ => {
                 let complaint = "ERR Syntax error in HELLO option '";
                 return Err(errors::quoting(complaint, keyword.as_sent, "'"));
             }
         }
-    }
-    user.map(authenticate).transpose()?;
-    if let Some(name) = name {
-        session.client.profile.lock().name = name;
     }
     session.speak(version);
     Ok(map([
