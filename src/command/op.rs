@@ -1,7 +1,5 @@
 //! One parsed operation on one key, as the protocol runs it.
 
-use std::hash::{Hash, Hasher};
-
 use super::data::counters::CounterOp;
 use super::data::keys::KeyOp;
 use super::data::set::Set;
@@ -51,12 +49,5 @@ impl Command for Op {
         let mut draft = Draft::new(value, now);
         let outputs = batch.map(|op| op.run(&mut draft).unwrap_or_else(|error| error)).collect();
         Outcome { change: draft.finish(), outputs }
-    }
-}
-
-/// The protocol asks this of outputs, though only the model checker hashes any.
-impl Hash for Reply {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        format!("{self:?}").hash(state);
     }
 }

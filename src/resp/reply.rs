@@ -11,7 +11,7 @@ pub enum Version {
     Resp3,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Hash)]
 pub enum Reply {
     Simple(&'static str),
     /// Starts with its code, such as `ERR`. Line breaks in it are sent as spaces.
