@@ -108,11 +108,11 @@ fn a_command_that_got_no_quorum_never_runs() {
 #[test]
 fn value_and_slot_travel_together() {
     // Replica 3 misses an RMW, and then meets the key in each of the ways that ship a value.
-    let ways: [fn(&mut Script); 4] = [
-        |script| drop(script.complete(&[1, 3], Set(7))),
-        |script| drop(script.complete(&[1, 3], Get)),
-        |script| drop(script.complete(&[3, 1], Get)),
-        |script| drop(script.complete(&[3, 1], Cas { expect: None, new: 1 })),
+    let ways: [fn(&mut Script) -> Option<u64>; 4] = [
+        |script| script.complete(&[1, 3], Set(7)),
+        |script| script.complete(&[1, 3], Get),
+        |script| script.complete(&[3, 1], Get),
+        |script| script.complete(&[3, 1], Cas { expect: None, new: 1 }),
     ];
     for way in ways {
         let mut script = Script::new(3);
