@@ -9,6 +9,8 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use toml::{Table, Value};
 
 const FILE_BYTES: usize = 1024 * 1024;
+/// How much of a bad line an error quotes.
+const QUOTED_CHARACTERS: usize = 60;
 
 /// `known` holds the flags' names. A key may spell one with underscores for its dashes.
 pub fn read(path: &Path, known: &[&str]) -> Result<BTreeMap<String, String>> {
@@ -50,7 +52,13 @@ fn table(text: &str) -> Result<Table> {
         let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
         let index = before.matches('\n').count();
         let line = text.lines().nth(index).unwrap_or_default().trim();
-        anyhow!("line {} ({line:.60}): {}", index + 1, error.message())
+        // An invisible character is often the cause, so it is spelled out.
+        let visible = |c: char| match c {
+            ' '..='~' => c.to_string(),
+            _ => c.escape_debug().to_string(),
+        };
+        let line: String = line.chars().take(QUOTED_CHARACTERS).map(visible).collect();
+        anyhow!("line {} ({line}): {}", index + 1, error.message())
     })
 }
 

@@ -109,6 +109,7 @@ fn a_bad_file_is_explained() {
         (b"port = true", "key 'port': expected a string"),
         (b"max-clients = 1\nmax_clients = 2", "set twice"),
         (b"port = 1\nrequest-timeout = 2s", "line 2 (request-timeout = 2s)"),
+        ("port =\u{A0}1".as_bytes(), "line 1 (port =\\u{a0}1)"),
         (b"# caf\xE9", "save the file as UTF-8"),
         (&vec![b'#'; 2 << 20], "larger than"),
     ] {

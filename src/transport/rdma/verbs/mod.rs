@@ -13,7 +13,7 @@ use tracing::debug;
 
 use super::stream::Stream;
 use crate::config::RdmaSettings;
-use crate::transport::{Fabric, Pipe};
+use crate::transport::pipe::{Fabric, Pipe};
 use device::Device;
 use queue_pair::QueuePair;
 
