@@ -15,8 +15,9 @@ use tracing::{debug, info, warn};
 
 use crate::command::Session;
 use crate::config::{Settings, Transport};
-use crate::status::{Endpoints, Status};
-use crate::transport::{self, Fabric, Mesh, Tcp};
+use crate::protocol::{Incarnation, ShardId};
+use crate::status::{Endpoints, Holdings, Status};
+use crate::transport::{self, Discovery, Fabric, Mesh, Tcp};
 use crate::worker::{self, Mail, Mailbox};
 
 const LISTEN_BACKLOG: i32 = 4096;
@@ -25,6 +26,7 @@ const LISTEN_BACKLOG: i32 = 4096;
 const FOUNDING_GRACE: Duration = Duration::from_millis(500);
 /// After `accept` fails, which is nearly always for want of file descriptors.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
+const PROGRESS_EVERY: Duration = Duration::from_secs(1);
 
 pub fn run(settings: Settings) -> anyhow::Result<()> {
     let mut signals = Signals::new([SIGTERM, SIGINT])?;
@@ -40,15 +42,23 @@ pub fn run(settings: Settings) -> anyhow::Result<()> {
     let peers = listen(own).with_context(|| format!("cannot listen for peers on {own}"))?;
     info!("replica {id} listens for clients on {address} and for peers on {own}");
 
-    let status = Arc::new(Status::new(settings));
+    let status = Arc::new(Status::new(settings, Incarnation(fastrand::u128(..)), None));
     let workers = worker::spawn_all(&status).context("cannot start the workers")?;
     Mesh::start(peers, status.clone(), fabric, {
         let workers = workers.clone();
-        move |link| workers[link.route.worker].send(Mail::Link(Box::new(link)))
+        move |discovery| match discovery {
+            Discovery::Link(link) => workers[link.route.worker].send(Mail::Link(link)),
+            Discovery::Restart(amendment) => workers[0].send(Mail::Wish(amendment)),
+        }
     })?;
     thread::Builder::new().name("clients".into()).spawn({
         let (status, workers) = (status.clone(), workers.clone());
         move || take_clients(&clients, &status, &workers)
+    })?;
+
+    thread::Builder::new().name("progress".into()).spawn({
+        let status = status.clone();
+        move || log_copies(&status)
     })?;
 
     signals.forever().next();
@@ -59,6 +69,15 @@ pub fn run(settings: Settings) -> anyhow::Result<()> {
     // Nothing is ever sent: this ends when the last worker drops its sender.
     let _ = drained.recv_timeout(status.settings.request_timeout);
     Ok(())
+}
+
+fn log_copies(status: &Status) {
+    loop {
+        thread::sleep(PROGRESS_EVERY);
+        let Holdings { shards_owed: owed @ 1.., keys, .. } = status.holdings() else { continue };
+        let (copied, all) = (ShardId::COUNT - owed, ShardId::COUNT);
+        info!("copying from peers: {copied} of {all} shards, {keys} keys so far");
+    }
 }
 
 fn raise_file_limit() {

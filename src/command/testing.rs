@@ -7,13 +7,13 @@ use bytes::Bytes;
 
 use super::{Call, Op, Plan, Session};
 use crate::config::{Settings, Transport};
-use crate::protocol::ReplicaId;
+use crate::protocol::{Incarnation, ReplicaId, View};
 use crate::resp::Reply;
 use crate::status::{Endpoints, Status};
 
 /// The first of three replicas, which allows three clients and does not serve yet.
 pub fn loading_replica() -> Arc<Status> {
-    Arc::new(Status::new(Settings {
+    let settings = Settings {
         id: ReplicaId(1),
         peers: ["a:1", "b:2", "c:3\r\nrole:slave"].map(String::from).into(),
         cluster_name: "test".into(),
@@ -23,12 +23,15 @@ pub fn loading_replica() -> Arc<Status> {
         transport: Transport::Tcp,
         request_timeout: Duration::from_secs(2),
         max_clients: 3,
-    }))
+    };
+    Arc::new(Status::new(settings, Incarnation(1), None))
 }
 
 pub fn replica() -> Arc<Status> {
     let status = loading_replica();
-    status.start_serving();
+    status
+        .membership
+        .offer(&View::founded((1..).map(Incarnation).zip(status.settings.peers.clone())));
     status
 }
 

@@ -4,7 +4,7 @@ use std::net::IpAddr;
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use crate::protocol::{Members, ReplicaId};
+use crate::protocol::ReplicaId;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Settings {
@@ -48,10 +48,6 @@ pub struct LocalSettings {
 }
 
 impl Settings {
-    pub fn members(&self) -> Members {
-        Members::new(self.id, self.peers.len())
-    }
-
     pub fn address_of(&self, replica: ReplicaId) -> &str {
         &self.peers[usize::from(replica.0) - 1]
     }

@@ -82,7 +82,7 @@ impl Driver {
 
 fn session() -> Session {
     let local = "127.0.0.1:6379".parse::<SocketAddr>().unwrap();
-    let status = Arc::new(Status::new(Settings {
+    let settings = Settings {
         id: ReplicaId(1),
         peers: vec!["127.0.0.1:7379".into()],
         cluster_name: "test".into(),
@@ -92,8 +92,8 @@ fn session() -> Session {
         transport: Transport::Tcp,
         request_timeout: TIMEOUT,
         max_clients: 1,
-    }));
-    status.start_serving();
+    };
+    let status = Arc::new(Status::new(settings, crate::protocol::Incarnation(1), None));
     Session::open(&status, Endpoints { remote: local, local, hang_up: Box::new(|| ()) }).unwrap()
 }
 

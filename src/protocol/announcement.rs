@@ -1,12 +1,12 @@
 //! The last round of a write, a write-back or a commit: store it at a majority, then answer.
 //!
 //! It runs apart from the key's job, so the next batch starts at once and its first message shares
-//! a frame with this one.
+//! a frame with this one. It then lingers, to learn which of the other replicas need repair.
 
 use super::context::Context;
 use super::data::{Command, Failure, Key};
 use super::event::Path;
-use super::ids::{Carstamp, RoundId, Slot};
+use super::ids::{Carstamp, Slot};
 use super::message::{News, Question, Response};
 use super::queue::Answers;
 use super::replicas::{ReplicaId, ReplicaSet};
@@ -32,19 +32,21 @@ pub struct Publication<C: Command> {
 #[derive(Clone, Debug, Hash)]
 pub struct Announcement<C: Command> {
     pub key: Key,
-    round: Round<C::Value>,
-    path: Path,
+    pub round: Round<C::Value>,
+    /// `None` for a repair.
+    path: Option<Path>,
     answers: Answers<C>,
+    /// Ticks since the last client was answered.
+    lingered: u32,
 }
 
 impl<C: Command> Announcement<C> {
     /// Gives `None` if the clients could be answered at once.
     pub fn start(conclusion: Conclusion<C>, site: &mut Site<C>) -> Option<Self> {
         let Conclusion { path, mut answers, publish } = conclusion;
-        let peers = site.cx.members.peers();
-        let Some(Publication { news, stamp, slot, informed }) =
-            publish.filter(|_| !peers.is_empty())
-        else {
+        let (peers, alone) = (site.cx.members.peers(), ReplicaSet::only(site.me()));
+        let publish = publish.filter(|_| !site.cx.members.is_majority(alone));
+        let Some(Publication { news, stamp, slot, informed }) = publish else {
             release(&mut answers, path, site.cx);
             return None;
         };
@@ -56,17 +58,35 @@ impl<C: Command> Announcement<C> {
         let uninformed = peers.without(informed);
         round.ask(uninformed, site.key, site.cx);
         site.cx.send(peers.without(uninformed), round.request(site.key, thin));
-        Some(Self { key: site.key.clone(), round, path, answers })
+        Some(Self { key: site.key.clone(), round, path: Some(path), answers, lingered: 0 })
     }
 
-    pub fn awaits(&self, id: RoundId, from: ReplicaId) -> bool {
-        self.round.awaits(id, from)
+    /// Asks one peer whether it holds what we do. Only if it does not is the value sent.
+    pub fn repair(peer: ReplicaId, site: &mut Site<C>) -> Self {
+        let (stamp, slot) = (site.local.register.stamp(), site.local.register.last_slot());
+        let mut round = Round::new(site, site.last_commit(), Question::Confirm { stamp, slot });
+        site.cx.members.all.iter().filter(|&id| id != peer).for_each(|id| round.count(id));
+        round.ask(ReplicaSet::only(peer), site.key, site.cx);
+        Self { key: site.key.clone(), round, path: None, answers: Answers::new(), lingered: 0 }
+    }
+
+    pub fn is_repair(&self) -> bool {
+        self.path.is_none()
     }
 
     pub fn on_ack(&mut self, from: ReplicaId, cx: &mut Context<C>) {
         self.round.count(from);
-        if cx.members.is_majority(self.round.answered()) {
-            release(&mut self.answers, self.path, cx);
+        self.release_if_stored(cx);
+    }
+
+    pub fn on_new_epoch(&mut self, cx: &mut Context<C>) {
+        self.round.restart(&self.key, cx);
+        self.release_if_stored(cx);
+    }
+
+    fn release_if_stored(&mut self, cx: &mut Context<C>) {
+        if let Some(path) = self.path.filter(|_| cx.members.is_majority(self.round.answered())) {
+            release(&mut self.answers, path, cx);
         }
     }
 
@@ -75,25 +95,31 @@ impl<C: Command> Announcement<C> {
     }
 
     pub fn tick(&mut self, cx: &mut Context<C>) {
-        let exposed = self.path != Path::WriteBack;
+        let exposed = self.path != Some(Path::WriteBack);
         self.answers.retain(|answer| {
             let late = answer.client.deadline <= cx.now;
             if late {
-                cx.fail(answer.client.ticket, Failure::of(answer.class, exposed));
+                cx.fail(answer.client, Failure::of(answer.class, exposed));
             }
             !late
         });
-        self.round.tick(&self.key, cx);
+        if self.answers.is_empty() {
+            self.lingered += 1;
+        } else {
+            self.round.tick(&self.key, cx);
+        }
     }
 
-    /// Once nobody waits, a replica that missed the news learns it when it next meets the key.
-    pub fn is_over(&self) -> bool {
-        self.answers.is_empty()
+    /// Once it is over, the members that have not acked.
+    pub fn outcome(&self, cx: &Context<C>) -> Option<ReplicaSet> {
+        let silent = cx.members.others().without(self.round.answered());
+        let waits = silent.overlaps(cx.members.voters) && self.lingered < cx.timing.linger;
+        (self.answers.is_empty() && !waits).then_some(silent)
     }
 }
 
 fn release<C: Command>(answers: &mut Answers<C>, path: Path, cx: &mut Context<C>) {
     for answer in answers.drain(..) {
-        cx.answer(answer.client.ticket, answer.output, path);
+        cx.answer(answer.client, answer.output, path);
     }
 }

@@ -2,7 +2,10 @@
 
 use super::data::{Command, Failure, UnixMillis};
 use super::event::{Path, Tally};
+use super::ids::ShardSet;
+use super::membership::view::Debt;
 use super::message::Message;
+use super::queue::Client;
 use super::replicas::{Members, ReplicaSet};
 
 /// A reading of a monotonic clock, in milliseconds from any fixed moment.
@@ -23,20 +26,59 @@ pub struct Timing {
     pub back_off: u32,
     /// How long before an unanswered question is asked again.
     pub resend: u32,
-    /// How often the last two waits may double.
+    /// How long the rest may take to ack what a majority has, before they are noted for repair.
+    pub linger: u32,
+    /// How long frozen keys wait for their coordinator's verdict.
+    pub verdict: u32,
+    /// How often a wait may double when it is repeated.
     pub doublings: u32,
 }
 
 impl Timing {
     /// For a tick of one millisecond.
-    pub const DEFAULT: Self = Self { stragglers: 6, back_off: 6, resend: 50, doublings: 5 };
+    pub const DEFAULT: Self =
+        Self { stragglers: 6, back_off: 6, resend: 50, linger: 50, verdict: 200, doublings: 5 };
 
     pub fn doubled(self, ticks: u32, times: u32) -> u32 {
         ticks << times.min(self.doublings)
     }
 }
 
-/// One for all the shards of a thread. The caller sets the clocks and drains the two outboxes.
+#[derive(Clone, Copy, Debug)]
+pub enum Notice {
+    /// These shards have been copied toward a debt.
+    Copied(Debt, ShardSet),
+    /// A shard now holds every value that was acknowledged before it was asked to gather.
+    Gathered(Ticket),
+}
+
+pub struct Outbox<C: Command> {
+    pub messages: Vec<(ReplicaSet, Message<C::Value>)>,
+    pub answers: Vec<(Client, Result<C::Output, Failure>)>,
+    pub notices: Vec<Notice>,
+}
+
+impl<C: Command> Outbox<C> {
+    pub(super) fn new() -> Self {
+        Self { messages: Vec::new(), answers: Vec::new(), notices: Vec::new() }
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.messages.is_empty() && self.answers.is_empty() && self.notices.is_empty()
+    }
+
+    pub(super) fn append(&mut self, later: &mut Self) {
+        append(&mut self.messages, &mut later.messages);
+        append(&mut self.answers, &mut later.answers);
+        append(&mut self.notices, &mut later.notices);
+    }
+}
+
+fn append<T>(items: &mut Vec<T>, later: &mut Vec<T>) {
+    if items.is_empty() { std::mem::swap(items, later) } else { items.append(later) }
+}
+
+/// One for all the shards of a thread. The caller sets the clocks.
 pub struct Context<C: Command> {
     pub members: Members,
     pub timing: Timing,
@@ -46,8 +88,8 @@ pub struct Context<C: Command> {
     pub suspects: ReplicaSet,
     /// Peers with bytes still in transit, so that silence does not suggest a loss.
     pub congested: ReplicaSet,
-    pub messages: Vec<(ReplicaSet, Message<C::Value>)>,
-    pub answers: Vec<(Ticket, Result<C::Output, Failure>)>,
+    /// What the shards have produced, before it passes the gate.
+    pub out: Outbox<C>,
     pub tally: Tally,
 }
 
@@ -60,24 +102,23 @@ impl<C: Command> Context<C> {
             wall: 0,
             suspects: ReplicaSet::default(),
             congested: ReplicaSet::default(),
-            messages: Vec::new(),
-            answers: Vec::new(),
+            out: Outbox::new(),
             tally: Tally::default(),
         }
     }
 
     pub(super) fn send(&mut self, to: ReplicaSet, message: Message<C::Value>) {
         if !to.is_empty() {
-            self.messages.push((to, message));
+            self.out.messages.push((to, message));
         }
     }
 
-    pub(super) fn answer(&mut self, ticket: Ticket, output: C::Output, path: Path) {
+    pub(super) fn answer(&mut self, client: Client, output: C::Output, path: Path) {
         self.tally.took(path);
-        self.answers.push((ticket, Ok(output)));
+        self.out.answers.push((client, Ok(output)));
     }
 
-    pub(super) fn fail(&mut self, ticket: Ticket, failure: Failure) {
-        self.answers.push((ticket, Err(failure)));
+    pub(super) fn fail(&mut self, client: Client, failure: Failure) {
+        self.out.answers.push((client, Err(failure)));
     }
 }

@@ -23,10 +23,18 @@ impl Key {
         Self(bytes)
     }
 
+    /// The key space, and then the name.
     pub fn as_bytes(&self) -> &[u8] {
         &self.0
     }
+
+    pub(super) fn heap_bytes(&self) -> usize {
+        if self.0.spilled() { self.0.len() } else { 0 }
+    }
 }
+
+/// Keeps the order of insertion, so that the simulator's runs repeat.
+pub(super) type KeySet = indexmap::IndexSet<Key, foldhash::fast::RandomState>;
 
 impl Debug for Key {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -60,6 +68,12 @@ pub trait Value: Plain + Default {
 
     /// Applies a change that was computed from an equal value. Must be deterministic.
     fn apply(&mut self, change: &Self::Change);
+
+    /// The time after which it is as good as the default: its deadline, or `MIN` for the default.
+    fn dead_after(&self) -> Option<UnixMillis>;
+
+    /// Roughly the memory that it takes beyond its own size. Must not take long to work out.
+    fn heap_bytes(&self) -> usize;
 }
 
 /// How a command uses its key, which decides the protocol that runs it.

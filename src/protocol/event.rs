@@ -68,6 +68,22 @@ pub enum Event {
     EmptyProposal,
     SettledAbandoned,
     ProposedStarving,
+
+    ViewDecided,
+    /// A request of another epoch was ignored.
+    WrongEpoch,
+    AcceptCopied,
+    DebtPaid,
+    Repaired,
+    Erased,
+    /// A nominee was not frozen, because it had changed or was in use.
+    NomineeKept,
+    /// A command or a request had to wait for a verdict.
+    MetFrozenKey,
+    SweepCancelled,
+    /// An erasure was finished by a member that had tired of waiting for it.
+    SweepRescued,
+    WrongGeneration,
 }
 
 impl Event {

@@ -12,6 +12,7 @@ pub struct ShardId(pub u8);
 
 impl ShardId {
     pub const COUNT: usize = 64;
+    pub const FIRST: Self = Self(0);
 
     /// Every replica must agree on this, so it is part of the wire format.
     pub fn of(key: &Key) -> Self {
@@ -22,6 +23,57 @@ impl ShardId {
         (0..Self::COUNT as u8).map(Self)
     }
 }
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct ShardSet(u64);
+
+impl ShardSet {
+    pub fn insert(&mut self, shard: ShardId) {
+        self.0 |= 1 << shard.0;
+    }
+
+    pub fn contains(self, shard: ShardId) -> bool {
+        usize::from(shard.0) < ShardId::COUNT && self.0 & (1 << shard.0) != 0
+    }
+
+    pub fn with(self, others: Self) -> Self {
+        Self(self.0 | others.0)
+    }
+
+    pub fn is_empty(self) -> bool {
+        self.0 == 0
+    }
+
+    pub fn iter(mut self) -> impl Iterator<Item = ShardId> {
+        std::iter::from_fn(move || {
+            let lowest = (!self.is_empty()).then(|| ShardId(self.0.trailing_zeros() as u8))?;
+            self.0 &= self.0 - 1;
+            Some(lowest)
+        })
+    }
+}
+
+impl FromIterator<ShardId> for ShardSet {
+    fn from_iter<I: IntoIterator<Item = ShardId>>(shards: I) -> Self {
+        Self(shards.into_iter().fold(0, |set, shard| set | 1 << shard.0))
+    }
+}
+
+/// Numbers the views, from 1. A quorum is counted within one epoch.
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
+pub struct Epoch(pub u32);
+
+impl Epoch {
+    pub fn next(self) -> Self {
+        Self(self.0 + 1)
+    }
+}
+
+/// Rises whenever a shard erases keys, after which their carstamps and slots start again.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Generation(pub u64);
 
 /// A place in a key's imaginary log: the paper's log-no. The first RMW commits in slot 1.
 #[derive(
@@ -42,14 +94,16 @@ impl Slot {
 )]
 pub struct Carstamp {
     pub version: u64,
+    /// Tells a writer from its successor in the same seat, which may not have seen its last write.
+    pub epoch: Epoch,
     pub writer: ReplicaId,
     /// Zero for the blind write itself.
     pub slot: Slot,
 }
 
 impl Carstamp {
-    pub fn overwritten_by(self, writer: ReplicaId) -> Self {
-        Self { version: self.version + 1, writer, slot: Slot(0) }
+    pub fn overwritten_by(self, writer: ReplicaId, epoch: Epoch) -> Self {
+        Self { version: self.version + 1, epoch, writer, slot: Slot(0) }
     }
 
     pub fn modified_in(self, slot: Slot) -> Self {
@@ -83,7 +137,9 @@ impl Ballot {
 }
 
 /// A proposer that has at most one unsettled RMW. Sessions belong to a shard, not to a client.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
 pub struct SessionId {
     pub replica: ReplicaId,
     pub index: u16,
@@ -92,7 +148,8 @@ pub struct SessionId {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct RmwId {
     pub session: SessionId,
-    /// Rises within the session, from 1.
+    /// With `sequence`, it rises within the session, also when the seat changes hands.
+    pub epoch: Epoch,
     pub sequence: u64,
 }
 
@@ -108,8 +165,9 @@ pub struct ComputationId {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct RoundId {
     pub shard: ShardId,
+    pub epoch: Epoch,
     pub task: TaskId,
-    /// Never reused within the shard.
+    /// Never reused within the shard and the epoch.
     pub serial: u64,
 }
 

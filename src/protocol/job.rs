@@ -39,8 +39,8 @@ impl<C: Command> Job<C> {
         Self { queue: Queue::new(), session, losses: 0, role: Role::Idle }
     }
 
-    pub fn is_idle(&self) -> bool {
-        matches!(self.role, Role::Idle)
+    pub fn is_over(&self) -> bool {
+        matches!(self.role, Role::Idle) && self.queue.is_empty()
     }
 
     fn is_exposed(&self) -> bool {
@@ -53,6 +53,23 @@ impl<C: Command> Job<C> {
             Role::Reader(reader) => Some(&reader.round),
             Role::Writer(writer) => Some(&writer.round),
             Role::Proposer(proposer) => proposer.round(),
+        }
+    }
+
+    pub fn round_mut(&mut self) -> Option<&mut Round<C::Value>> {
+        match &mut self.role {
+            Role::Idle => None,
+            Role::Reader(reader) => Some(&mut reader.round),
+            Role::Writer(writer) => Some(&mut writer.round),
+            Role::Proposer(proposer) => proposer.round_mut(),
+        }
+    }
+
+    /// Drops the answers gathered so far, since quorums are counted within one epoch.
+    pub fn on_new_epoch(&mut self) {
+        match &mut self.role {
+            Role::Proposer(proposer) => proposer.retry(),
+            role => *role = Role::Idle,
         }
     }
 
@@ -83,11 +100,11 @@ impl<C: Command> Job<C> {
         if self.queue.is_abandoned() && !self.is_exposed() {
             self.role = Role::Idle;
         }
-        match &mut self.role {
-            Role::Idle => {}
-            Role::Reader(reader) => reader.round.tick(key, cx),
-            Role::Writer(writer) => writer.round.tick(key, cx),
-            Role::Proposer(proposer) => proposer.tick(key, cx),
+        if let Role::Proposer(proposer) = &mut self.role {
+            proposer.tick(cx.members);
+        }
+        if let Some(round) = self.round_mut() {
+            round.tick(key, cx);
         }
     }
 
@@ -129,7 +146,11 @@ impl<C: Command> Job<C> {
             site.cx.tally.note(Event::RmwBecameRead);
             return Role::Reader(Reader::start(site));
         }
-        let id = RmwId { session: self.session, sequence: site.serials.next() };
+        let id = RmwId {
+            session: self.session,
+            epoch: site.cx.members.epoch,
+            sequence: site.serials.next(),
+        };
         Role::Proposer(Proposer::start(id, self.losses, outcome, site))
     }
 }

@@ -3,7 +3,13 @@
 use serde::{Deserialize, Serialize};
 
 use super::data::{Key, Value};
-use super::ids::{Ballot, Carstamp, ComputationId, RmwId, RoundId, Slot};
+use super::ids::{
+    Ballot, Carstamp, ComputationId, Epoch, Generation, RmwId, RoundId, ShardId, Slot,
+};
+use super::membership::view::View;
+use super::synod::Talk;
+use super::upkeep::copier::{Page, PageRequest};
+use super::upkeep::sweeper::{Ledger, Sweep};
 
 /// The result of one computation, put forward for one slot.
 #[derive(Clone, Debug, Hash, Serialize, Deserialize)]
@@ -33,6 +39,13 @@ impl<V: Value> Proposal<V> {
 pub struct Accepted<V: Value> {
     pub ballot: Ballot,
     pub proposal: Proposal<V>,
+}
+
+impl<V: Value> Accepted<V> {
+    /// The ballot is not enough: a seat's new holder may use an All-aboard ballot again.
+    pub fn identity(&self) -> (Ballot, ComputationId) {
+        (self.ballot, self.proposal.id)
+    }
 }
 
 /// Which computation won a slot. The default stands for "no slot is committed yet".
@@ -118,15 +131,41 @@ pub enum Response<V: Value> {
 
 #[derive(Clone, Debug, Hash, Serialize, Deserialize)]
 #[serde(bound = "")]
+pub enum Upkeep<V: Value> {
+    Sweep(Ledger, Sweep),
+    PageRequest(PageRequest),
+    Page(Page<V>),
+}
+
+/// Any but a view is ignored outside its own epoch.
+#[derive(Clone, Debug, Hash, Serialize, Deserialize)]
+#[serde(bound = "")]
 pub enum Message<V: Value> {
-    Request { round: RoundId, key: Key, news: Option<News<V>>, question: Question<V> },
+    Request(Request<V>),
     Reply { round: RoundId, response: Response<V> },
+    Upkeep(ShardId, Epoch, Box<Upkeep<V>>),
+    Council(Epoch, Box<Talk<View>>),
+    View(Box<View>),
+}
+
+#[derive(Clone, Debug, Hash, Serialize, Deserialize)]
+#[serde(bound = "")]
+pub struct Request<V: Value> {
+    pub round: RoundId,
+    pub generation: Generation,
+    pub key: Key,
+    pub news: Option<News<V>>,
+    pub question: Question<V>,
 }
 
 impl<V: Value> Message<V> {
-    pub fn round(&self) -> RoundId {
+    /// The shard to whose owner it must go. A view goes to every owner.
+    pub fn shard(&self) -> Option<ShardId> {
         match self {
-            Self::Request { round, .. } | Self::Reply { round, .. } => *round,
+            Self::Request(Request { round, .. }) | Self::Reply { round, .. } => Some(round.shard),
+            Self::Upkeep(shard, ..) => Some(*shard),
+            Self::Council(..) => Some(ShardId::FIRST),
+            Self::View(_) => None,
         }
     }
 }

@@ -24,9 +24,10 @@ impl<V: Value> Promises<V> {
     }
 
     pub fn add(&mut self, accepted: Option<Accepted<V>>) {
-        let ballot = |accepted: &Option<Accepted<V>>| accepted.as_ref().map(|a| a.ballot);
-        self.unanimous &= ballot(&accepted) == ballot(&self.highest);
-        if ballot(&accepted) > ballot(&self.highest) {
+        let [theirs, highest] =
+            [&accepted, &self.highest].map(|it| it.as_ref().map(Accepted::identity));
+        self.unanimous &= theirs == highest;
+        if theirs.map(|(ballot, _)| ballot) > highest.map(|(ballot, _)| ballot) {
             self.highest = accepted;
         }
     }

@@ -5,14 +5,13 @@
 
 use super::announcement::{Conclusion, Publication};
 use super::back_off::BackOff;
-use super::context::Context;
-use super::data::{Command, Key, Outcome, Value};
+use super::data::{Command, Outcome, Value};
 use super::event::{Event, Path};
 use super::ids::{Ballot, RmwId, Slot};
 use super::message::{Accepted, News, Proposal, Question, Response};
 use super::promises::{Obligation, Promises};
 use super::queue::{Answers, Queue};
-use super::replicas::ReplicaId;
+use super::replicas::{Members, ReplicaId};
 use super::rmw::Rmw;
 use super::round::{Round, Site};
 use super::step::Step;
@@ -50,7 +49,8 @@ impl<C: Command> Proposer<C> {
         let mut proposer = Self { rmw: Rmw::new(id), slot, losses, state: State::NeedsSlot };
         let ballot = Ballot { round: 0, losses, proposer: site.me() };
         if site.local.register.promised().is_none() {
-            if site.cx.suspects.is_empty() && !ballot.is_starving() {
+            let all_here = site.cx.members.everyone_votes() && site.cx.suspects.is_empty();
+            if all_here && !ballot.is_starving() {
                 let proposal = proposer.rmw.propose(outcome, site);
                 proposer.accept(ballot, proposal, site);
             } else {
@@ -69,6 +69,18 @@ impl<C: Command> Proposer<C> {
             State::Proposing { round, .. } | State::Accepting { round, .. } => Some(round),
             State::NeedsSlot | State::BackingOff(_) => None,
         }
+    }
+
+    pub fn round_mut(&mut self) -> Option<&mut Round<C::Value>> {
+        match &mut self.state {
+            State::Proposing { round, .. } | State::Accepting { round, .. } => Some(round),
+            State::NeedsSlot | State::BackingOff(_) => None,
+        }
+    }
+
+    /// Gives up the present round, for one with a higher ballot.
+    pub fn retry(&mut self) {
+        self.state = State::NeedsSlot;
     }
 
     pub fn on_response(
@@ -103,15 +115,13 @@ impl<C: Command> Proposer<C> {
         }
     }
 
-    pub fn tick(&mut self, key: &Key, cx: &mut Context<C>) {
+    pub fn tick(&mut self, members: Members) {
         match &mut self.state {
-            State::NeedsSlot => {}
             State::BackingOff(back_off) => back_off.tick(),
-            State::Proposing { round, .. } => round.tick(key, cx),
             State::Accepting { round, straggling, .. } => {
-                *straggling += u32::from(cx.members.is_majority(round.answered()));
-                round.tick(key, cx);
+                *straggling += u32::from(members.is_majority(round.answered()));
             }
+            State::NeedsSlot | State::Proposing { .. } => {}
         }
     }
 

@@ -45,6 +45,10 @@ impl<C: Command> Queue<C> {
         Self { entries: SmallVec::new(), batch: 0 }
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.entries.is_empty()
+    }
+
     pub fn push(&mut self, command: C, client: Client) {
         self.entries.push(Entry { command, client: Some(client) });
     }
@@ -106,7 +110,7 @@ impl<C: Command> Queue<C> {
                 return true;
             };
             let stays = in_batch && exposed;
-            cx.fail(client.ticket, Failure::of(entry.command.class(), stays));
+            cx.fail(client, Failure::of(entry.command.class(), stays));
             self.batch -= usize::from(in_batch && !stays);
             stays
         });

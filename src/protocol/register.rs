@@ -1,17 +1,21 @@
 //! What a replica keeps for one key: the paper's KV-pair.
 
+use serde::{Deserialize, Serialize};
+
 use super::data::Value;
 use super::ids::{Ballot, Carstamp, Slot};
 use super::message::{Accepted, Decision, Proposal, Snapshot};
 
-#[derive(Clone, Debug, Default, Hash)]
+#[derive(Clone, Debug, Default, Hash, Serialize, Deserialize)]
+#[serde(bound = "")]
 pub struct Register<V: Value> {
     committed: Snapshot<V>,
     /// Paxos state for the slot after the last committed one. `None` is the paper's Invalid.
     open: Option<Box<OpenSlot<V>>>,
 }
 
-#[derive(Clone, Debug, Default, Hash)]
+#[derive(Clone, Debug, Default, Hash, Serialize, Deserialize)]
+#[serde(bound = "")]
 struct OpenSlot<V: Value> {
     promised: Ballot,
     accepted: Option<Accepted<V>>,
@@ -42,9 +46,9 @@ impl<V: Value> Register<V> {
         self.open.as_ref()?.accepted.as_ref()
     }
 
-    /// Whether it says no more than the absence of a register does.
-    pub fn is_blank(&self) -> bool {
-        self.open.is_none() && self.stamp() == Carstamp::default() && self.last_slot() == Slot(0)
+    /// Differs after any change.
+    pub fn version(&self) -> impl PartialEq + use<V> {
+        (self.stamp(), self.last_slot(), self.promised(), self.accepted().map(Accepted::identity))
     }
 
     /// Refuses lower ballots in the open slot from now on, which is always safe.
@@ -59,6 +63,16 @@ impl<V: Value> Register<V> {
         assert!(open.promised <= accepted.ballot);
         open.promised = accepted.ballot;
         open.accepted = Some(accepted);
+    }
+
+    /// Reports another replica's accept from now on, unless ours is higher. That is safe whatever
+    /// we have promised, since it is no ack.
+    pub fn adopt(&mut self, accepted: Accepted<V>) {
+        assert!(self.can_commit(&accepted.proposal));
+        self.promise(accepted.ballot);
+        if self.accepted().is_none_or(|ours| ours.ballot < accepted.ballot) {
+            self.open.get_or_insert_default().accepted = Some(accepted);
+        }
     }
 
     /// Once true, this stays true until the slot is committed, because the carstamp only rises.

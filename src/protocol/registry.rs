@@ -1,20 +1,29 @@
 //! The latest committed RMW of every session, which is what keeps an RMW from committing twice.
 
-use super::ids::{ComputationId, RmwId};
+use std::collections::BTreeSet;
+
+use super::ids::{ComputationId, RmwId, SessionId};
 use super::rule::Rule;
 
-#[derive(Clone, Debug, Default, Hash)]
+#[derive(Clone, Debug, Hash)]
 pub struct Registry {
     /// By replica, then by session.
     latest: Vec<Vec<ComputationId>>,
+    /// Sessions that changed since they were last stored. `None` if nothing is stored.
+    dirty: Option<BTreeSet<SessionId>>,
 }
 
 impl Registry {
+    pub fn new(durable: bool) -> Self {
+        Self { latest: Vec::new(), dirty: durable.then(BTreeSet::new) }
+    }
+
     pub fn record(&mut self, id: ComputationId) {
         let session = id.rmw.session;
         let latest = grown(grown(&mut self.latest, session.replica.0.into()), session.index.into());
-        if id.rmw.sequence > latest.rmw.sequence {
+        if (id.rmw.epoch, id.rmw.sequence) > (latest.rmw.epoch, latest.rmw.sequence) {
             *latest = id;
+            self.dirty.as_mut().map(|dirty| dirty.insert(session));
         }
     }
 
@@ -23,9 +32,24 @@ impl Registry {
     /// Only an RMW's issuer asks, and its session does not move on until it has the answer. So an
     /// RMW that the registry has forgotten is one that nobody waits for.
     pub fn committed(&self, rmw: RmwId) -> Option<ComputationId> {
-        let sessions = self.latest.get(usize::from(rmw.session.replica.0))?;
-        let latest = sessions.get(usize::from(rmw.session.index))?;
-        (latest.rmw == rmw && Rule::Registry.holds()).then_some(*latest)
+        self.latest_of(rmw.session).filter(|latest| latest.rmw == rmw && Rule::Registry.holds())
+    }
+
+    pub fn entries(&self) -> impl Iterator<Item = ComputationId> {
+        self.latest.iter().flatten().copied().filter(|id| *id != ComputationId::default())
+    }
+
+    pub fn is_dirty(&self) -> bool {
+        self.dirty.as_ref().is_some_and(|sessions| !sessions.is_empty())
+    }
+
+    pub fn take_dirty(&mut self) -> impl Iterator<Item = ComputationId> {
+        let sessions = self.dirty.as_mut().map(std::mem::take);
+        sessions.into_iter().flatten().filter_map(|session| self.latest_of(session))
+    }
+
+    fn latest_of(&self, session: SessionId) -> Option<ComputationId> {
+        self.latest.get(usize::from(session.replica.0))?.get(usize::from(session.index)).copied()
     }
 }
 

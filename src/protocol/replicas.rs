@@ -4,6 +4,8 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use super::ids::Epoch;
+
 pub const MAX_REPLICAS: usize = 7;
 
 /// A replica's place in the member list, from 1. The default, 0, names no replica.
@@ -13,6 +15,10 @@ pub const MAX_REPLICAS: usize = 7;
 pub struct ReplicaId(pub u8);
 
 impl ReplicaId {
+    pub fn all() -> impl Iterator<Item = Self> {
+        (1..=MAX_REPLICAS as u8).map(Self)
+    }
+
     /// Its place in a list that has an item for each member.
     pub fn index(self) -> usize {
         usize::from(self.0) - 1
@@ -63,7 +69,7 @@ impl ReplicaSet {
     }
 
     pub fn iter(self) -> impl Iterator<Item = ReplicaId> {
-        (1..=MAX_REPLICAS as u8).map(ReplicaId).filter(move |&replica| self.contains(replica))
+        ReplicaId::all().filter(move |&replica| self.contains(replica))
     }
 }
 
@@ -75,26 +81,55 @@ impl FromIterator<ReplicaId> for ReplicaSet {
     }
 }
 
-/// Who is in the cluster, and which of them we are.
+/// A view, boiled down to what quorums need.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Members {
     pub me: ReplicaId,
+    pub epoch: Epoch,
     pub all: ReplicaSet,
+    pub voters: ReplicaSet,
+    /// Those that are copying.
+    pub owing: ReplicaSet,
 }
 
 impl Members {
-    pub fn new(me: ReplicaId, count: usize) -> Self {
-        assert!(count <= MAX_REPLICAS);
-        let all: ReplicaSet = (1..=count as u8).map(ReplicaId).collect();
-        assert!(all.contains(me));
-        Self { me, all }
+    /// Before the first view.
+    pub fn none(me: ReplicaId) -> Self {
+        let (epoch, all, voters, owing) = Default::default();
+        Self { me, epoch, all, voters, owing }
     }
 
-    pub fn peers(self) -> ReplicaSet {
+    pub fn others(self) -> ReplicaSet {
         self.all.without(ReplicaSet::only(self.me))
     }
 
+    /// The other voters.
+    pub fn peers(self) -> ReplicaSet {
+        self.voters.without(ReplicaSet::only(self.me))
+    }
+
+    /// Our place among the members, from 0.
+    pub fn place(self) -> usize {
+        self.all.iter().take_while(|&id| id < self.me).count()
+    }
+
+    pub fn we_vote(self) -> bool {
+        self.voters.contains(self.me)
+    }
+
+    pub fn everyone_votes(self) -> bool {
+        self.we_vote() && self.voters == self.all
+    }
+
+    pub fn is_settled(self) -> bool {
+        self.we_vote() && self.owing.is_empty()
+    }
+
+    pub fn majority(self) -> usize {
+        self.all.len() / 2 + 1
+    }
+
     pub fn is_majority(self, replicas: ReplicaSet) -> bool {
-        replicas.len() > self.all.len() / 2
+        ReplicaSet(replicas.0 & self.voters.0).len() >= self.majority()
     }
 }

@@ -4,8 +4,8 @@ use super::acceptor::Acceptor;
 use super::context::Context;
 use super::data::{Command, Key, Value};
 use super::event::Event;
-use super::ids::{RoundId, ShardId, Slot, TaskId};
-use super::message::{Message, News, Question, Response};
+use super::ids::{Generation, RoundId, ShardId, Slot, TaskId};
+use super::message::{Message, News, Question, Request, Response};
 use super::replicas::{ReplicaId, ReplicaSet};
 
 /// How many resends a congested peer is spared. Copies of a large value would only slow it more.
@@ -19,8 +19,9 @@ pub struct Serials {
 }
 
 impl Serials {
-    pub fn new(shard: ShardId) -> Self {
-        Self { shard, last: 0 }
+    /// Each boot has a range of its own, which would last five years at 100,000 a second.
+    pub fn new(shard: ShardId, boot: u32) -> Self {
+        Self { shard, last: u64::from(boot) << 44 }
     }
 
     pub fn next(&mut self) -> u64 {
@@ -33,6 +34,7 @@ impl Serials {
 pub struct Site<'a, C: Command> {
     pub key: &'a Key,
     pub task: TaskId,
+    pub generation: Generation,
     pub local: Acceptor<'a, C::Value>,
     pub serials: &'a mut Serials,
     pub cx: &'a mut Context<C>,
@@ -53,6 +55,7 @@ impl<C: Command> Site<'_, C> {
 #[derive(Clone, Debug, Hash)]
 pub struct Round<V: Value> {
     id: RoundId,
+    generation: Generation,
     news: Option<News<V>>,
     question: Question<V>,
     /// Includes this replica, which does its own part before the round starts.
@@ -68,9 +71,16 @@ impl<V: Value> Round<V> {
         news: Option<News<V>>,
         question: Question<V>,
     ) -> Self {
-        let id =
-            RoundId { shard: site.serials.shard, task: site.task, serial: site.serials.next() };
-        Self { id, news, question, answered: ReplicaSet::only(site.me()), ticks: 0, resends: 0 }
+        let (shard, epoch) = (site.serials.shard, site.cx.members.epoch);
+        Self {
+            id: RoundId { shard, epoch, task: site.task, serial: site.serials.next() },
+            generation: site.generation,
+            news,
+            question,
+            answered: ReplicaSet::only(site.me()),
+            ticks: 0,
+            resends: 0,
+        }
     }
 
     pub fn broadcast<C: Command<Value = V>>(site: &mut Site<C>, question: Question<V>) -> Self {
@@ -86,7 +96,25 @@ impl<V: Value> Round<V> {
     }
 
     pub fn request(&self, key: &Key, news: Option<News<V>>) -> Message<V> {
-        Message::Request { round: self.id, key: key.clone(), news, question: self.question.clone() }
+        let (round, generation, question) = (self.id, self.generation, self.question.clone());
+        Message::Request(Request { round, generation, key: key.clone(), news, question })
+    }
+
+    /// Asks again after a sweep, during which peers may have ignored the question.
+    pub fn renew<C: Command<Value = V>>(
+        &mut self,
+        generation: Generation,
+        key: &Key,
+        cx: &mut Context<C>,
+    ) {
+        self.generation = generation;
+        self.ask(cx.members.peers().without(self.answered), key, cx);
+    }
+
+    /// Starts again from no answers, since quorums are counted within one epoch.
+    pub fn restart<C: Command<Value = V>>(&mut self, key: &Key, cx: &mut Context<C>) {
+        (self.id.epoch, self.answered) = (cx.members.epoch, ReplicaSet::only(cx.members.me));
+        self.ask(cx.members.peers(), key, cx);
     }
 
     pub fn into_question(self) -> Question<V> {
@@ -130,7 +158,7 @@ impl<V: Value> Round<V> {
             self.ticks = 0;
             self.resends = cx.timing.doublings.min(self.resends + 1);
             cx.tally.note(Event::Resent);
-            self.ask(cx.members.all.without(self.answered).without(spared), key, cx);
+            self.ask(cx.members.peers().without(self.answered).without(spared), key, cx);
         }
     }
 }

@@ -12,6 +12,16 @@ pub enum Rule {
     LogTooHigh,
     /// A read stores its value at a majority before it answers.
     WriteBack,
+    /// Nothing is sent or answered before what it rests on is synced.
+    SyncFirst,
+    /// A joiner copies promises, accepts and the registry, not only values.
+    CopyVotes,
+    /// Members copy from each other after a removal that leaves an even number.
+    Refresh,
+    /// A key takes no part in the protocol between a member's consent to erase it and the verdict.
+    Freeze,
+    /// A request of another generation is ignored.
+    Generation,
 }
 
 #[cfg(not(test))]

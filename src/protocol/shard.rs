@@ -1,107 +1,164 @@
-//! One shard of one replica: routes commands, messages and ticks to the roles.
+//! One shard of one replica: routes commands, messages and ticks to its parts.
 
-use foldhash::HashMap;
-use slab::Slab;
-
-use super::announcement::Announcement;
-use super::context::Context;
-use super::data::{Command, Failure, Key};
+use super::context::{Context, Notice};
+use super::data::{Command, Key};
 use super::event::Event;
-use super::ids::{RoundId, SessionId, ShardId, TaskId};
-use super::job::Job;
-use super::message::{Message, News, Question, Response};
+use super::ids::ShardId;
+use super::message::{Message, Request, Upkeep};
 use super::queue::Client;
+use super::record::Record;
 use super::replicas::{ReplicaId, ReplicaSet};
-use super::round::{Serials, Site};
+use super::round::Serials;
+use super::rule::Rule;
 use super::store::Store;
+use super::tasks::Tasks;
+use super::upkeep::backlog::Backlog;
+use super::upkeep::copier::{Copier, Page, Purpose};
+use super::upkeep::sweeper::{Ground, Sweeper};
+
+/// A backup that would be one more makes the oldest give up.
+const MAX_COPIERS: usize = 4;
 
 #[derive(Clone, Debug)]
 pub struct Shard<C: Command> {
+    id: ShardId,
+    boot: u32,
     store: Store<C::Value>,
-    /// A job's place here is its session, so this is also the pool of sessions.
-    jobs: Slab<(Key, Job<C>)>,
-    job_of: HashMap<Key, u16>,
-    /// Jobs that were submitted to since the last `start`.
-    fresh: Vec<u16>,
-    announcements: Slab<Announcement<C>>,
-    serials: Serials,
+    tasks: Tasks<C>,
+    sweeper: Sweeper,
+    backlog: Backlog,
+    copiers: Vec<Copier<C::Value>>,
 }
 
 impl<C: Command> Shard<C> {
-    pub fn new(id: ShardId) -> Self {
+    /// `boot` is `None` if nothing is stored.
+    pub fn new(id: ShardId, boot: Option<u32>) -> Self {
         Self {
-            store: Store::default(),
-            jobs: Slab::new(),
-            job_of: HashMap::default(),
-            fresh: Vec::new(),
-            announcements: Slab::new(),
-            serials: Serials::new(id),
+            id,
+            boot: boot.unwrap_or(0),
+            store: Store::new(boot.is_some()),
+            tasks: Tasks::new(Serials::new(id, boot.unwrap_or(0))),
+            sweeper: Sweeper::new(id),
+            backlog: Backlog::default(),
+            copiers: Vec::new(),
         }
     }
 
-    /// Queues a command. It is answered exactly once, by the first tick at or after its deadline.
-    /// It fails at once if 65,536 other keys of the shard have commands in flight.
+    pub fn store(&self) -> &Store<C::Value> {
+        &self.store
+    }
+
+    /// How many repairs it has yet to make.
+    pub fn backlog(&self) -> usize {
+        self.backlog.len()
+    }
+
     pub fn submit(&mut self, key: Key, command: C, client: Client, cx: &mut Context<C>) {
-        let index = match self.job_of.get(&key) {
-            Some(&index) => index,
-            None => {
-                let Ok(index) = u16::try_from(self.jobs.vacant_key()) else {
-                    return cx.fail(client.ticket, Failure::NoQuorum);
-                };
-                let session = SessionId { replica: cx.members.me, index };
-                self.job_of.insert(key.clone(), index);
-                self.jobs.insert((key, Job::new(session)));
-                self.fresh.push(index);
-                index
-            }
-        };
-        self.jobs[index.into()].1.queue.push(command, client);
+        self.tasks.submit(key, command, client, cx);
     }
 
-    /// Starts what was submitted. Commands on one key that arrive before this call run as one.
     pub fn start(&mut self, cx: &mut Context<C>) {
-        while let Some(index) = self.fresh.pop() {
-            self.advance(index, cx, |_, _| {});
-        }
+        self.work(cx, |tasks, sweeper, ground| tasks.start(sweeper, ground));
     }
 
     pub fn receive(&mut self, from: ReplicaId, message: Message<C::Value>, cx: &mut Context<C>) {
         match message {
-            Message::Request { round, key, news, question } => {
-                let response = self.on_request(from, &key, news, question, cx);
-                cx.tally.note(Event::of(&response));
-                cx.send(ReplicaSet::only(from), Message::Reply { round, response });
+            Message::Request(request) => self.on_request(from, request, cx),
+            Message::Reply { round, response } => self.work(cx, |tasks, sweeper, ground| {
+                tasks.on_reply(from, round, response, sweeper, ground);
+            }),
+            Message::Upkeep(_, epoch, upkeep) if epoch == cx.members.epoch => {
+                self.on_upkeep(from, *upkeep, cx);
             }
-            Message::Reply { round, response } => self.on_reply(from, round, response, cx),
+            Message::Upkeep(..) | Message::Council(..) | Message::View(_) => {}
         }
     }
 
     /// Whether it needs ticks.
     pub fn is_busy(&self) -> bool {
-        !self.jobs.is_empty() || !self.announcements.is_empty()
+        !self.tasks.is_empty() || self.sweeper.is_pending() || !self.copiers.is_empty()
     }
 
     pub fn tick(&mut self, cx: &mut Context<C>) {
-        self.announcements.retain(|_, announcement| {
-            announcement.tick(cx);
-            !announcement.is_over()
+        self.copiers.iter_mut().for_each(|copier| copier.tick(cx));
+        self.work(cx, |tasks, sweeper, ground| {
+            tasks.tick(sweeper, ground);
+            tasks.repair(sweeper, ground);
+            if sweeper.is_pending() {
+                if tasks.job_keys().any(|key| sweeper.freezes(key)) {
+                    sweeper.obstruct();
+                }
+                sweeper.tick(ground);
+            }
         });
-        let jobs: Vec<u16> = self.jobs.iter().map(|(index, _)| index as u16).collect();
-        for index in jobs {
-            self.advance(index, cx, |job, site| job.tick(site.key, site.cx));
+    }
+
+    pub fn chore(&mut self, cx: &mut Context<C>) {
+        self.work(cx, |tasks, sweeper, ground| {
+            if sweeper.is_our_turn(ground.store, ground.cx) {
+                sweeper.coordinate(tasks.in_use(), ground);
+            }
+            tasks.repair(sweeper, ground);
+        });
+    }
+
+    /// `departed` are the seats that were removed or have changed hands.
+    pub fn on_new_epoch(&mut self, departed: ReplicaSet, cx: &mut Context<C>) {
+        departed.iter().for_each(|peer| self.backlog.forget(peer));
+        self.sweeper.on_new_epoch();
+        self.work(cx, |tasks, sweeper, ground| tasks.on_new_epoch(sweeper, ground));
+        for Copier { purpose, sources, .. } in std::mem::take(&mut self.copiers) {
+            let sources = if purpose == Purpose::Debt { sources } else { cx.members.majority() };
+            self.start_copy(purpose, sources, cx);
         }
     }
 
-    fn on_request(
-        &mut self,
-        from: ReplicaId,
-        key: &Key,
-        news: Option<News<C::Value>>,
-        question: Question<C::Value>,
-        cx: &mut Context<C>,
-    ) -> Response<C::Value> {
-        let job = self.job_of.get(key).copied();
-        let response = self.store.with(key, |mut acceptor| {
+    pub fn start_copy(&mut self, purpose: Purpose, sources: usize, cx: &mut Context<C>) {
+        if self.copiers.len() >= MAX_COPIERS {
+            let oldest = self.copiers.iter().position(|copier| copier.purpose != Purpose::Debt);
+            self.copiers.remove(oldest.expect("only one pays a debt"));
+        }
+        self.copiers.push(Copier::start(self.id, self.tasks.serials.next(), purpose, sources, cx));
+        self.finish_copies(cx);
+    }
+
+    pub fn is_paying(&self) -> bool {
+        self.copiers.iter().any(|copier| copier.purpose == Purpose::Debt)
+    }
+
+    pub fn stop_paying(&mut self) {
+        self.copiers.retain(|copier| copier.purpose != Purpose::Debt);
+    }
+
+    pub fn is_dirty(&self) -> bool {
+        self.store.is_dirty() || self.sweeper.is_dirty()
+    }
+
+    pub fn take_records(&mut self, records: &mut Vec<Record<C::Value>>) {
+        self.store.take_records(self.id, records);
+        records.extend(self.sweeper.take_record().map(|record| Record::Sweep(self.id, record)));
+    }
+
+    pub fn restore(&mut self, record: Record<C::Value>) {
+        match record {
+            Record::Register(_, key, Some(register)) => self.store.restore(key, register),
+            Record::Session(_, id) => self.store.register_committed(id),
+            Record::Sweep(_, record) => self.sweeper.restore(record),
+            Record::Register(_, _, None) | Record::View(_) | Record::Vote(..) => {}
+        }
+    }
+
+    fn on_request(&mut self, from: ReplicaId, request: Request<C::Value>, cx: &mut Context<C>) {
+        let Request { round, generation, key, news, question } = request;
+        if round.epoch != cx.members.epoch || !cx.members.we_vote() {
+            return cx.tally.note(Event::WrongEpoch);
+        } else if generation != self.sweeper.ledger().generation && Rule::Generation.holds() {
+            return cx.tally.note(Event::WrongGeneration);
+        } else if self.sweeper.freezes(&key) {
+            self.sweeper.obstruct();
+            return cx.tally.note(Event::MetFrozenKey);
+        }
+        let response = self.store.with(&key, |mut acceptor| {
             if let Some(news) = news {
                 acceptor.learn(news, &mut cx.tally);
             }
@@ -109,89 +166,83 @@ impl<C: Command> Shard<C> {
         });
         // A job that waits for this commit claims the next slot now, before the winner's next
         // accept is read. That is what makes busy replicas take turns.
-        if let Some(index) = job {
-            self.advance(index, cx, |_, _| {});
-        }
-        response
+        self.work(cx, |tasks, sweeper, ground| tasks.wake(&key, sweeper, ground));
+        cx.tally.note(Event::of(&response));
+        cx.send(ReplicaSet::only(from), Message::Reply { round, response });
     }
 
-    fn on_reply(
-        &mut self,
-        from: ReplicaId,
-        round: RoundId,
-        response: Response<C::Value>,
-        cx: &mut Context<C>,
-    ) {
-        match round.task {
-            TaskId::Job(index) => {
-                if self.jobs.get(index.into()).is_some_and(|(_, job)| job.awaits(round, from)) {
-                    self.advance(index, cx, |job, site| job.on_response(from, response, site));
-                }
-            }
-            TaskId::Announcement(index) => {
-                let found = self.announcements.get_mut(index as usize);
-                let Some(announcement) = found.filter(|it| it.awaits(round, from)) else { return };
-                if let Response::Ack = response {
-                    announcement.on_ack(from, cx);
-                } else {
-                    let (key, serials) = (&announcement.key, &mut self.serials);
-                    self.store.with(key, |local| {
-                        let mut site = Site { key, task: round.task, local, serials, cx };
-                        announcement.on_refusal(from, response, &mut site);
-                    });
-                }
-                if announcement.is_over() {
-                    self.announcements.remove(index as usize);
-                }
+    fn on_upkeep(&mut self, from: ReplicaId, upkeep: Upkeep<C::Value>, cx: &mut Context<C>) {
+        match upkeep {
+            Upkeep::Page(page) => self.on_page(from, page, cx),
+            _ if !cx.members.we_vote() => {}
+            Upkeep::Sweep(ledger, sweep) => self.work(cx, |tasks, sweeper, ground| {
+                sweeper.hear(from, ledger, sweep, tasks.in_use(), ground);
+            }),
+            // The copier would take keys that may be about to go, without being frozen itself.
+            Upkeep::PageRequest(_) if self.sweeper.is_pending() => self.sweeper.obstruct(),
+            Upkeep::PageRequest(request) => {
+                let page = Page::of(&self.store, self.boot, self.sweeper.ledger().clone(), request);
+                let upkeep = Box::new(Upkeep::Page(page));
+                cx.send(ReplicaSet::only(from), Message::Upkeep(self.id, cx.members.epoch, upkeep));
             }
         }
     }
 
-    /// Tells a job of an event, lets it work, and ends it if it has run dry.
-    fn advance(
-        &mut self,
-        index: u16,
-        cx: &mut Context<C>,
-        event: impl FnOnce(&mut Job<C>, &mut Site<C>),
-    ) {
-        let Some((key, job)) = self.jobs.get_mut(index.into()) else { return };
-        let (serials, announcements) = (&mut self.serials, &mut self.announcements);
-        self.store.with(key, |local| {
-            let mut site = Site { key, task: TaskId::Job(index), local, serials, cx };
-            event(job, &mut site);
-            while let Some(conclusion) = job.advance(&mut site) {
-                site.task = TaskId::Announcement(announcements.vacant_key() as u32);
-                if let Some(announcement) = Announcement::start(conclusion, &mut site) {
-                    announcements.insert(announcement);
-                }
-                site.task = TaskId::Job(index);
+    fn on_page(&mut self, from: ReplicaId, page: Page<C::Value>, cx: &mut Context<C>) {
+        self.work(cx, |_, sweeper, ground| sweeper.learn(page.ledger.clone(), ground));
+        let current = page.ledger.generation == self.sweeper.ledger().generation;
+        let awaited = self.copiers.iter_mut().find(|copier| copier.awaits(from, page.request));
+        if let Some(copier) = awaited.filter(|_| current) {
+            copier.on_page(from, page, &mut self.store, cx);
+            self.finish_copies(cx);
+            self.work(cx, |tasks, sweeper, ground| tasks.wake_all(sweeper, ground));
+        }
+    }
+
+    fn finish_copies(&mut self, cx: &mut Context<C>) {
+        for copier in self.copiers.extract_if(.., |copier| copier.is_complete()) {
+            match copier.purpose {
+                Purpose::Debt => copier.finish(&mut self.store, cx),
+                Purpose::Backup(ticket) => cx.out.notices.push(Notice::Gathered(ticket)),
             }
-        });
-        if job.is_idle() {
-            self.job_of.remove(key);
-            self.jobs.remove(index.into());
+        }
+    }
+
+    /// Lends out the parts together, and tells the tasks if a sweep was decided meanwhile.
+    fn work(
+        &mut self,
+        cx: &mut Context<C>,
+        work: impl FnOnce(&mut Tasks<C>, &mut Sweeper, &mut Ground<C>),
+    ) {
+        let ground = &mut Ground { store: &mut self.store, backlog: &mut self.backlog, cx };
+        let sweeps = self.sweeper.sweeps();
+        work(&mut self.tasks, &mut self.sweeper, ground);
+        if self.sweeper.sweeps() != sweeps {
+            self.tasks.on_verdict(&self.sweeper, ground);
         }
     }
 }
 
 #[cfg(test)]
+#[allow(dead_code, reason = "for tests/protocol, not for the unit tests")]
 impl<C: Command> Shard<C> {
-    pub fn register(&self, key: &Key) -> Option<&super::register::Register<C::Value>> {
-        self.store.get(key)
+    pub fn tasks(&self) -> &Tasks<C> {
+        &self.tasks
     }
 
-    /// Whether a reply would be looked at. Once false, it stays false.
-    pub fn awaits(&self, round: RoundId, from: ReplicaId) -> bool {
-        self.jobs.iter().any(|(_, (_, job))| job.awaits(round, from))
-            || self.announcements.iter().any(|(_, announcement)| announcement.awaits(round, from))
+    /// Whoever's turn it is.
+    pub fn sweep_now(&mut self, cx: &mut Context<C>) {
+        self.work(cx, |tasks, sweeper, ground| sweeper.coordinate(tasks.in_use(), ground));
+    }
+
+    pub fn sweeper(&self) -> &Sweeper {
+        &self.sweeper
     }
 }
 
 #[cfg(test)]
 impl<C: Command + std::hash::Hash> std::hash::Hash for Shard<C> {
     fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
-        (&self.store, &self.serials, self.jobs.len(), self.announcements.len()).hash(state);
-        self.jobs.iter().for_each(|job| job.hash(state));
-        self.announcements.iter().for_each(|announcement| announcement.hash(state));
+        (&self.store, &self.tasks, &self.sweeper, &self.backlog, &self.copiers).hash(state);
     }
 }

@@ -1,46 +1,164 @@
-//! A shard's registers.
+//! A shard's registers, with the books that must follow each change to them.
 
-use foldhash::HashMap;
+use std::collections::BTreeSet;
+
+use indexmap::IndexMap;
 
 use super::acceptor::Acceptor;
-use super::data::{Key, Value};
+use super::data::{Key, KeySet, UnixMillis, Value};
+use super::ids::{ComputationId, ShardId};
+use super::record::Record;
 use super::register::Register;
 use super::registry::Registry;
 
-#[derive(Clone, Debug, Default)]
+/// A page ends once it is about this large.
+const PAGE_BYTES: usize = 128 << 10;
+
+#[derive(Clone, Debug)]
 pub struct Store<V: Value> {
-    registers: HashMap<Key, Register<V>>,
+    /// New keys go at the end, and the last key fills the place of an erased one. So a walk from the
+    /// end to the start meets every key that exists all through it.
+    registers: IndexMap<Key, Register<V>, foldhash::fast::RandomState>,
     registry: Registry,
+    /// The keys that are dead or will be, by the time after which they are.
+    mortal: BTreeSet<(UnixMillis, Key)>,
+    bytes: usize,
+    /// Keys that changed since their records were last taken. `None` if nothing is stored.
+    dirty: Option<KeySet>,
 }
 
-impl<V: Value> Store<V> {
-    /// Lends out the key's acceptor. A key that is only read never gets a register.
-    pub fn with<T>(&mut self, key: &Key, visit: impl FnOnce(Acceptor<V>) -> T) -> T {
-        let registry = &mut self.registry;
-        if let Some(register) = self.registers.get_mut(key) {
-            return visit(Acceptor { register, registry });
-        }
-        let mut register = Register::default();
-        let result = visit(Acceptor { register: &mut register, registry });
-        if !register.is_blank() {
-            self.registers.insert(key.clone(), register);
-        }
-        result
+/// What the books say of one register.
+#[derive(Clone, Copy, Default)]
+struct Entry {
+    dead_after: Option<UnixMillis>,
+    bytes: usize,
+}
+
+impl Entry {
+    fn of<V: Value>(key: &Key, register: &Register<V>) -> Self {
+        let value = &register.committed().value;
+        let dead_after = value.dead_after();
+        let index = dead_after.map_or(0, |_| size_of::<(UnixMillis, Key)>() + key.heap_bytes());
+        // The map adds a hash and an index to each entry.
+        let slot = size_of::<(Key, Register<V>, u64, usize)>();
+        Self { dead_after, bytes: slot + key.heap_bytes() + value.heap_bytes() + index }
     }
 }
 
-#[cfg(test)]
 impl<V: Value> Store<V> {
+    pub fn new(durable: bool) -> Self {
+        Self {
+            registers: IndexMap::default(),
+            registry: Registry::new(durable),
+            mortal: BTreeSet::new(),
+            bytes: 0,
+            dirty: durable.then(KeySet::default),
+        }
+    }
+
     pub fn get(&self, key: &Key) -> Option<&Register<V>> {
         self.registers.get(key)
+    }
+
+    pub fn registry(&self) -> &Registry {
+        &self.registry
+    }
+
+    pub fn register_committed(&mut self, id: ComputationId) {
+        self.registry.record(id);
+    }
+
+    /// Counts dead keys too, until they are reclaimed.
+    pub fn len(&self) -> usize {
+        self.registers.len()
+    }
+
+    /// Roughly the memory that the registers take.
+    pub fn bytes(&self) -> usize {
+        self.bytes
+    }
+
+    /// Lends out the key's acceptor. A key that is only read never gets a register.
+    pub fn with<T>(&mut self, key: &Key, visit: impl FnOnce(Acceptor<V>) -> T) -> T {
+        let (mut blank, found) = (Register::default(), self.registers.get_mut(key));
+        let before = found.as_deref().map(|register| Entry::of(key, register));
+        let register = found.unwrap_or(&mut blank);
+        let version = register.version();
+        let result = visit(Acceptor { register, registry: &mut self.registry });
+        if register.version() != version {
+            let after = Entry::of(key, register);
+            if before.is_none() {
+                self.registers.insert(key.clone(), blank);
+            }
+            self.rebook(key, before.unwrap_or_default(), after);
+            self.mark_dirty(key);
+        }
+        result
+    }
+
+    pub fn erase(&mut self, key: &Key) {
+        let Some(register) = self.registers.swap_remove(key) else { return };
+        self.rebook(key, Entry::of(key, &register), Entry::default());
+        self.mark_dirty(key);
+        if self.registers.len() < self.registers.capacity() / 8 {
+            self.registers.shrink_to(2 * self.registers.len());
+        }
+    }
+
+    /// Those that are deleted, and those that have expired by `now`.
+    pub fn dead_keys(&self, now: UnixMillis) -> impl Iterator<Item = &Key> {
+        self.mortal.iter().take_while(move |(after, _)| *after < now).map(|(_, key)| key)
+    }
+
+    /// The registers before `place`, or from the end, and where to go on if there are more.
+    pub fn page(&self, place: Option<usize>) -> (Vec<(Key, Register<V>)>, Option<usize>) {
+        let mut place = self.registers.len().min(place.unwrap_or(usize::MAX));
+        let (mut page, mut bytes) = (Vec::new(), 0);
+        while place > 0 && bytes < PAGE_BYTES {
+            place -= 1;
+            let (key, register) = self.registers.get_index(place).expect("within the length");
+            // An accepted change may be as large as any value.
+            bytes += register.accepted().map_or(Entry::of(key, register).bytes, |_| PAGE_BYTES);
+            page.push((key.clone(), register.clone()));
+        }
+        (page, (place > 0).then_some(place))
+    }
+
+    pub fn is_dirty(&self) -> bool {
+        self.dirty.as_ref().is_some_and(|keys| !keys.is_empty()) || self.registry.is_dirty()
+    }
+
+    pub fn take_records(&mut self, shard: ShardId, records: &mut Vec<Record<V>>) {
+        for key in self.dirty.as_mut().map(std::mem::take).into_iter().flatten() {
+            let register = self.registers.get(&key).cloned();
+            records.push(Record::Register(shard, key, register));
+        }
+        records.extend(self.registry.take_dirty().map(|id| Record::Session(shard, id)));
+    }
+
+    pub fn restore(&mut self, key: Key, register: Register<V>) {
+        self.rebook(&key, Entry::default(), Entry::of(&key, &register));
+        self.registers.insert(key, register);
+    }
+
+    fn rebook(&mut self, key: &Key, before: Entry, after: Entry) {
+        self.bytes = self.bytes + after.bytes - before.bytes;
+        if before.dead_after != after.dead_after {
+            before.dead_after.map(|time| self.mortal.remove(&(time, key.clone())));
+            after.dead_after.map(|time| self.mortal.insert((time, key.clone())));
+        }
+    }
+
+    fn mark_dirty(&mut self, key: &Key) {
+        if let Some(dirty) = &mut self.dirty {
+            dirty.insert(key.clone());
+        }
     }
 }
 
 #[cfg(test)]
 impl<V: Value> std::hash::Hash for Store<V> {
     fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
-        let mut registers: Vec<_> = self.registers.iter().collect();
-        registers.sort_by_key(|&(key, _)| key);
-        (registers, &self.registry).hash(state);
+        (self.registers.as_slice(), &self.registry).hash(state);
     }
 }

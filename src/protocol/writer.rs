@@ -42,7 +42,10 @@ impl<V: Value> Writer<V> {
             value.apply(change);
         }
         // Our register holds our earlier writes, so no carstamp is ever used twice.
-        let stamp = self.highest.max(site.local.register.stamp()).overwritten_by(site.me());
+        let stamp = self
+            .highest
+            .max(site.local.register.stamp())
+            .overwritten_by(site.me(), site.cx.members.epoch);
         site.local.register.write(stamp, value);
         Step::Done(Conclusion {
             path: Path::AbdWrite,

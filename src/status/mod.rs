@@ -1,80 +1,115 @@
 //! What a replica's threads share about it, for `INFO` and the other commands that describe it.
 
 mod clients;
+mod membership;
 mod peers;
 
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Instant;
 
 use parking_lot::Mutex;
 use strum::{EnumCount, IntoEnumIterator};
 
 use crate::config::Settings;
-use crate::protocol::Path;
+use crate::protocol::{Identity, Incarnation, Path, ReplicaId, View};
 pub use clients::{Client, Clients, Endpoints};
+pub use membership::Membership;
 pub use peers::{PeerReport, PeerState, Peers};
 
 pub struct Status {
     pub settings: Settings,
     /// Random, and different for each run of the process.
-    pub incarnation: u128,
+    pub run_id: u128,
     pub started: Instant,
     pub clients: Clients,
+    pub membership: Membership,
     pub peer_reports: Peers,
-    founded: AtomicBool,
-    excluded: AtomicBool,
-    paths: Vec<PathCounts>,
+    workers: Vec<WorkerReport>,
+    /// The sum of the workers' `Holdings::bytes`, which every write looks at.
+    data_bytes: AtomicUsize,
 }
 
-/// One worker's, on cache lines of its own.
+/// On cache lines of its own.
 #[derive(Default)]
 #[repr(align(128))]
-struct PathCounts(Mutex<[u64; Path::COUNT]>);
+struct WorkerReport {
+    paths: Mutex<[u64; Path::COUNT]>,
+    holdings: Mutex<Holdings>,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Holdings {
+    /// With those that are dead and not yet reclaimed.
+    pub keys: usize,
+    pub bytes: usize,
+    /// Keys that peers may have missed, once for each peer.
+    pub repairs: usize,
+    /// Shards that are yet to be copied from peers.
+    pub shards_owed: usize,
+}
 
 impl Status {
-    pub fn new(settings: Settings) -> Self {
+    /// `stored` is the view that the data folder holds.
+    pub fn new(settings: Settings, incarnation: Incarnation, stored: Option<View>) -> Self {
+        let me = Identity { id: settings.id, incarnation };
         Self {
-            incarnation: fastrand::u128(..),
+            run_id: fastrand::u128(..),
             started: Instant::now(),
             clients: Clients::default(),
-            peer_reports: Peers::new(settings.members().peers(), settings.workers),
-            founded: AtomicBool::new(false),
-            excluded: AtomicBool::new(false),
-            paths: (0..settings.workers).map(|_| PathCounts::default()).collect(),
+            membership: Membership::new(me, settings.peers.clone(), stored),
+            peer_reports: Peers::new(settings.workers),
+            workers: (0..settings.workers).map(|_| WorkerReport::default()).collect(),
+            data_bytes: AtomicUsize::new(0),
             settings,
         }
     }
 
-    pub fn start_serving(&self) {
-        self.founded.store(true, Ordering::Relaxed);
-    }
-
-    pub fn exclude(&self) {
-        self.excluded.store(true, Ordering::Relaxed);
-    }
-
     /// Why this replica may not vote, if it may not. Clients are then answered `LOADING`.
     pub fn loading(&self) -> Option<&'static str> {
-        if self.founded.load(Ordering::Relaxed) {
-            None
-        } else if self.excluded.load(Ordering::Relaxed) {
-            Some("this replica has restarted and lost its memory; use another replica")
-        } else {
-            Some("waiting for every replica to start")
+        self.membership.loading()
+    }
+
+    /// By the view, or by `--peers` until there is one.
+    pub fn address_of(&self, id: ReplicaId) -> Option<String> {
+        match self.membership.view() {
+            Some(view) => view.seat(id).map(|seat| seat.address.clone()),
+            None => self.settings.peers.get(id.index()).cloned(),
         }
     }
 
+    /// Every other member, with its address.
+    pub fn peers(&self) -> Vec<(String, PeerReport)> {
+        let others = ReplicaId::all().filter(|&id| id != self.settings.id);
+        others.filter_map(|id| Some((self.address_of(id)?, self.peer_reports.worst(id)))).collect()
+    }
+
     pub fn report_paths(&self, worker: usize, counts: &[u64; Path::COUNT]) {
-        *self.paths[worker].0.lock() = *counts;
+        *self.workers[worker].paths.lock() = *counts;
     }
 
     /// How many single-key operations issued here were answered by each path.
     pub fn operations(&self) -> Vec<(Path, u64)> {
-        let total = |path| self.paths.iter().map(|counts| counts.0.lock()[path as usize]).sum();
+        let total = |path| self.workers.iter().map(|it| it.paths.lock()[path as usize]).sum();
         Path::iter().map(|path| (path, total(path))).collect()
     }
 
-    pub fn peers(&self) -> Vec<PeerReport> {
-        self.peer_reports.worst()
+    pub fn report_holdings(&self, worker: usize, holdings: Holdings) {
+        let before = std::mem::replace(&mut *self.workers[worker].holdings.lock(), holdings);
+        self.data_bytes.fetch_add(holdings.bytes.wrapping_sub(before.bytes), Ordering::Relaxed);
+    }
+
+    pub fn holdings(&self) -> Holdings {
+        let each = self.workers.iter().map(|worker| *worker.holdings.lock());
+        each.fold(Holdings::default(), |sum, one| Holdings {
+            keys: sum.keys + one.keys,
+            bytes: sum.bytes + one.bytes,
+            repairs: sum.repairs + one.repairs,
+            shards_owed: sum.shards_owed + one.shards_owed,
+        })
+    }
+
+    /// Roughly the memory that keys and values take, as of a millisecond ago.
+    pub fn data_bytes(&self) -> usize {
+        self.data_bytes.load(Ordering::Relaxed)
     }
 }

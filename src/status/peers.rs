@@ -19,7 +19,7 @@ pub enum PeerState {
     /// Connected, but slow or silent. All-aboard is skipped meanwhile.
     Suspected,
     Down,
-    /// It answers, but it lost its memory or belongs to another cluster.
+    /// It answers, but it is configured differently, or belongs to another cluster.
     Refused,
 }
 
@@ -48,26 +48,20 @@ struct Views {
 }
 
 impl Peers {
-    pub fn new(peers: ReplicaSet, workers: usize) -> Self {
-        let down = |id| PeerReport {
-            id,
-            state: PeerState::Down,
-            round_trip: Duration::ZERO,
-            skew_millis: 0,
-        };
-        let by_worker = vec![peers.iter().map(down).collect(); workers];
-        Self(Mutex::new(Views { by_worker, refused: ReplicaSet::default() }))
+    pub fn new(workers: usize) -> Self {
+        Self(Mutex::new(Views {
+            by_worker: vec![Vec::new(); workers],
+            refused: ReplicaSet::default(),
+        }))
     }
 
-    /// `reports` has one for each peer, in the order of their ids.
     pub fn update(&self, worker: usize, reports: Vec<PeerReport>) {
         let before = std::mem::replace(&mut self.0.lock().by_worker[worker], reports.clone());
-        for (before, now) in before.iter().zip(reports) {
-            if worker == 0 && now.is_skewed() && !before.is_skewed() {
-                let PeerReport { id, skew_millis, .. } = now;
-                warn!(
-                    "replica {id}'s clock is {skew_millis:+} ms from ours, so keys may expire early or late"
-                );
+        let was_skewed = |id| before.iter().any(|report| report.id == id && report.is_skewed());
+        for PeerReport { id, skew_millis, .. } in reports.into_iter().filter(PeerReport::is_skewed)
+        {
+            if worker == 0 && !was_skewed(id) {
+                warn!("replica {id}'s clock is {skew_millis:+} ms from ours, which shifts expiry");
             }
         }
     }
@@ -77,17 +71,15 @@ impl Peers {
         *set = if refused { set.with(peer) } else { set.without(peer) };
     }
 
-    /// For each peer, the view of the worker to which it looks worst.
-    pub fn worst(&self) -> Vec<PeerReport> {
+    /// The report of the worker to which the peer looks worst.
+    pub fn worst(&self, id: ReplicaId) -> PeerReport {
         let views = self.0.lock();
-        let mut worst = views.by_worker[0].clone();
-        for (place, report) in worst.iter_mut().enumerate() {
-            let all = views.by_worker.iter().map(|reports| reports[place]);
-            *report = all.max_by_key(|report| report.state).unwrap_or(*report);
-            if report.state == PeerState::Down && views.refused.contains(report.id) {
-                report.state = PeerState::Refused;
-            }
-        }
-        worst
+        let state = if views.refused.contains(id) { PeerState::Refused } else { PeerState::Down };
+        let down = PeerReport { id, state, round_trip: Duration::ZERO, skew_millis: 0 };
+        let report_in = |reports: &Vec<PeerReport>| {
+            let linked = reports.iter().find(|it| it.id == id && it.state != PeerState::Down);
+            linked.copied().unwrap_or(down)
+        };
+        views.by_worker.iter().map(report_in).max_by_key(|report| report.state).unwrap_or(down)
     }
 }

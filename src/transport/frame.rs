@@ -30,8 +30,12 @@ impl FrameWriter {
         self.bytes.len() - self.sent
     }
 
+    pub fn is_full(&self) -> bool {
+        self.backlog() >= MAX_BACKLOG
+    }
+
     pub fn push(&mut self, packet: &[u8]) {
-        if self.backlog() >= MAX_BACKLOG {
+        if self.is_full() {
             return;
         }
         let start = *self.open.get_or_insert(self.bytes.len());

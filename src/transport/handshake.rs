@@ -7,9 +7,9 @@ use std::io::{self, Read, Write};
 
 use serde::{Deserialize, Serialize};
 
-use crate::config::Settings;
-use crate::protocol::founding::Standing;
-use crate::protocol::{ReplicaId, ShardId};
+use crate::protocol::membership::founding::Standing;
+use crate::protocol::{Identity, MAX_REPLICAS, ReplicaId, ShardId};
+use crate::status::Status;
 
 const MAGIC: [u8; 8] = *b"QUORATE\n";
 const WIRE_VERSION: u16 = 1;
@@ -19,10 +19,10 @@ pub struct Hello {
     pub cluster_name: String,
     pub peers: Vec<String>,
     pub transport: String,
-    pub id: ReplicaId,
+    pub identity: Identity,
     pub workers: u8,
-    /// The link is between the two workers that own this shard.
-    pub shard: ShardId,
+    /// The link is between the two workers that own this shard. `None` asks for no link.
+    pub shard: Option<ShardId>,
     pub standing: Standing,
 }
 
@@ -40,24 +40,32 @@ pub enum Refusal {
     Setting { key: &'static str, theirs: String, ours: String },
     #[error("it claims to be replica {0}; check --id and --peers")]
     Identity(ReplicaId),
-    #[error("the cluster is not founded yet")]
-    Unfounded,
-    #[error("it has restarted and lost its promises, so it may not vote")]
-    Restarted,
-    #[error("this replica has restarted and lost its promises, so it may not vote")]
-    Excluded,
+    #[error("it belongs to another cluster of the same name; to join this one it must start empty")]
+    OtherCluster,
+    #[error("it is no longer a member")]
+    Removed,
+    #[error("one of us has no seat yet, or the link is for the other to dial")]
+    NotYet,
+}
+
+impl Refusal {
+    /// Whether it will stand until an operator does something.
+    pub fn is_lasting(&self) -> bool {
+        !matches!(self, Self::Io(_) | Self::NotYet)
+    }
 }
 
 impl Hello {
-    pub fn new(settings: &Settings, shard: ShardId, standing: Standing) -> Self {
+    pub fn new(status: &Status, shard: Option<ShardId>) -> Self {
+        let settings = &status.settings;
         Self {
             cluster_name: settings.cluster_name.clone(),
             peers: settings.peers.clone(),
             transport: settings.transport.name().into(),
-            id: settings.id,
+            identity: status.membership.me,
             workers: settings.workers as u8,
             shard,
-            standing,
+            standing: status.membership.standing(),
         }
     }
 
@@ -82,16 +90,39 @@ impl Hello {
     }
 
     /// Checks that its sender is configured as a peer of ours.
-    pub fn check(&self, ours: &Settings) -> Result<(), Refusal> {
+    pub fn check(&self, status: &Status) -> Result<(), Refusal> {
+        let ours = &status.settings;
         same("cluster-name", &self.cluster_name, &ours.cluster_name)?;
-        same("list of peers", &self.peers, &ours.peers)?;
         same("transport", self.transport.as_str(), ours.transport.name())?;
-        if !ours.members().peers().contains(self.id) {
-            return Err(Refusal::Identity(self.id));
+        // Once there is a cluster, its view says who the members are.
+        if let (Standing::Gathering(_), Standing::Gathering(_)) =
+            (&self.standing, status.membership.standing())
+        {
+            same("list of peers", &self.peers, &ours.peers)?;
+        }
+        let is_id = |id: ReplicaId| (1..=MAX_REPLICAS).contains(&id.0.into());
+        if self.identity.id == ours.id || !is_id(self.identity.id) {
+            return Err(Refusal::Identity(self.identity.id));
         }
         let well_formed = (1..=ShardId::COUNT).contains(&self.workers.into())
-            && usize::from(self.shard.0) < ShardId::COUNT;
+            && self.shard.is_none_or(|shard| usize::from(shard.0) < ShardId::COUNT)
+            && self
+                .standing
+                .view()
+                .is_none_or(|view| view.seats.iter().all(|it| is_id(it.holder.id)));
         if well_formed { Ok(()) } else { Err(Refusal::Stranger) }
+    }
+
+    /// The shard to link for. Both ends judge by the same two hellos, so they agree on it.
+    pub fn link_with(&self, theirs: &Self) -> Result<ShardId, Refusal> {
+        let views = self.standing.view().zip(theirs.standing.view());
+        let (our_view, their_view) = views.ok_or(Refusal::NotYet)?;
+        let newest = if their_view.supersedes(our_view) { their_view } else { our_view };
+        if our_view.cluster != their_view.cluster {
+            return Err(Refusal::OtherCluster);
+        }
+        newest.seat_of(theirs.identity).ok_or(Refusal::Removed)?;
+        newest.seat_of(self.identity).and(self.shard).ok_or(Refusal::NotYet)
     }
 }
 

@@ -90,6 +90,11 @@ impl Link {
         self.writer.backlog() > 0 || self.reader.is_mid_frame()
     }
 
+    /// Whether it drops what it is sent.
+    pub fn is_full(&self) -> bool {
+        self.writer.is_full()
+    }
+
     pub fn send(&mut self, packet: &Encoded) {
         self.writer.push(packet.0);
     }
@@ -133,10 +138,12 @@ impl Link {
                 let packet: Packet<Message<V>>;
                 (packet, body) = postcard::take_from_bytes(body).map_err(corrupt)?;
                 match packet {
-                    Packet::Message(message) if self.route.carries(message.round().shard) => {
-                        deliver(message);
-                    }
-                    Packet::Message(_) => return Err(corrupt("a shard of another link")),
+                    Packet::Message(message) => match message.shard() {
+                        Some(shard) if !self.route.shards.contains(shard) => {
+                            return Err(corrupt("a shard of another link"));
+                        }
+                        _ => deliver(message),
+                    },
                     Packet::Ping(ping) => {
                         let pong = Packet::<()>::Pong(Pong { ping, wall });
                         self.writer.push(Encoder::default().packet(pong).0);

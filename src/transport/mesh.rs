@@ -1,8 +1,8 @@
-//! Keeps links to every peer alive, on threads of its own so that workers never block on it.
+//! Keeps links to every member alive, on threads of its own so that workers never block on it.
 //!
-//! Of two replicas, the one with the lower id dials.
+//! Every replica calls each member that it has no link with, and so learns of new views and of
+//! restarts. Of the two calls between a pair, the one from the lower id becomes the link.
 
-use std::collections::HashSet;
 use std::io;
 use std::net::{TcpListener, TcpStream, ToSocketAddrs};
 use std::sync::Arc;
@@ -10,16 +10,15 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread;
 use std::time::Duration;
 
-use crossbeam_channel::Sender;
-use parking_lot::Mutex;
-use tracing::{debug, error, info, warn};
+use anyhow::ensure;
+use tracing::warn;
 
+use super::complaints::Complaints;
 use super::handshake::{Hello, Refusal};
 use super::link::Link;
 use super::pipe::Fabric;
-use super::route::{Route, ShardSet, owner};
-use crate::protocol::founding::{Founding, Incarnation, Stage};
-use crate::protocol::{ReplicaId, ShardId};
+use super::route::{Coverage, Route, owner, sharing};
+use crate::protocol::{Amendment, Identity, MAX_REPLICAS, ReplicaId, ShardId};
 use crate::status::Status;
 
 /// For connecting, and for each read or write of a handshake.
@@ -27,87 +26,116 @@ const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(2);
 const CONCURRENT_HANDSHAKES: usize = 64;
 const FIRST_PAUSE: Duration = Duration::from_millis(5);
 const LONGEST_PAUSE: Duration = Duration::from_millis(200);
-/// Peers retry for ever, so each complaint is logged once. This many are remembered.
-const COMPLAINTS: usize = 256;
+
+/// What the mesh has for the workers.
+pub enum Discovery {
+    Link(Box<Link>),
+    /// A member's address is answered by an empty replica, which should get its seat.
+    Restart(Amendment),
+}
 
 pub struct Mesh {
     status: Arc<Status>,
     fabric: Arc<dyn Fabric>,
-    deliver: Box<dyn Fn(Link) + Send + Sync>,
-    founding: Mutex<Founding>,
+    deliver: Box<dyn Fn(Discovery) + Send + Sync>,
+    coverage: [Arc<Coverage>; MAX_REPLICAS],
     handshakes: AtomicUsize,
-    complaints: Mutex<HashSet<String>>,
+    complaints: Complaints,
 }
 
 impl Mesh {
-    /// Passes each new link to `deliver`, for as long as the process lives.
+    /// Runs for as long as the process lives.
     pub fn start(
         listener: TcpListener,
         status: Arc<Status>,
         fabric: Arc<dyn Fabric>,
-        deliver: impl Fn(Link) + Send + Sync + 'static,
-    ) -> io::Result<()> {
-        let members = status.settings.members();
-        let founding = Founding::new(members, Incarnation(status.incarnation));
-        publish(founding.standing().stage, &status);
+        deliver: impl Fn(Discovery) + Send + Sync + 'static,
+    ) -> io::Result<Arc<Self>> {
         let mesh = Arc::new(Self {
             status,
             fabric,
             deliver: Box::new(deliver),
-            founding: Mutex::new(founding),
+            coverage: std::array::from_fn(|_| Coverage::new()),
             handshakes: AtomicUsize::new(0),
-            complaints: Mutex::default(),
+            complaints: Complaints::default(),
         });
-        for peer in members.peers().iter().filter(|&peer| peer > members.me) {
+        for peer in ReplicaId::all().filter(|&id| id != mesh.me()) {
             let mesh = mesh.clone();
             thread::Builder::new().name(format!("dial-{peer}")).spawn(move || mesh.dial(peer))?;
         }
-        thread::Builder::new().name("peers".into()).spawn(move || mesh.listen(&listener))?;
-        Ok(())
+        let listening = mesh.clone();
+        thread::Builder::new().name("peers".into()).spawn(move || listening.listen(&listener))?;
+        Ok(mesh)
+    }
+
+    /// Who is at `address`, if it is an empty replica that could be given a seat.
+    pub fn probe(&self, address: &str) -> anyhow::Result<Identity> {
+        let (_, _, theirs) = self.call(address, None)?;
+        ensure!(theirs.standing.view().is_none(), "it already holds data");
+        Ok(theirs.identity)
+    }
+
+    fn me(&self) -> ReplicaId {
+        self.status.settings.id
     }
 
     fn dial(&self, peer: ReplicaId) {
-        let (on_drop, dropped) = crossbeam_channel::bounded(ShardId::COUNT);
-        let mut linked = [false; ShardId::COUNT];
+        let coverage = &self.coverage[peer.index()];
         let mut pause = FIRST_PAUSE;
         loop {
-            let Some(shard) = ShardId::all().find(|shard| !linked[usize::from(shard.0)]) else {
-                let lost: ShardSet = dropped.recv().expect("we hold a sender");
-                lost.iter().for_each(|shard| linked[usize::from(shard.0)] = false);
+            let (Some(address), Some(shard)) = (self.status.address_of(peer), coverage.gap())
+            else {
                 pause = FIRST_PAUSE;
-                thread::sleep(pause);
+                coverage.wait(LONGEST_PAUSE);
                 continue;
             };
-            match self.call(peer, shard, &on_drop) {
-                Ok(link) => {
-                    link.route.shards.iter().for_each(|shard| linked[usize::from(shard.0)] = true);
-                    self.admit(link);
-                }
+            match self.reach(peer, &address, shard) {
+                Ok(link) => self.admit(link),
                 Err(refusal) => {
-                    let address = self.status.settings.address_of(peer);
                     self.complain(&format!("replica {peer} at {address}"), Some(peer), &refusal);
-                    thread::sleep(pause);
+                    // Two replicas that keep rousing each other must not spin.
+                    thread::sleep(FIRST_PAUSE);
+                    coverage.wait(pause - FIRST_PAUSE);
                     pause = LONGEST_PAUSE.min(2 * pause);
                 }
             }
         }
     }
 
+    fn reach(&self, peer: ReplicaId, address: &str, shard: ShardId) -> Result<Link, Refusal> {
+        let (stream, ours, theirs) = self.call(address, (self.me() < peer).then_some(shard))?;
+        if theirs.identity.id != peer {
+            return Err(Refusal::Identity(theirs.identity.id));
+        }
+        // Only our own call proves who is at the address now. The seat is the one that we knew of
+        // before the call, so a late answer cannot unseat a later holder.
+        if let Some(seat) = ours.standing.view().and_then(|view| view.seat(peer))
+            && seat.address == address
+            && seat.holder != theirs.identity
+            && theirs.standing.view().is_none()
+        {
+            let (old, new) = (seat.holder, theirs.identity.incarnation);
+            (self.deliver)(Discovery::Restart(Amendment::Reseat {
+                old,
+                new,
+                address: address.into(),
+            }));
+        }
+        self.open(stream, &ours, &theirs)
+    }
+
+    /// Gives our hello and theirs.
     fn call(
         &self,
-        peer: ReplicaId,
-        shard: ShardId,
-        on_drop: &Sender<ShardSet>,
-    ) -> Result<Link, Refusal> {
-        let mut stream = connect(self.status.settings.address_of(peer))?;
+        address: &str,
+        shard: Option<ShardId>,
+    ) -> Result<(TcpStream, Hello, Hello), Refusal> {
+        let ours = Hello::new(&self.status, shard);
+        let mut stream = connect(address)?;
         prepare(&stream)?;
-        let ours = self.hello(shard);
         ours.write(&mut stream)?;
-        let theirs = Hello::read(&mut stream)?;
-        self.hear(&theirs, |id| id == peer)?;
-        let mut link = self.open(stream, &ours, &theirs)?;
-        link.route.dialler = Some(on_drop.clone());
-        Ok(link)
+        let theirs = self.hear(&mut stream)?;
+        Ok((stream, ours, theirs))
     }
 
     fn listen(self: Arc<Self>, listener: &TcpListener) {
@@ -125,95 +153,47 @@ impl Mesh {
     }
 
     fn answer(&self, mut stream: TcpStream, caller: &str) {
-        let theirs = prepare(&stream).map_err(Refusal::Io).and_then(|()| {
-            let theirs = Hello::read(&mut stream)?;
-            self.hear(&theirs, |id| id < self.status.settings.id).map(|()| theirs)
-        });
+        let theirs = prepare(&stream).map_err(Refusal::Io).and_then(|()| self.hear(&mut stream));
         // A caller that is refused gets our hello too, so that it can log the same reason.
-        let ours = self.hello(theirs.as_ref().map_or(ShardId(0), |theirs| theirs.shard));
-        let sent = ours.write(&mut stream);
-        let peer = theirs.as_ref().ok().map(|theirs| theirs.id);
-        let link = theirs.and_then(|theirs| {
-            sent?;
-            self.open(stream, &ours, &theirs)
-        });
-        match (link, peer) {
-            (Ok(link), _) => self.admit(link),
-            (Err(refusal), Some(id)) => self.complain(&format!("replica {id}"), peer, &refusal),
-            (Err(refusal), None) => self.complain(caller, None, &refusal),
-        }
-    }
-
-    fn hello(&self, shard: ShardId) -> Hello {
-        Hello::new(&self.status.settings, shard, self.founding.lock().standing().clone())
-    }
-
-    fn hear(&self, theirs: &Hello, expected: impl Fn(ReplicaId) -> bool) -> Result<(), Refusal> {
-        theirs.check(&self.status.settings)?;
-        if !expected(theirs.id) {
-            return Err(Refusal::Identity(theirs.id));
-        }
-        let mut founding = self.founding.lock();
-        if founding.standing().stage == Stage::Gathering {
-            founding.hear(theirs.id, &theirs.standing);
-            publish(founding.standing().stage, &self.status);
-        }
-        Ok(())
-    }
-
-    /// Both ends judge by the same two hellos, so they agree on whether there is a link.
-    fn open(&self, stream: TcpStream, ours: &Hello, theirs: &Hello) -> Result<Link, Refusal> {
-        if !ours.standing.admits(&theirs.standing) {
-            return Err(match (ours.standing.stage, theirs.standing.stage) {
-                (Stage::Excluded, _) => Refusal::Excluded,
-                (Stage::Gathering, _) | (_, Stage::Gathering) => Refusal::Unfounded,
-                _ => Refusal::Restarted,
-            });
-        }
-        let route = Route {
-            peer: theirs.id,
-            shards: ShardSet::sharing(ours.shard, ours.workers.into(), theirs.workers.into()),
-            worker: owner(ours.shard, ours.workers.into()),
-            dialler: None,
+        let ours = Hello::new(&self.status, theirs.as_ref().ok().and_then(|theirs| theirs.shard));
+        let sent = ours.write(&mut stream).map_err(Refusal::Io);
+        let theirs = match theirs {
+            Ok(theirs) => theirs,
+            Err(refusal) => return self.complain(caller, None, &refusal),
         };
+        match sent.and_then(|()| self.open(stream, &ours, &theirs)) {
+            Ok(link) => self.admit(link),
+            // It is up, so our own call need not wait. That one reports any trouble.
+            Err(_) => self.coverage[theirs.identity.id.index()].rouse(),
+        }
+    }
+
+    fn hear(&self, stream: &mut TcpStream) -> Result<Hello, Refusal> {
+        let theirs = Hello::read(stream)?;
+        theirs.check(&self.status)?;
+        self.status.membership.hear(theirs.identity.id, &theirs.standing);
+        Ok(theirs)
+    }
+
+    fn open(&self, stream: TcpStream, ours: &Hello, theirs: &Hello) -> Result<Link, Refusal> {
+        let shard = ours.link_with(theirs)?;
+        let shards = sharing(shard, ours.workers.into(), theirs.workers.into());
+        let coverage = self.coverage[theirs.identity.id.index()].clone();
+        let route =
+            Route::new(theirs.identity, shards, owner(shard, ours.workers.into()), coverage);
         Ok(Link::new(route, self.fabric.open(stream)?))
     }
 
     fn admit(&self, link: Link) {
-        self.status.peer_reports.set_refused(link.route.peer, false);
-        (self.deliver)(link);
+        self.status.peer_reports.set_refused(link.route.peer.id, false);
+        (self.deliver)(Discovery::Link(Box::new(link)));
     }
 
     fn complain(&self, who: &str, peer: Option<ReplicaId>, refusal: &Refusal) {
-        let passing = matches!(refusal, Refusal::Io(_) | Refusal::Unfounded | Refusal::Excluded);
         if let Some(peer) = peer {
-            self.status.peer_reports.set_refused(peer, !passing);
+            self.status.peer_reports.set_refused(peer, refusal.is_lasting());
         }
-        let complaint = format!("no link with {who}: {refusal}");
-        let mut complaints = self.complaints.lock();
-        if complaints.len() >= COMPLAINTS {
-            complaints.clear();
-        }
-        match refusal {
-            _ if !complaints.insert(complaint.clone()) => {}
-            Refusal::Unfounded | Refusal::Excluded => debug!("{complaint}"),
-            Refusal::Io(_) => info!("{complaint}"),
-            _ => warn!("{complaint}"),
-        }
-    }
-}
-
-fn publish(stage: Stage, status: &Status) {
-    match stage {
-        Stage::Gathering => {}
-        Stage::Founded => {
-            info!("the cluster is founded");
-            status.start_serving();
-        }
-        Stage::Excluded => {
-            error!("{}", Refusal::Excluded);
-            status.exclude();
-        }
+        self.complaints.log(who, refusal);
     }
 }
 

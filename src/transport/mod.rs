@@ -3,6 +3,7 @@
 //! [`Mesh`] dials, shakes hands and hands each new [`Link`] to a worker. A link carries framed
 //! packets and heartbeats over a pipe, and only the pipe differs between TCP and RDMA.
 
+mod complaints;
 mod frame;
 mod handshake;
 mod health;
@@ -15,7 +16,7 @@ mod tcp;
 
 pub use health::HEARTBEAT;
 pub use link::{Encoder, Link};
-pub use mesh::Mesh;
+pub use mesh::{Discovery, Mesh};
 pub use pipe::{Fabric, Pipe};
-pub use route::owner;
+pub use route::{owned_by, owner};
 pub use tcp::Tcp;

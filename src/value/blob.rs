@@ -43,6 +43,13 @@ impl Blob {
         }
     }
 
+    pub fn heap_bytes(&self) -> usize {
+        match &self.0 {
+            Repr::Inline { .. } => 0,
+            Repr::Shared(bytes) => size_of::<(usize, usize, Vec<u8>)>() + bytes.len(),
+        }
+    }
+
     /// The same bytes for a reply. A long string is shared, not copied.
     pub fn to_bytes(&self) -> Bytes {
         match self.0 {

@@ -70,4 +70,12 @@ impl protocol::Value for Value {
             (Change::Edit { .. }, None) => {}
         }
     }
+
+    fn dead_after(&self) -> Option<UnixMillis> {
+        self.0.as_ref().map_or(Some(UnixMillis::MIN), |entry| entry.deadline.map(Deadline::get))
+    }
+
+    fn heap_bytes(&self) -> usize {
+        self.0.as_ref().map_or(0, |Entry { data: Data::String(string), .. }| string.heap_bytes())
+    }
 }

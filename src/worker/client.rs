@@ -17,6 +17,8 @@ pub struct Client {
     pub in_flight: usize,
     /// Whether it is on the list of clients to serve.
     pub listed: bool,
+    /// Whether results have come since the connection was last advanced.
+    pub has_results: bool,
     readable: bool,
     /// The end of the stream gives no event of its own after the last bytes.
     hung_up: bool,
@@ -30,6 +32,7 @@ impl Client {
             socket: Some(socket),
             in_flight: 0,
             listed: false,
+            has_results: false,
             readable: false,
             hung_up: false,
             writable: true,

@@ -76,6 +76,7 @@ impl Clients {
     pub fn complete(&mut self, origin: Origin, result: Result<Reply, Failure>) {
         let client = &mut self.clients[origin.client];
         client.in_flight -= 1;
+        client.has_results = true;
         client.connection.complete(origin.ticket, result);
         list(client, origin.client, &mut self.listed);
     }
@@ -103,6 +104,9 @@ impl Clients {
     pub fn write(&mut self, clock: &Clock, submit: &mut dyn FnMut(Submission)) {
         self.listed.retain(|&index| {
             let client = &mut self.clients[index];
+            if client.has_results {
+                advance(client, (self.worker, index), clock, submit);
+            }
             if client.can_write() {
                 client.write();
                 advance(client, (self.worker, index), clock, submit);
@@ -129,6 +133,7 @@ fn advance(
     clock: &Clock,
     submit: &mut dyn FnMut(Submission),
 ) {
+    client.has_results = false;
     if !client.is_open() {
         return;
     }

@@ -5,16 +5,17 @@ use std::time::{Duration, Instant};
 
 use mio::{Interest, Registry};
 use slab::Slab;
+use smallvec::SmallVec;
 use tracing::{info, warn};
 
 use super::clock::Clock;
-use super::shards::Shards;
 use super::token::Source;
 use crate::command::Op;
-use crate::config::Settings;
-use crate::protocol::{Context, ReplicaId, ReplicaSet, ShardId};
+use crate::protocol::{
+    Context, MAX_REPLICAS, Node, ReplicaId, ReplicaSet, ShardId, ShardSet, View,
+};
 use crate::status::{PeerReport, PeerState};
-use crate::transport::{Encoder, Link, owner};
+use crate::transport::{Encoder, Link};
 
 /// Polled links are spun on for this long after any traffic, and then looked at every `DOZE`.
 const SPIN: Duration = Duration::from_micros(200);
@@ -23,7 +24,7 @@ const DOZE: Duration = Duration::from_millis(1);
 pub struct Links {
     peers: ReplicaSet,
     /// The shards of this worker.
-    shards: Vec<ShardId>,
+    shards: ShardSet,
     links: Slab<Link>,
     /// The link for each replica and shard.
     routes: Vec<[Option<usize>; ShardId::COUNT]>,
@@ -36,24 +37,32 @@ pub struct Links {
 }
 
 impl Links {
-    pub fn new(worker: usize, settings: &Settings) -> Self {
-        let peers = settings.members().peers();
+    pub fn new(shards: ShardSet) -> Self {
         Self {
-            peers,
-            shards: ShardId::all().filter(|&it| owner(it, settings.workers) == worker).collect(),
+            peers: ReplicaSet::default(),
+            shards,
             links: Slab::new(),
-            routes: vec![[None; ShardId::COUNT]; settings.peers.len()],
-            unreachable: peers,
-            suspects: peers,
+            routes: vec![[None; ShardId::COUNT]; MAX_REPLICAS],
+            unreachable: ReplicaSet::default(),
+            suspects: ReplicaSet::default(),
             last_traffic: Instant::now(),
             encoder: Encoder::default(),
         }
     }
 
+    /// Drops the links of those who have no seat in the view.
+    pub fn follow(&mut self, view: &View, peers: ReplicaSet) {
+        self.peers = peers;
+        self.links.retain(|_, Link { route, .. }| {
+            peers.contains(route.peer.id) && view.seat_of(route.peer).is_some()
+        });
+        self.reroute();
+    }
+
     /// Replaces any older link for the same shards, which the peer has given up.
     pub fn add(&mut self, mut link: Link, registry: &Registry) {
         let token = Source::Link(self.links.vacant_key()).into();
-        let peer = link.route.peer;
+        let peer = link.route.peer.id;
         let interest = Interest::READABLE | Interest::WRITABLE;
         if let Err(error) = registry.register(link.socket(), token, interest) {
             return warn!("cannot watch the link with replica {peer}: {error}");
@@ -62,7 +71,7 @@ impl Links {
         let shards = link.route.shards;
         let index = self.links.insert(link);
         self.links.retain(|other, link| {
-            other == index || link.route.peer != peer || link.route.shards != shards
+            other == index || link.route.peer.id != peer || link.route.shards != shards
         });
         self.reroute();
     }
@@ -83,24 +92,32 @@ impl Links {
         self.links.iter().map(|(_, link)| patience(link)).min().unwrap_or(Duration::MAX)
     }
 
-    pub fn receive(&mut self, clock: &Clock, shards: &mut Shards) {
+    pub fn receive(&mut self, clock: &Clock, node: &mut Node<Op>) {
         self.on_each(clock.now, |link| {
-            let from = link.route.peer;
-            link.receive(clock.now, clock.wall, |message| shards.receive(from, message))
+            let from = link.route.peer.id;
+            link.receive(clock.now, clock.wall, |message| node.receive(from, message))
         });
-        self.exchange_suspects(clock.now, &mut shards.cx);
+        self.exchange_suspects(clock.now, &mut node.cx);
     }
 
-    /// A message for which there is no link is lost, like any other.
-    pub fn send(&mut self, clock: &Clock, cx: &mut Context<Op>) {
-        for (to, message) in cx.messages.drain(..) {
-            let (shard, packet) = (message.round().shard, self.encoder.message(&message));
-            for index in to.iter().filter_map(|to| self.routes[to.index()][usize::from(shard.0)]) {
-                self.links[index].send(&packet);
+    /// A message for which there is no link, or no room on it, is lost like any other.
+    pub fn send(&mut self, clock: &Clock, node: &mut Node<Op>) {
+        for (to, message) in node.output().messages.drain(..) {
+            let links: SmallVec<[usize; MAX_REPLICAS]> = match message.shard() {
+                Some(shard) => to.iter().filter_map(|to| self.route(to, shard)).collect(),
+                None => self.links.iter().map(|(index, _)| index).collect(),
+            };
+            if links.iter().any(|&index| !self.links[index].is_full()) {
+                let packet = self.encoder.message(&message);
+                links.into_iter().for_each(|index| self.links[index].send(&packet));
             }
         }
-        self.exchange_suspects(clock.now, cx);
+        self.exchange_suspects(clock.now, &mut node.cx);
         self.on_each(clock.now, |link| link.flush(clock.now));
+    }
+
+    fn route(&self, peer: ReplicaId, shard: ShardId) -> Option<usize> {
+        self.routes[peer.index()][usize::from(shard.0)]
     }
 
     pub fn congested(&self) -> ReplicaSet {
@@ -117,7 +134,7 @@ impl Links {
             _ if self.suspects.contains(id) => PeerState::Suspected,
             _ => PeerState::Up,
         };
-        let link = self.links.iter().map(|(_, link)| link).find(|link| link.route.peer == id);
+        let link = self.links.iter().map(|(_, link)| link).find(|link| link.route.peer.id == id);
         let measured = link.map(|link| (link.health.round_trip, link.health.skew_millis));
         let (round_trip, skew_millis) = measured.unwrap_or_default();
         PeerReport { id, state, round_trip, skew_millis }
@@ -125,7 +142,8 @@ impl Links {
 
     fn exchange_suspects(&mut self, now: Instant, cx: &mut Context<Op>) {
         let accused = cx.suspects.without(self.suspects);
-        for (_, link) in self.links.iter_mut().filter(|(_, link)| accused.contains(link.route.peer))
+        for (_, link) in
+            self.links.iter_mut().filter(|(_, link)| accused.contains(link.route.peer.id))
         {
             link.health.suspect(now);
         }
@@ -134,7 +152,11 @@ impl Links {
     }
 
     fn peers_where(&self, test: impl Fn(&Link) -> bool) -> ReplicaSet {
-        self.links.iter().filter(|(_, link)| test(link)).map(|(_, link)| link.route.peer).collect()
+        self.links
+            .iter()
+            .filter(|(_, link)| test(link))
+            .map(|(_, link)| link.route.peer.id)
+            .collect()
     }
 
     /// Does I/O on each link, and drops those that fail. `io` says whether any bytes moved.
@@ -145,7 +167,7 @@ impl Links {
             match &result {
                 Ok(true) => self.last_traffic = now,
                 Ok(false) => {}
-                Err(error) => warn!("lost the link with replica {}: {error}", link.route.peer),
+                Err(error) => warn!("lost the link with replica {}: {error}", link.route.peer.id),
             }
             result.is_ok()
         });
@@ -158,14 +180,11 @@ impl Links {
         self.routes.fill([None; ShardId::COUNT]);
         for (index, link) in &self.links {
             for shard in link.route.shards.iter() {
-                self.routes[link.route.peer.index()][usize::from(shard.0)] = Some(index);
+                self.routes[link.route.peer.id.index()][usize::from(shard.0)] = Some(index);
             }
         }
-        let has_gap = |peer: &ReplicaId| {
-            self.shards
-                .iter()
-                .any(|shard| self.routes[peer.index()][usize::from(shard.0)].is_none())
-        };
+        let has_gap =
+            |&peer: &ReplicaId| self.shards.iter().any(|it| self.route(peer, it).is_none());
         self.unreachable = self.peers.iter().filter(has_gap).collect();
     }
 }

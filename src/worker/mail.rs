@@ -11,7 +11,8 @@ use mio::{Poll, Waker};
 use super::token::Source;
 use crate::command::{Op, Session};
 use crate::connection::Ticket;
-use crate::protocol::{Failure, Key, ShardId};
+use crate::protocol::membership::view::Debt;
+use crate::protocol::{Amendment, Failure, Key, Node, ShardId, ShardSet};
 use crate::resp::Reply;
 use crate::transport::Link;
 
@@ -22,6 +23,14 @@ pub enum Mail {
     Link(Box<Link>),
     Client(Arc<TcpStream>, Box<Session>),
     Batch(Batch),
+    /// For the first worker, which sits on the council.
+    Wish(Amendment),
+    /// Bring a shard up to date with a majority, and then say so.
+    Gather(ShardId, Sender<()>),
+    /// Look at the worker's part of the data. It must be quick.
+    Inspect(Box<dyn FnOnce(&Node<Op>) + Send>),
+    /// The last batch of records is on disk.
+    Synced,
     /// Read no more requests, and drop this sender once those already read are answered.
     Stop(Sender<()>),
 }
@@ -31,6 +40,8 @@ pub enum Mail {
 pub struct Batch {
     pub submissions: Vec<Submission>,
     pub results: Vec<(Origin, Result<Reply, Failure>)>,
+    /// For the first worker, which sits on the council.
+    pub copied: Option<(Debt, ShardSet)>,
 }
 
 pub struct Submission {
@@ -84,6 +95,10 @@ impl Outgoing {
 
     pub fn to(&mut self, worker: usize) -> &mut Batch {
         self.batches[worker].get_or_insert_default()
+    }
+
+    pub fn wake_all(&self) {
+        self.mailboxes.iter().for_each(Mailbox::wake);
     }
 
     pub fn is_waiting(&self) -> bool {

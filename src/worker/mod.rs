@@ -6,10 +6,10 @@
 mod client;
 mod clients;
 mod clock;
+mod core;
 mod links;
 mod mail;
 mod pinning;
-mod shards;
 mod token;
 
 use std::io;
@@ -19,14 +19,17 @@ use std::time::Duration;
 use crossbeam_channel::{Receiver, Sender};
 use mio::{Events, Poll};
 
+use self::core::Core;
+use crate::command::Op;
+use crate::protocol::ids::Epoch;
+use crate::protocol::{Node, Notice, Setup, ShardId, Timing};
 use crate::status::Status;
-use crate::transport::{HEARTBEAT, owner};
+use crate::transport::{HEARTBEAT, owned_by, owner};
 use clients::Clients;
 use clock::{Clock, Every};
 use links::Links;
 pub use mail::{Mail, Mailbox};
 use mail::{Outgoing, Submission};
-use shards::Shards;
 use token::Source;
 
 /// The unit of the protocol's waits. Only a worker with commands in flight ticks.
@@ -56,7 +59,9 @@ struct Worker {
     outgoing: Outgoing,
     clients: Clients,
     links: Links,
-    shards: Shards,
+    core: Core,
+    /// The epoch that the links have been told of.
+    epoch: Epoch,
     clock: Clock,
     tick: Every,
     chores: Every,
@@ -73,14 +78,19 @@ impl Worker {
         mailboxes: Arc<[Mailbox]>,
     ) -> Self {
         let clock = Clock::new();
+        let shards = owned_by(index, status.settings.workers);
+        let (me, all_shards) = (status.membership.me, ShardId::all().collect());
+        let node: Node<Op> =
+            Node::new(Setup { me, timing: Timing::DEFAULT, shards, all_shards, boot: None });
         Self {
             index,
             poll,
             inbox,
             outgoing: Outgoing::new(mailboxes),
             clients: Clients::new(index, status.settings.request_timeout),
-            links: Links::new(index, &status.settings),
-            shards: Shards::new(status.settings.members()),
+            links: Links::new(shards),
+            core: Core::new(node),
+            epoch: Epoch::default(),
             tick: Every::new(TICK, clock.now),
             chores: Every::new(HEARTBEAT, clock.now),
             clock,
@@ -111,19 +121,21 @@ impl Worker {
     /// How long to sleep if nothing arrives.
     fn patience(&self) -> Duration {
         let now = self.clock.now;
-        if self.clients.have_work() || self.shards.have_work() || !self.inbox.is_empty() {
+        if self.clients.have_work() || self.core.node.has_work() || !self.inbox.is_empty() {
             return Duration::ZERO;
         }
-        let ticking = self.shards.are_busy() || self.outgoing.is_waiting();
+        let ticking = self.core.node.is_busy() || self.outgoing.is_waiting();
         let timer = if ticking { &self.tick } else { &self.chores };
         self.links.patience(now).min(timer.remaining(now))
     }
 
     fn turn(&mut self) {
         self.read_clock();
-        self.links.receive(&self.clock, &mut self.shards);
+        self.follow_view();
+        self.links.receive(&self.clock, &mut self.core.node);
         self.read_mail();
-        self.deliver_answers();
+        // Answers that are due now reach their clients in this turn, not the next.
+        self.seal();
         let chores_due = self.chores.is_due(self.clock.now);
         if chores_due {
             self.clients.wake_waiting();
@@ -132,57 +144,102 @@ impl Worker {
 
         // A lease must not be dated from before its request arrived.
         self.read_clock();
-        self.shards.start();
-        if self.tick.is_due(self.clock.now) {
-            self.shards.cx.congested = self.links.congested();
-            self.shards.tick();
-        }
+        self.core.node.start();
+        self.keep_time(chores_due);
+        self.follow_view();
+        self.seal();
 
-        self.links.send(&self.clock, &mut self.shards.cx);
-        self.status.report_paths(self.index, &self.shards.cx.tally.paths);
+        self.links.send(&self.clock, &mut self.core.node);
+        self.status.report_paths(self.index, &self.core.node.cx.tally.paths);
         self.with_clients(Clients::write);
         self.outgoing.post();
-        if chores_due {
-            self.status.peer_reports.update(self.index, self.links.report());
-        }
         self.draining.take_if(|_| self.clients.are_answered());
     }
 
     fn read_clock(&mut self) {
         self.clock.read();
-        (self.shards.cx.now, self.shards.cx.wall) =
-            (self.clock.millis(self.clock.now), self.clock.wall);
+        let cx = &mut self.core.node.cx;
+        (cx.now, cx.wall) = (self.clock.millis(self.clock.now), self.clock.wall);
+    }
+
+    fn keep_time(&mut self, chores_due: bool) {
+        if !self.tick.is_due(self.clock.now) && !chores_due {
+            return;
+        }
+        self.core.node.cx.congested = self.links.congested();
+        self.core.node.tick();
+        if chores_due {
+            self.core.node.chore();
+            self.status.peer_reports.update(self.index, self.links.report());
+        }
+        self.status.report_holdings(self.index, self.core.holdings());
+    }
+
+    /// A new view may reach the node or any other thread first. This brings both up to date.
+    fn follow_view(&mut self) {
+        let (node, membership) = (&mut self.core.node, &self.status.membership);
+        if membership.epoch() > node.cx.members.epoch {
+            node.enter(membership.view().expect("there is an epoch"));
+        }
+        if let Some(view) = node.view().filter(|view| view.epoch != self.epoch) {
+            self.epoch = view.epoch;
+            membership.offer(view);
+            self.links.follow(view, node.cx.members.others());
+            self.outgoing.wake_all();
+        }
+    }
+
+    /// Passes on what the node may now say, but for its messages.
+    fn seal(&mut self) {
+        self.core.node.seal();
+        for (origin, result) in self.core.answers() {
+            if origin.worker == self.index {
+                self.clients.complete(origin, result);
+            } else {
+                self.outgoing.to(origin.worker).results.push((origin, result));
+            }
+        }
+        for notice in std::mem::take(&mut self.core.node.output().notices) {
+            match notice {
+                Notice::Copied(debt, shards) => self.outgoing.to(0).copied = Some((debt, shards)),
+                Notice::Gathered(ticket) => self.core.on_gathered(ticket),
+            }
+        }
     }
 
     fn read_mail(&mut self) {
-        for mail in self.inbox.try_iter().take(mail::CAPACITY) {
+        for _ in 0..mail::CAPACITY {
+            let Ok(mail) = self.inbox.try_recv() else { break };
             match mail {
-                Mail::Link(link) => self.links.add(*link, self.poll.registry()),
+                Mail::Link(link) => {
+                    self.follow_view();
+                    if self.core.node.view().is_some_and(|it| it.seat_of(link.route.peer).is_some())
+                    {
+                        self.links.add(*link, self.poll.registry());
+                    }
+                }
                 Mail::Client(socket, session) => {
                     self.clients.add(socket, *session, self.poll.registry());
                 }
                 Mail::Batch(batch) => {
                     for submission in batch.submissions {
-                        self.shards.submit(submission, &self.clock);
+                        self.core.submit(submission, &self.clock);
                     }
                     for (origin, result) in batch.results {
                         self.clients.complete(origin, result);
                     }
+                    if let Some((debt, shards)) = batch.copied {
+                        self.core.node.on_copied(debt, shards);
+                    }
                 }
+                Mail::Wish(amendment) => self.core.node.wish(amendment),
+                Mail::Gather(shard, done) => self.core.gather(shard, done),
+                Mail::Inspect(inspect) => inspect(&self.core.node),
+                Mail::Synced => self.core.node.on_synced(),
                 Mail::Stop(drained) => {
                     self.clients.stop_reading();
                     self.draining = Some(drained);
                 }
-            }
-        }
-    }
-
-    fn deliver_answers(&mut self) {
-        for (origin, result) in self.shards.answers() {
-            if origin.worker == self.index {
-                self.clients.complete(origin, result);
-            } else {
-                self.outgoing.to(origin.worker).results.push((origin, result));
             }
         }
     }
@@ -193,7 +250,7 @@ impl Worker {
             submission.shard,
             self.status.settings.workers,
         ) {
-            worker if worker == self.index => self.shards.submit(submission, &self.clock),
+            worker if worker == self.index => self.core.submit(submission, &self.clock),
             worker => self.outgoing.to(worker).submissions.push(submission),
         });
     }

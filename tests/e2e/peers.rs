@@ -45,10 +45,15 @@ fn another_wire_version_and_a_stranger_are_refused_with_the_reason() {
 #[test]
 fn a_corrupt_frame_drops_that_link_only_and_the_link_comes_back() {
     let mut cluster = Cluster::start(3);
-    // Replica 3's own hello, with the id that follows the transport changed, is replica 1's.
-    let (_, mut hello) = greet(&cluster[3], b"PING ME\n");
-    let transport = hello.windows(4).position(|bytes| bytes == b"\x03tcp").unwrap();
-    hello[transport + 4] = 1;
+    // Replica 1's hello asks for a link once a shard is put before its view. Between the transport
+    // and that place are an id, an incarnation of variable length, and the number of workers.
+    let (_, mut hello) = greet(&cluster[1], b"PING ME\n");
+    let incarnation = hello.windows(4).position(|bytes| bytes == b"\x03tcp").unwrap() + 5;
+    let shard =
+        incarnation + hello[incarnation..].iter().position(|&byte| byte < 0x80).unwrap() + 2;
+    hello.splice(shard..=shard, [1, 0]);
+    let length = u16::try_from(hello.len() - 12).unwrap();
+    hello[10..12].copy_from_slice(&length.to_le_bytes());
     // Otherwise replica 1 would redial, and replace our link, before the damage is read.
     cluster[1].process.freeze();
     let (mut link, _) = greet(&cluster[3], &hello);

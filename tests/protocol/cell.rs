@@ -26,6 +26,15 @@ impl Value for Cell {
             Change::Add(amount) => self.number = Some(self.number.unwrap_or(0) + amount),
         }
     }
+
+    fn dead_after(&self) -> Option<UnixMillis> {
+        if self.number.is_none() { Some(UnixMillis::MIN) } else { self.deadline }
+    }
+
+    /// A pretence, so that a copy takes a page for each key.
+    fn heap_bytes(&self) -> usize {
+        1 << 20
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

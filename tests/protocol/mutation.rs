@@ -4,47 +4,100 @@
 
 use std::panic::catch_unwind;
 
-use crate::model::{self, Case};
+use crate::model;
 use crate::protocol::event::Tally;
 use crate::protocol::rule::{REMOVED, Rule};
-use crate::scripted::{departures, paper};
+use crate::scripted::{departures, paper, upkeep};
 use crate::simulator::simulate;
 
-fn is_missed(rule: Rule, scripted: fn(), case: Option<Case>) {
+/// Runs the scripted test without the rule, which stays removed for this thread.
+fn breaks_script(rule: Rule, scripted: fn()) {
     REMOVED.set(Some(rule));
     assert!(catch_unwind(scripted).is_err(), "the scripted test passes without {rule:?}");
+}
+
+fn breaks_script_and_simulator(rule: Rule, scripted: fn()) {
+    breaks_script(rule, scripted);
     let failure = |seed| simulate(seed, &mut Tally::default()).err().map(|why| (seed, why));
-    let (seed, why) = (0..3_000).find_map(failure).expect("the simulator passes without the rule");
+    let (seed, why) = (0..20_000).find_map(failure).expect("the simulator passes without the rule");
     println!("without {rule:?}, seed {seed} fails: {why}");
-    assert!(case.is_none_or(|case| case.fails_without(rule)), "the model holds without {rule:?}");
 }
 
 #[test]
 fn removing_the_base_check_is_caught() {
-    let scripted = departures::all_aboard_accept_on_a_stale_base_is_refused;
-    is_missed(Rule::BaseCheck, scripted, Some(model::WRITE_AND_RMW));
+    breaks_script_and_simulator(
+        Rule::BaseCheck,
+        departures::all_aboard_accept_on_a_stale_base_is_refused,
+    );
+    assert!(model::WRITE_AND_RMW.fails_without(Rule::BaseCheck));
 }
 
 #[test]
 fn removing_unanimous_help_is_caught() {
-    let scripted = departures::stale_all_aboard_accept_is_never_helped;
-    is_missed(Rule::UnanimousHelp, scripted, Some(model::WRITE_AND_RMW));
+    breaks_script_and_simulator(
+        Rule::UnanimousHelp,
+        departures::stale_all_aboard_accept_is_never_helped,
+    );
+    assert!(model::WRITE_AND_RMW.fails_without(Rule::UnanimousHelp));
 }
 
 #[test]
 fn removing_the_registry_is_caught() {
-    let scripted = paper::a_helped_rmw_counts_once_and_its_issuer_gets_its_own_result;
-    is_missed(Rule::Registry, scripted, Some(model::TWO_RMWS));
+    breaks_script_and_simulator(
+        Rule::Registry,
+        paper::a_helped_rmw_counts_once_and_its_issuer_gets_its_own_result,
+    );
+    assert!(model::TWO_RMWS.fails_without(Rule::Registry));
 }
 
 #[test]
 fn removing_log_too_high_is_caught() {
-    let scripted = paper::an_acceptor_that_missed_a_commit_learns_it_before_the_next_slot;
-    is_missed(Rule::LogTooHigh, scripted, None);
+    breaks_script_and_simulator(
+        Rule::LogTooHigh,
+        paper::an_acceptor_that_missed_a_commit_learns_it_before_the_next_slot,
+    );
 }
 
 #[test]
 fn removing_the_write_back_is_caught() {
-    let scripted = paper::a_value_that_was_read_is_never_unread;
-    is_missed(Rule::WriteBack, scripted, Some(model::WRITE_AND_TWO_READS));
+    breaks_script_and_simulator(Rule::WriteBack, paper::a_value_that_was_read_is_never_unread);
+    assert!(model::WRITE_AND_TWO_READS.fails_without(Rule::WriteBack));
+}
+
+#[test]
+fn answering_before_the_sync_is_caught() {
+    breaks_script_and_simulator(
+        Rule::SyncFirst,
+        upkeep::nothing_leaves_before_its_record_is_synced,
+    );
+}
+
+#[test]
+fn copying_values_alone_is_caught() {
+    breaks_script_and_simulator(
+        Rule::CopyVotes,
+        upkeep::a_joiner_takes_over_an_accept_that_was_never_committed,
+    );
+}
+
+#[test]
+fn skipping_the_refresh_is_caught() {
+    breaks_script(Rule::Refresh, upkeep::a_second_removal_waits_until_the_members_have_refreshed);
+}
+
+#[test]
+fn not_freezing_is_caught() {
+    breaks_script_and_simulator(
+        Rule::Freeze,
+        upkeep::a_write_that_races_with_a_sweep_is_not_erased,
+    );
+    assert!(model::RECLAIM.fails_without(Rule::Freeze));
+}
+
+#[test]
+fn heeding_an_old_generation_is_caught() {
+    breaks_script_and_simulator(
+        Rule::Generation,
+        upkeep::a_late_write_does_not_revive_an_erased_key,
+    );
 }

@@ -2,8 +2,10 @@
 
 use crate::cell::{Cell, Op, Seen};
 use crate::protocol::message::Snapshot;
+use crate::protocol::shard::Shard;
 use crate::protocol::{
-    self, Client, Context, Failure, Key, Members, Millis, ReplicaId, Shard, ShardId, Ticket, Timing,
+    self, Client, Context, Failure, Identity, Incarnation, Key, Millis, ReplicaId, ReplicaSet,
+    ShardId, Ticket, Timing, View,
 };
 
 pub type Message = protocol::Message<Cell>;
@@ -19,18 +21,41 @@ pub fn key(index: usize) -> Key {
     Key::new(0, &[index as u8])
 }
 
+/// The view of `count` founders, each with incarnation 0.
+pub fn founded(count: usize) -> View {
+    View::founded((1..=count).map(|id| (Incarnation(0), id.to_string())))
+}
+
+pub fn founder(id: ReplicaId) -> Identity {
+    Identity { id, incarnation: Incarnation(0) }
+}
+
+/// One for each addressee.
+pub fn envelopes(from: ReplicaId, messages: &mut Vec<(ReplicaSet, Message)>) -> Vec<Envelope> {
+    let mut envelopes = Vec::new();
+    for (to, message) in messages.drain(..) {
+        envelopes.extend(to.iter().map(|to| Envelope { from, to, message: message.clone() }));
+    }
+    envelopes
+}
+
+pub fn committed(shard: &Shard<Op>, key: &Key) -> Snapshot<Cell> {
+    shard.store().get(key).map(|register| register.committed().clone()).unwrap_or_default()
+}
+
 pub struct Replica {
     pub shard: Shard<Op>,
     pub cx: Context<Op>,
 }
 
 impl Replica {
+    pub fn empty(me: Identity, view: &View, timing: Timing) -> Self {
+        Self { shard: Shard::new(ShardId::FIRST, None), cx: Context::new(view.members(me), timing) }
+    }
+
     pub fn cluster(count: usize, timing: Timing) -> Vec<Self> {
-        let replica = |id| Self {
-            shard: Shard::new(ShardId(0)),
-            cx: Context::new(Members::new(ReplicaId(id), count), timing),
-        };
-        (1..=count as u8).map(replica).collect()
+        let view = founded(count);
+        view.seats.iter().map(|seat| Self::empty(seat.holder, &view, timing)).collect()
     }
 
     /// The answer comes back under `ticket`.
@@ -51,20 +76,18 @@ impl Replica {
         self.shard.tick(&mut self.cx);
     }
 
-    pub fn committed(&self, key: &Key) -> Snapshot<Cell> {
-        self.shard.register(key).map(|register| register.committed().clone()).unwrap_or_default()
+    /// A tick in which every peer is suspected.
+    pub fn lose_patience(&mut self) {
+        self.cx.suspects = self.cx.members.peers();
+        self.tick();
     }
 
     pub fn take_messages(&mut self) -> Vec<Envelope> {
-        let from = self.cx.members.me;
-        let mut envelopes = Vec::new();
-        for (to, message) in self.cx.messages.drain(..) {
-            envelopes.extend(to.iter().map(|to| Envelope { from, to, message: message.clone() }));
-        }
-        envelopes
+        envelopes(self.cx.members.me, &mut self.cx.out.messages)
     }
 
     pub fn take_answers(&mut self) -> Vec<(usize, Result<Seen, Failure>)> {
-        self.cx.answers.drain(..).map(|(ticket, result)| (ticket.0 as usize, result)).collect()
+        let answers = self.cx.out.answers.drain(..);
+        answers.map(|(client, result)| (client.ticket.0 as usize, result)).collect()
     }
 }

@@ -55,7 +55,7 @@ fn server(status: &Status, report: &mut Report) {
     report.field("os", format_args!("{} {}", env::consts::OS, env::consts::ARCH));
     report.field("arch_bits", usize::BITS);
     report.field("process_id", process::id());
-    report.field("run_id", format_args!("{:040x}", status.incarnation));
+    report.field("run_id", format_args!("{:040x}", status.run_id));
     report.field("tcp_port", status.settings.port);
     report.field("server_time_usec", unix_time().as_micros());
     report.field("uptime_in_seconds", uptime);
@@ -117,15 +117,21 @@ fn cluster(_: &Status, report: &mut Report) {
 fn quorate(status: &Status, report: &mut Report) {
     let settings = &status.settings;
     report.field("replica_id", settings.id);
-    report.field("replicas", settings.peers.len());
+    report.field("replicas", status.peers().len() + 1);
+    report.field("epoch", status.membership.epoch().0);
     report.field("transport", settings.transport.name());
     report.field("workers", settings.workers);
     report.field("state", if status.loading().is_some() { "loading" } else { "serving" });
+    let holdings = status.holdings();
+    report.field("stored_keys", holdings.keys);
+    report.field("data_bytes", status.data_bytes());
+    report.field("repair_backlog", holdings.repairs);
+    report.field("shards_to_copy", holdings.shards_owed);
     for (path, count) in status.operations() {
         report.field(format_args!("ops_{}", <&str>::from(path)), count);
     }
-    for peer in status.peers() {
-        let (address, state) = (settings.address_of(peer.id), <&str>::from(peer.state));
+    for (address, peer) in status.peers() {
+        let state = <&str>::from(peer.state);
         let (round_trip, skew) = (peer.round_trip.as_micros(), peer.skew_millis);
         report.field(
             format_args!("peer{}", peer.id),

@@ -2,8 +2,8 @@
 
 use stateright::{Checker, Model, Property};
 
-use crate::protocol::founding::{Founding, Incarnation, Stage, Standing};
-use crate::protocol::{Members, ReplicaId};
+use crate::protocol::membership::founding::{Founding, Standing};
+use crate::protocol::{Identity, Incarnation, ReplicaId};
 
 const REPLICAS: usize = 3;
 
@@ -30,7 +30,8 @@ enum Action {
 }
 
 fn start(id: ReplicaId, run: u8) -> Founding {
-    Founding::new(Members::new(id, REPLICAS), Incarnation(run.into()))
+    let me = Identity { id, incarnation: Incarnation(run.into()) };
+    Founding::new(me, vec![String::new(); REPLICAS], None)
 }
 
 fn ids() -> impl Iterator<Item = ReplicaId> {
@@ -39,7 +40,10 @@ fn ids() -> impl Iterator<Item = ReplicaId> {
 
 impl State {
     fn holders(&self, standing: &Standing) -> usize {
-        self.replicas.iter().filter(|replica| replica.standing().admits(standing)).count()
+        self.replicas
+            .iter()
+            .filter(|replica| standing.view().is_some() && replica.standing() == standing)
+            .count()
     }
 }
 
@@ -90,8 +94,8 @@ impl Model for Restarts {
             Property::sometimes("all are founded", |_, state: &State| {
                 state.holders(state.replicas[0].standing()) == REPLICAS
             }),
-            Property::sometimes("one is excluded", |_, state: &State| {
-                state.replicas.iter().any(|replica| replica.standing().stage == Stage::Excluded)
+            Property::sometimes("one is left outside", |_, state: &State| {
+                state.replicas.iter().any(|replica| *replica.standing() == Standing::Outside)
             }),
         ]
     }

@@ -1,10 +1,11 @@
 //! Exhaustive searches of small cases, by stateright, on the real protocol code.
 
+mod case;
 mod founding;
-mod one_key;
+mod state;
 
-use crate::cell::Op::{self, Add, Cas, Get, Set};
-pub use one_key::Case;
+use crate::cell::Op::{self, Add, Cas, Del, Get, Set};
+pub use case::Case;
 
 const LOCK: Op = Cas { expect: None, new: 7 };
 
@@ -12,6 +13,26 @@ const LOCK: Op = Cas { expect: None, new: 7 };
 pub const WRITE_AND_RMW: Case = Case::of(&[(1, Set(10)), (3, Add(1))]).timeouts(2);
 pub const TWO_RMWS: Case = Case::of(&[(1, Add(1)), (2, Add(2))]).timeouts(1);
 pub const WRITE_AND_TWO_READS: Case = Case::of(&[(1, Set(10)), (1, Get), (3, Get)]);
+
+/// The second RMW may meet the first's accept only through the replica that copied it.
+pub const REJOIN: Case = Case::of(&[(1, Add(1)), (3, Add(2))]).in_turn().with_a_rejoin();
+pub const RECLAIM: Case =
+    Case::of(&[(1, Set(10)), (1, Del), (2, Set(20)), (3, Get)]).in_turn().with_a_sweep();
+
+#[test]
+fn a_write_survives_a_rejoin() {
+    Case::of(&[(1, Set(10)), (3, Get)]).with_a_rejoin().assert_safe();
+}
+
+#[test]
+fn rmws_count_once_across_a_rejoin() {
+    REJOIN.assert_safe();
+}
+
+#[test]
+fn a_key_that_is_made_again_survives_a_sweep() {
+    RECLAIM.assert_safe();
+}
 
 #[test]
 fn a_write_and_an_rmw_are_linearizable() {

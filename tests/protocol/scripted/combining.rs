@@ -55,8 +55,9 @@ fn a_read_does_not_join_a_round_that_has_left() {
 
 fn a_whole_value_is_in_flight(script: &Script) -> bool {
     script.network.iter().any(|envelope| match &envelope.message {
-        Message::Request { news, .. } => matches!(news, Some(News::Snapshot(_))),
+        Message::Request(request) => matches!(request.news, Some(News::Snapshot(_))),
         Message::Reply { response, .. } => !matches!(response, Response::Ack),
+        _ => true,
     })
 }
 

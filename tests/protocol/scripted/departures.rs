@@ -5,7 +5,7 @@ use crate::cell::Op::{Add, Cas, Get, Set, SetFor};
 use crate::protocol::event::Event;
 use crate::protocol::ids::Slot;
 use crate::protocol::{Failure, Path, Timing};
-use crate::replica::key;
+use crate::replica::{committed, key};
 
 #[test]
 pub fn all_aboard_accept_on_a_stale_base_is_refused() {
@@ -76,8 +76,9 @@ fn a_session_is_held_until_its_abandoned_rmw_is_settled() {
     let next = script.call_on(1, 1, Add(5));
     assert_eq!(script.finish(&[1, 2, 3], next), Ok(None));
     assert_eq!(script.complete(&[1, 2, 3], Get), Some(1));
-    let session =
-        |script: &mut Script, index| script.replica(2).committed(&key(index)).last.id.rmw.session;
+    let session = |script: &mut Script, index| {
+        committed(&script.replica(2).shard, &key(index)).last.id.rmw.session
+    };
     assert_ne!(session(&mut script, 0), session(&mut script, 1));
     assert_eq!(script.reached(Event::SettledAbandoned), 1);
 }

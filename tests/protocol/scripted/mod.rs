@@ -5,3 +5,4 @@ pub mod departures;
 mod liveness;
 pub mod paper;
 mod script;
+pub mod upkeep;

@@ -89,5 +89,5 @@ fn a_read_leaves_nothing_behind() {
     let mut script = Script::new(3);
     assert_eq!(script.complete(&[1, 2, 3], Get), None);
     let key = crate::replica::key(0);
-    assert!((1..=3).all(|id| script.replica(id).shard.register(&key).is_none()));
+    assert!((1..=3).all(|id| script.replica(id).shard.store().get(&key).is_none()));
 }

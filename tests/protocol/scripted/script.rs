@@ -3,8 +3,8 @@
 use crate::cell::{Cell, Op, Seen};
 use crate::protocol::event::Event;
 use crate::protocol::message::Snapshot;
-use crate::protocol::{Failure, Millis, Path, ReplicaId, Timing};
-use crate::replica::{Envelope, Replica, key};
+use crate::protocol::{Failure, Millis, Path, ReplicaId, ReplicaSet, Timing, View};
+use crate::replica::{Envelope, Replica, committed, key};
 
 pub const TIMEOUT: Millis = 2_000;
 
@@ -28,7 +28,7 @@ impl Script {
         &mut self.replicas[ReplicaId(id).index()]
     }
 
-    fn act(&mut self, id: u8, action: impl FnOnce(&mut Replica)) {
+    pub fn act(&mut self, id: u8, action: impl FnOnce(&mut Replica)) {
         let replica = &mut self.replicas[ReplicaId(id).index()];
         action(replica);
         self.network.extend(replica.take_messages());
@@ -122,8 +122,17 @@ impl Script {
         self.tick(id, 1);
     }
 
+    pub fn enter(&mut self, group: &[u8], view: &View) {
+        for &id in group {
+            self.act(id, |replica| {
+                replica.cx.members = view.members(view.seat(ReplicaId(id)).unwrap().holder);
+                replica.shard.on_new_epoch(ReplicaSet::default(), &mut replica.cx);
+            });
+        }
+    }
+
     pub fn committed(&mut self, id: u8) -> Snapshot<Cell> {
-        self.replica(id).committed(&key(0))
+        committed(&self.replica(id).shard, &key(0))
     }
 
     pub fn reached(&self, event: Event) -> u64 {

@@ -4,24 +4,41 @@ use std::hash::Hash;
 
 use foldhash::HashMap;
 
+use super::host::shard_of;
 use crate::cell::Cell;
-use crate::protocol::ids::{Carstamp, ComputationId, RmwId, Slot};
+use crate::protocol::ids::{Carstamp, ComputationId, Generation, RmwId, ShardId, Slot};
 use crate::protocol::message::Snapshot;
 
 #[derive(Default)]
 pub struct Agreement {
-    values: HashMap<(usize, Carstamp), Cell>,
-    winners: HashMap<(usize, Slot), ComputationId>,
-    slots: HashMap<RmwId, (usize, Slot)>,
+    /// Carstamps and slots start again once a key is erased.
+    values: HashMap<(usize, Generation, Carstamp), Cell>,
+    winners: HashMap<(usize, Generation, Slot), ComputationId>,
+    slots: HashMap<(ShardId, RmwId), (usize, Slot)>,
 }
 
 impl Agreement {
-    pub fn observe(&mut self, key: usize, snapshot: &Snapshot<Cell>) -> Result<(), String> {
+    pub fn observe(
+        &mut self,
+        key: usize,
+        generation: Generation,
+        snapshot: &Snapshot<Cell>,
+    ) -> Result<(), String> {
         let Snapshot { stamp, value, last } = *snapshot;
-        agree(&mut self.values, (key, stamp), value, "one carstamp has two values")?;
+        agree(&mut self.values, (key, generation, stamp), value, "one carstamp has two values")?;
         if last.id != ComputationId::default() {
-            agree(&mut self.winners, (key, last.slot), last.id, "one slot has two winners")?;
-            agree(&mut self.slots, last.id.rmw, (key, last.slot), "one RMW won two slots")?;
+            agree(
+                &mut self.winners,
+                (key, generation, last.slot),
+                last.id,
+                "one slot has two winners",
+            )?;
+            agree(
+                &mut self.slots,
+                (shard_of(key), last.id.rmw),
+                (key, last.slot),
+                "one RMW won two slots",
+            )?;
         }
         Ok(())
     }

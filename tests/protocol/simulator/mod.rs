@@ -5,7 +5,10 @@
 
 mod agreement;
 mod faults;
+mod host;
+mod hosts;
 mod network;
+mod trial;
 mod workload;
 mod world;
 
@@ -17,7 +20,6 @@ use strum::IntoEnumIterator;
 
 use crate::protocol::Path;
 use crate::protocol::event::{Event, Tally};
-use world::World;
 
 /// Simulated time, in microseconds.
 type Micros = u64;
@@ -25,8 +27,8 @@ const MILLI: Micros = 1000;
 
 /// Runs one seed, and adds what it reached to `tally`. A broken assertion is a failure like any other.
 pub fn simulate(seed: u64, tally: &mut Tally) -> Result<(), String> {
-    let run = catch_unwind(|| World::new(seed, false).run());
-    run.unwrap_or(Err("an assertion failed".into()))?.iter().for_each(|part| add(tally, part));
+    let run = catch_unwind(|| trial::run(seed, false));
+    add(tally, &run.unwrap_or(Err("an assertion failed".into()))?);
     Ok(())
 }
 
@@ -91,5 +93,5 @@ fn soak() {
 #[test]
 #[ignore = "a debugging aid; needs SEED"]
 fn replay() {
-    World::new(variable("SEED").expect("set SEED"), true).run().unwrap();
+    trial::run(variable("SEED").expect("set SEED"), true).unwrap();
 }

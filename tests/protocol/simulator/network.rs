@@ -3,7 +3,7 @@
 use fastrand::Rng;
 
 use super::{MILLI, Micros};
-use crate::protocol::message::Question;
+use crate::protocol::message::{Question, Request};
 use crate::protocol::{self, MAX_REPLICAS, ReplicaId};
 use crate::replica::{Envelope, Message};
 
@@ -40,7 +40,7 @@ enum Curse {
 
 impl Curse {
     fn befalls(self, message: &Message) -> bool {
-        let protocol::Message::Request { question, .. } = message else { return false };
+        let protocol::Message::Request(Request { question, .. }) = message else { return false };
         matches!(
             (self, question),
             (Self::Accepts, Question::Accept(_)) | (Self::Confirms, Question::Confirm { .. })
@@ -49,14 +49,14 @@ impl Curse {
 }
 
 impl Network {
-    pub fn new(replicas: usize, rng: &mut Rng) -> Self {
+    pub fn new(rng: &mut Rng) -> Self {
         let mut chance = |most: f32| if rng.bool() { 0.0 } else { rng.f32() * most };
         let (loss, duplication, delay) = (chance(0.3), chance(0.2), chance(0.2));
         let cursed = [None, None, Some(Curse::Accepts), Some(Curse::Confirms)][rng.usize(..4)];
         let weather = Weather { loss, duplication, delay, cursed };
         let far = [50, 300, 3 * MILLI][rng.usize(..3)];
         Self {
-            distance: (0..replicas).map(|_| if rng.u8(..4) == 0 { far } else { 50 }).collect(),
+            distance: (0..MAX_REPLICAS).map(|_| if rng.u8(..4) == 0 { far } else { 50 }).collect(),
             jitter: [20, 300, 3 * MILLI][rng.usize(..3)],
             reorders: rng.bool(),
             weather,
@@ -67,6 +67,10 @@ impl Network {
 
     pub fn cut(&mut self, from: ReplicaId, to: ReplicaId, until: Micros) {
         self.cut[from.index()][to.index()] = until;
+    }
+
+    pub fn is_cut(&self, from: ReplicaId, to: ReplicaId, now: Micros) -> bool {
+        now < self.cut[from.index()][to.index()]
     }
 
     pub fn heal(&mut self) {

@@ -37,7 +37,7 @@ impl Workload {
     }
 
     pub fn pick(&self, key: usize, rng: &mut Rng) -> Op {
-        let number = 1000 * (1 + self.calls.len() as u64);
+        let number = 1000 * rng.u64(1..1 << 40);
         let kinds =
             (0..).zip(self.weights).flat_map(|(kind, weight)| (0..weight).map(move |_| kind));
         match rng.choice(kinds.collect::<Vec<u8>>()) {
@@ -90,12 +90,16 @@ impl Workload {
     }
 }
 
-/// The last call must be a read that began after all others ended.
 fn counts_exactly_once(calls: &[Call]) -> bool {
     let adds = || calls.iter().filter(|call| call.op != Op::Get);
     let acknowledged: Vec<Seen> = adds().filter_map(Call::seen).collect();
     let uncertain = adds().filter(|call| call.is_uncertain()).count();
-    let total = calls.last().and_then(Call::seen).expect("a final read").unwrap_or(0) as usize;
+    let most = (acknowledged.len() + uncertain) as u64;
+    let counts = |read: &Call| {
+        let before = |add: &&Call| add.seen().is_some() && add.returned.unwrap().0 < read.called;
+        let least = adds().filter(before).count() as u64;
+        read.seen().is_none_or(|seen| (least..=most).contains(&seen.unwrap_or(0)))
+    };
     acknowledged.iter().collect::<HashSet<_>>().len() == acknowledged.len()
-        && (acknowledged.len()..=acknowledged.len() + uncertain).contains(&total)
+        && calls.iter().rfind(|call| call.op == Op::Get).is_none_or(counts)
 }

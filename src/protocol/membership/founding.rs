@@ -1,0 +1,97 @@
+//! How a replica comes by its first view, and keeps up with later ones.
+//!
+//! An empty replica cannot tell a first start from a restart. So a cluster is founded on a roster of
+//! incarnations only once every member has reported that roster while still empty. Since it holds a
+//! replica's own incarnation, no such report can predate that replica's start.
+
+use serde::{Deserialize, Serialize};
+
+use super::view::{Identity, Incarnation, View};
+use crate::protocol::replicas::{ReplicaId, ReplicaSet};
+
+/// What a replica tells its peers when they meet.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Standing {
+    /// Empty, and ready to found a cluster with these incarnations, as far as they are known.
+    Gathering(Vec<Option<Incarnation>>),
+    /// Empty, and has met a cluster that has no seat for it yet. It will found no other.
+    Outside,
+    /// Has had a seat, and this is the newest view that it knows.
+    Holds(View),
+}
+
+impl Standing {
+    pub fn view(&self) -> Option<&View> {
+        match self {
+            Self::Holds(view) => Some(view),
+            Self::Gathering(_) | Self::Outside => None,
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Founding {
+    me: Identity,
+    /// The founders' addresses.
+    peers: Vec<String>,
+    standing: Standing,
+    /// Peers that last reported our present roster, while gathering.
+    agreeing: ReplicaSet,
+}
+
+impl Founding {
+    pub fn new(me: Identity, peers: Vec<String>, stored: Option<View>) -> Self {
+        let mut roster = vec![None; peers.len()];
+        roster[me.id.index()] = Some(me.incarnation);
+        let standing = stored.map_or(Standing::Gathering(roster), Standing::Holds);
+        let mut founding = Self { me, peers, standing, agreeing: ReplicaSet::default() };
+        founding.found_if_agreed();
+        founding
+    }
+
+    pub fn standing(&self) -> &Standing {
+        &self.standing
+    }
+
+    pub fn hear(&mut self, from: ReplicaId, theirs: &Standing) {
+        self.agreeing = self.agreeing.without(ReplicaSet::only(from));
+        match (&mut self.standing, theirs) {
+            (_, Standing::Holds(view)) => self.offer(view),
+            (Standing::Gathering(ours), Standing::Gathering(theirs))
+                if ours.len() == theirs.len() && from.index() < ours.len() =>
+            {
+                if ours[from.index()] != theirs[from.index()] {
+                    ours[from.index()] = theirs[from.index()];
+                    self.agreeing = ReplicaSet::default();
+                }
+                if ours == theirs {
+                    self.agreeing.insert(from);
+                }
+                self.found_if_agreed();
+            }
+            _ => {}
+        }
+    }
+
+    /// Takes up a view that some replica has decided, if it is news.
+    pub fn offer(&mut self, view: &View) {
+        match self.standing.view() {
+            Some(ours) if !view.supersedes(ours) => {}
+            None if view.seat_of(self.me).is_none() => self.standing = Standing::Outside,
+            _ => self.impose(view.clone()),
+        }
+    }
+
+    pub fn impose(&mut self, view: View) {
+        (self.standing, self.agreeing) = (Standing::Holds(view), ReplicaSet::default());
+    }
+
+    fn found_if_agreed(&mut self) {
+        if let Standing::Gathering(roster) = &self.standing
+            && self.agreeing.len() + 1 == roster.len()
+        {
+            let members = roster.iter().flatten().copied().zip(self.peers.iter().cloned());
+            self.impose(View::founded(members));
+        }
+    }
+}

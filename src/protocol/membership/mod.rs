@@ -1,0 +1,5 @@
+//! Who is in the cluster: how it is founded, and how its members agree on each change.
+
+pub mod council;
+pub mod founding;
+pub mod view;

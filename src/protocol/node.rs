@@ -1,0 +1,312 @@
+//! All the protocol that one thread runs: its shards, the view that they work in, and their gate.
+
+use super::context::{Context, Notice, Outbox, Ticket, Timing};
+use super::data::{Command, Key};
+use super::event::Event;
+use super::gate::Gate;
+use super::ids::{ShardId, ShardSet};
+use super::membership::council::Council;
+use super::membership::view::{Amendment, Debt, Identity, View};
+use super::message::Message;
+use super::queue::Client;
+use super::record::Record;
+use super::replicas::{Members, ReplicaId, ReplicaSet};
+use super::rule::Rule;
+use super::shard::Shard;
+use super::upkeep::copier::Purpose;
+
+/// How many shards are copied at once, which bounds the pages in flight.
+const CONCURRENT_COPIES: usize = 2;
+
+#[derive(Clone, Copy)]
+pub struct Setup {
+    pub me: Identity,
+    pub timing: Timing,
+    /// Those of this node, and those of all the replica's nodes together.
+    pub shards: ShardSet,
+    pub all_shards: ShardSet,
+    /// For a durable replica, a number that is higher at each start.
+    pub boot: Option<u32>,
+}
+
+/// A turn is: set the clocks in `cx`, feed it, call `seal`, and then drain `output`.
+pub struct Node<C: Command> {
+    pub cx: Context<C>,
+    setup: Setup,
+    view: Option<View>,
+    view_is_dirty: bool,
+    /// Only the node that has the first shard sits on the council.
+    council: Option<Council>,
+    /// By id. Those of other nodes stay empty.
+    shards: Vec<Shard<C>>,
+    unstarted: ShardSet,
+    busy: ShardSet,
+    dirty: ShardSet,
+    payment: Option<Payment>,
+    gate: Gate<C>,
+}
+
+struct Payment {
+    debt: Debt,
+    unbegun: ShardSet,
+    copying: ShardSet,
+}
+
+impl<C: Command> Node<C> {
+    pub fn new(setup: Setup) -> Self {
+        let sits = setup.shards.contains(ShardId::FIRST);
+        let ids = setup.all_shards.iter();
+        Self {
+            cx: Context::new(Members::none(setup.me.id), setup.timing),
+            setup,
+            view: None,
+            view_is_dirty: false,
+            council: sits.then(|| Council::new(setup.me, setup.all_shards)),
+            shards: ids.map(|id| Shard::new(id, setup.boot)).collect(),
+            unstarted: ShardSet::default(),
+            busy: ShardSet::default(),
+            dirty: ShardSet::default(),
+            payment: None,
+            gate: Gate::new(),
+        }
+    }
+
+    /// Takes back what was stored, before anything else is done. The view must come first.
+    pub fn restore(&mut self, record: Record<C::Value>) {
+        match record {
+            Record::View(view) => {
+                self.cx.members = view.members(self.setup.me);
+                self.view = Some(view);
+            }
+            Record::Vote(epoch, vote) => {
+                if let Some(council) =
+                    self.council.as_mut().filter(|_| epoch == self.cx.members.epoch)
+                {
+                    council.synod.vote = vote;
+                }
+            }
+            _ => self.with_shard(record.shard(), |shard, _| shard.restore(record)),
+        }
+    }
+
+    pub fn view(&self) -> Option<&View> {
+        self.view.as_ref()
+    }
+
+    pub fn shards(&self) -> impl Iterator<Item = &Shard<C>> {
+        self.setup.shards.iter().map(|id| self.shard(id))
+    }
+
+    pub fn shard(&self, id: ShardId) -> &Shard<C> {
+        &self.shards[usize::from(id.0)]
+    }
+
+    /// How many of its shards it has yet to copy.
+    pub fn shards_owed(&self) -> usize {
+        self.payment.as_ref().map_or(0, |it| it.unbegun.with(it.copying).iter().count())
+    }
+
+    /// Moves to a view that the caller knows to be ours, if its epoch is later.
+    pub fn enter(&mut self, view: View) {
+        if view.epoch <= self.cx.members.epoch {
+            return;
+        }
+        let holder = |view: &View, id| view.seat(id).map(|seat| seat.holder);
+        let left = |id: &ReplicaId| {
+            self.view.as_ref().and_then(|old| holder(old, *id)) != holder(&view, *id)
+        };
+        let departed: ReplicaSet = self.cx.members.all.iter().filter(left).collect();
+        self.cx.members = view.members(self.setup.me);
+        self.view = Some(view);
+        self.view_is_dirty = true;
+        // Ahead of our first request of the new epoch, on every link.
+        self.gossip();
+        for id in self.setup.shards.iter() {
+            self.with_shard(id, |shard, cx| shard.on_new_epoch(departed, cx));
+        }
+        self.council.as_mut().map(Council::on_new_view);
+        self.poll_council();
+    }
+
+    /// Queues a command. It is answered exactly once, by the first tick at or after its deadline.
+    pub fn submit(&mut self, id: ShardId, key: Key, command: C, client: Client) {
+        self.shards[usize::from(id.0)].submit(key, command, client, &mut self.cx);
+        self.unstarted.insert(id);
+    }
+
+    /// Starts what was submitted. Commands on one key that arrive before this call run as one.
+    pub fn start(&mut self) {
+        for id in std::mem::take(&mut self.unstarted).iter() {
+            self.with_shard(id, Shard::start);
+        }
+    }
+
+    pub fn receive(&mut self, from: ReplicaId, message: Message<C::Value>) {
+        match message {
+            Message::View(view) => {
+                if self.view.as_ref().is_some_and(|ours| view.supersedes(ours)) {
+                    self.enter(*view);
+                }
+            }
+            Message::Council(epoch, talk) => {
+                if epoch == self.cx.members.epoch && self.cx.members.all.contains(from) {
+                    let next =
+                        self.council.as_mut().and_then(|it| it.hear(from, *talk, &mut self.cx));
+                    next.map(|view| self.enter(view));
+                }
+            }
+            _ => {
+                let id = message.shard().expect("only a view is for every shard");
+                self.with_shard(id, |shard, cx| shard.receive(from, message, cx));
+            }
+        }
+    }
+
+    /// Asks the council for a change. The view shows whether it came about.
+    pub fn wish(&mut self, amendment: Amendment) {
+        self.council.as_mut().map(|council| council.wish(amendment));
+        self.poll_council();
+    }
+
+    /// Passes any node's `Notice::Copied` to the node that sits on the council.
+    pub fn on_copied(&mut self, debt: Debt, shards: ShardSet) {
+        self.council.as_mut().map(|council| council.on_copied(debt, shards));
+        self.poll_council();
+    }
+
+    /// Brings a shard up to date with a majority, and then gives `Notice::Gathered`.
+    pub fn gather(&mut self, id: ShardId, ticket: Ticket) {
+        let sources = self.cx.members.majority();
+        self.with_shard(id, |shard, cx| shard.start_copy(Purpose::Backup(ticket), sources, cx));
+    }
+
+    /// Whether it has something to do at once.
+    pub fn has_work(&self) -> bool {
+        !self.unstarted.is_empty() || !self.cx.out.is_empty() || !self.gate.open.answers.is_empty()
+    }
+
+    /// Whether it needs ticks.
+    pub fn is_busy(&self) -> bool {
+        !self.busy.is_empty() || self.gate.is_syncing()
+    }
+
+    /// About every millisecond, while it is busy.
+    pub fn tick(&mut self) {
+        for id in std::mem::take(&mut self.busy).iter() {
+            self.with_shard(id, Shard::tick);
+        }
+        self.gate.expire(self.cx.now);
+    }
+
+    /// About every 100 milliseconds, always.
+    pub fn chore(&mut self) {
+        self.gossip();
+        for id in self.setup.shards.iter() {
+            self.with_shard(id, Shard::chore);
+        }
+        self.council.as_mut().map(Council::chore);
+        self.poll_council();
+    }
+
+    /// Ends a turn. Any records must be stored, and then `on_synced` called.
+    pub fn seal(&mut self) -> Option<Vec<Record<C::Value>>> {
+        self.pay();
+        let dirty = self.is_dirty();
+        if dirty && !Rule::SyncFirst.holds() {
+            self.gate.open.append(&mut self.cx.out);
+        }
+        self.gate.admit(&mut self.cx.out, dirty).then(|| self.take_records())
+    }
+
+    pub fn on_synced(&mut self) {
+        self.gate.on_synced();
+    }
+
+    /// Whether all that it holds is also on disk, if it has one.
+    #[cfg(test)]
+    pub fn is_synced(&self) -> bool {
+        !self.is_dirty() && !self.gate.is_syncing()
+    }
+
+    pub fn output(&mut self) -> &mut Outbox<C> {
+        &mut self.gate.open
+    }
+
+    fn is_dirty(&self) -> bool {
+        let voted = self.council.as_ref().is_some_and(|council| council.dirty);
+        self.setup.boot.is_some() && (self.view_is_dirty || voted || !self.dirty.is_empty())
+    }
+
+    fn take_records(&mut self) -> Vec<Record<C::Value>> {
+        let mut records = Vec::new();
+        if std::mem::take(&mut self.view_is_dirty) {
+            records.extend(self.view.clone().map(Record::View));
+        }
+        if let Some(council) = self.council.as_mut().filter(|council| council.dirty) {
+            council.dirty = false;
+            records.push(Record::Vote(self.cx.members.epoch, council.synod.vote.clone()));
+        }
+        for id in std::mem::take(&mut self.dirty).iter() {
+            self.shards[usize::from(id.0)].take_records(&mut records);
+        }
+        records
+    }
+
+    fn with_shard(&mut self, id: ShardId, visit: impl FnOnce(&mut Shard<C>, &mut Context<C>)) {
+        let shard = &mut self.shards[usize::from(id.0)];
+        visit(shard, &mut self.cx);
+        if shard.is_busy() {
+            self.busy.insert(id);
+        }
+        if shard.is_dirty() {
+            self.dirty.insert(id);
+        }
+    }
+
+    fn gossip(&mut self) {
+        if let Some(view) = &self.view {
+            // Not `cx.members`: one who has just decided its own removal must still say so.
+            let others =
+                view.seats.iter().map(|seat| seat.holder.id).filter(|&id| id != self.setup.me.id);
+            self.cx.send(others.collect(), Message::View(Box::new(view.clone())));
+        }
+    }
+
+    fn poll_council(&mut self) {
+        if let (Some(council), Some(view)) = (&mut self.council, &self.view)
+            && let Some(next) = council.poll(view, &mut self.cx)
+        {
+            self.enter(next);
+        }
+    }
+
+    /// Copies the shards, a few at a time, for as long as our seat is in debt.
+    fn pay(&mut self) {
+        let owed = self.view.as_ref().and_then(|view| view.seat_of(self.setup.me)?.duty.debt());
+        if owed != self.payment.as_ref().map(|payment| payment.debt) {
+            let (unbegun, copying) = (self.setup.shards, ShardSet::default());
+            self.payment = owed.map(|debt| Payment { debt, unbegun, copying });
+            self.shards.iter_mut().for_each(Shard::stop_paying);
+        }
+        if self.shards_owed() == 0 {
+            return;
+        }
+        let Payment { debt, unbegun, copying } = self.payment.take().expect("shards are owed");
+        let mut copying: ShardSet =
+            copying.iter().filter(|&id| self.shard(id).is_paying()).collect();
+        let mut unbegun = unbegun.iter();
+        while copying.iter().count() < CONCURRENT_COPIES
+            && let Some(id) = unbegun.next()
+        {
+            self.with_shard(id, |shard, cx| {
+                shard.start_copy(Purpose::Debt, debt.sources.into(), cx)
+            });
+            copying.insert(id);
+        }
+        self.payment = Some(Payment { debt, unbegun: unbegun.collect(), copying });
+        if self.shards_owed() == 0 {
+            self.cx.tally.note(Event::DebtPaid);
+            self.cx.out.notices.push(Notice::Copied(debt, self.setup.shards));
+        }
+    }
+}

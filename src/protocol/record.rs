@@ -1,0 +1,36 @@
+//! What a durable replica stores.
+
+use serde::{Deserialize, Serialize};
+
+use super::data::{Key, Value};
+use super::ids::{ComputationId, Epoch, ShardId};
+use super::membership::view::View;
+use super::register::Register;
+use super::synod::Vote;
+use super::upkeep::sweeper::SweepRecord;
+
+/// Each replaces the earlier record of the same thing. A batch of them must be stored atomically.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(bound = "")]
+pub enum Record<V: Value> {
+    /// One for each key. `None` removes it.
+    Register(ShardId, Key, Option<Register<V>>),
+    /// One for each shard and `rmw.session`.
+    Session(ShardId, ComputationId),
+    /// One for each shard.
+    Sweep(ShardId, SweepRecord),
+    /// One in all. Every worker writes it, so it must replace only one of a lower epoch.
+    View(View),
+    /// One in all: our vote on the successor of that epoch.
+    Vote(Epoch, Vote<View>),
+}
+
+impl<V: Value> Record<V> {
+    /// The shard whose worker must be given it at the start. All must be given the view.
+    pub fn shard(&self) -> ShardId {
+        match self {
+            Self::Register(shard, ..) | Self::Session(shard, _) | Self::Sweep(shard, _) => *shard,
+            Self::View(_) | Self::Vote(..) => ShardId::FIRST,
+        }
+    }
+}

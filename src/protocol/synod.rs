@@ -1,0 +1,137 @@
+//! Single-decree Paxos, for the two decisions that are not about a key: the next view, and the
+//! verdict on a sweep. Its owner numbers the instances, retries, and spreads the result.
+
+use serde::{Deserialize, Serialize};
+
+use super::ids::Ballot;
+use super::replicas::{Members, ReplicaId, ReplicaSet};
+
+#[derive(Clone, Debug, Hash, Serialize, Deserialize)]
+pub enum Talk<T> {
+    Prepare(Ballot),
+    Promise(Ballot, Option<(Ballot, T)>),
+    Accept(Ballot, T),
+    Accepted(Ballot),
+    Outbid(Ballot),
+}
+
+/// The acceptor's part, which must be stored.
+#[derive(Clone, Debug, PartialEq, Hash, Serialize, Deserialize)]
+pub struct Vote<T> {
+    promised: Ballot,
+    accepted: Option<(Ballot, T)>,
+}
+
+#[derive(Clone, Debug, Hash)]
+pub struct Synod<T> {
+    pub vote: Vote<T>,
+    bid: Option<Bid<T>>,
+}
+
+#[derive(Clone, Debug, Hash)]
+struct Bid<T> {
+    ballot: Ballot,
+    value: T,
+    /// The ballot under which `value` was accepted before, if it is not our own.
+    adopted: Option<Ballot>,
+    accepting: bool,
+    answered: ReplicaSet,
+}
+
+pub enum Effect<T> {
+    None,
+    Send(ReplicaSet, Talk<T>),
+    Decided(T),
+}
+
+impl<T> Default for Synod<T> {
+    fn default() -> Self {
+        Self { vote: Vote { promised: Ballot::default(), accepted: None }, bid: None }
+    }
+}
+
+impl<T: Clone> Synod<T> {
+    pub fn propose(&mut self, value: T, members: Members) -> Effect<T> {
+        let ballot =
+            Ballot { round: self.vote.promised.round + 1, losses: 0, proposer: members.me };
+        let answered = ReplicaSet::default();
+        self.bid = Some(Bid { ballot, value, adopted: None, accepting: false, answered });
+        self.broadcast(Talk::Prepare(ballot), members)
+    }
+
+    pub fn accepted(&self) -> Option<&T> {
+        self.vote.accepted.as_ref().map(|(_, value)| value)
+    }
+
+    /// Answers that were counted toward one epoch's quorum must not count toward another's.
+    pub fn withdraw(&mut self) {
+        self.bid = None;
+    }
+
+    pub fn hear(&mut self, from: ReplicaId, talk: Talk<T>, members: Members) -> Effect<T> {
+        let reply = |talk| Effect::Send(ReplicaSet::only(from), talk);
+        match talk {
+            Talk::Prepare(ballot) | Talk::Accept(ballot, _) if ballot < self.vote.promised => {
+                reply(Talk::Outbid(self.vote.promised))
+            }
+            Talk::Prepare(ballot) => {
+                self.vote.promised = ballot;
+                reply(Talk::Promise(ballot, self.vote.accepted.clone()))
+            }
+            Talk::Accept(ballot, value) => {
+                self.vote = Vote { promised: ballot, accepted: Some((ballot, value)) };
+                reply(Talk::Accepted(ballot))
+            }
+            Talk::Promise(ballot, accepted) => self.on_promise(from, ballot, accepted, members),
+            Talk::Accepted(ballot) => match self.count(from, ballot, true) {
+                Some(bid) if members.is_majority(bid.answered) => {
+                    Effect::Decided(bid.value.clone())
+                }
+                _ => Effect::None,
+            },
+            Talk::Outbid(ballot) => {
+                self.vote.promised = self.vote.promised.max(ballot);
+                Effect::None
+            }
+        }
+    }
+
+    fn on_promise(
+        &mut self,
+        from: ReplicaId,
+        ballot: Ballot,
+        accepted: Option<(Ballot, T)>,
+        members: Members,
+    ) -> Effect<T> {
+        let Some(bid) = self.count(from, ballot, false) else { return Effect::None };
+        if let Some((earlier, value)) = accepted.filter(|(earlier, _)| Some(*earlier) > bid.adopted)
+        {
+            (bid.adopted, bid.value) = (Some(earlier), value);
+        }
+        if !members.is_majority(bid.answered) {
+            return Effect::None;
+        }
+        (bid.accepting, bid.answered) = (true, ReplicaSet::default());
+        let accept = Talk::Accept(ballot, bid.value.clone());
+        self.broadcast(accept, members)
+    }
+
+    /// Counts an answer, if it is to the present phase of our bid.
+    fn count(&mut self, from: ReplicaId, ballot: Ballot, accepting: bool) -> Option<&mut Bid<T>> {
+        let bid =
+            self.bid.as_mut().filter(|bid| (bid.ballot, bid.accepting) == (ballot, accepting))?;
+        bid.answered.insert(from);
+        Some(bid)
+    }
+
+    /// We answer ourselves first, which in a cluster of one is all that it takes.
+    fn broadcast(&mut self, talk: Talk<T>, members: Members) -> Effect<T> {
+        let Effect::Send(_, own) = self.hear(members.me, talk.clone(), members) else {
+            unreachable!("a prepare or an accept is always answered");
+        };
+        match self.hear(members.me, own, members) {
+            Effect::None => Effect::Send(members.peers(), talk),
+            effect => effect,
+        }
+    }
+}

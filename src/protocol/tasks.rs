@@ -1,0 +1,253 @@
+//! A shard's commands in flight: a job for each key that has any, and their announcements.
+
+use foldhash::{HashMap, HashSet};
+use slab::Slab;
+
+use super::announcement::Announcement;
+use super::context::Context;
+use super::data::{Command, Failure, Key, Value};
+use super::event::Event;
+use super::ids::{Generation, RoundId, SessionId, TaskId};
+use super::job::Job;
+use super::message::Response;
+use super::queue::Client;
+use super::replicas::ReplicaId;
+use super::round::{Serials, Site};
+use super::upkeep::sweeper::{Ground, Sweeper};
+
+/// A shard repairs this many keys, or about this many bytes, at a time for each peer.
+const REPAIR_KEYS: usize = 8;
+const REPAIR_BYTES: usize = 64 << 10;
+
+#[derive(Clone, Debug)]
+pub struct Tasks<C: Command> {
+    /// A job's place here is its session, so this is also the pool of sessions.
+    jobs: Slab<(Key, Job<C>)>,
+    job_of: HashMap<Key, u16>,
+    /// Jobs that were created since the last `start`.
+    fresh: Vec<u16>,
+    announcements: Slab<Announcement<C>>,
+    pub serials: Serials,
+}
+
+impl<C: Command> Tasks<C> {
+    pub fn new(serials: Serials) -> Self {
+        let (jobs, job_of, fresh, announcements) = Default::default();
+        Self { jobs, job_of, fresh, announcements, serials }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.jobs.is_empty() && self.announcements.is_empty()
+    }
+
+    pub fn job_keys(&self) -> impl Iterator<Item = &Key> {
+        self.jobs.iter().map(|(_, (key, _))| key)
+    }
+
+    /// A test of whether any task is about a key.
+    pub fn in_use(&self) -> impl Fn(&Key) -> bool {
+        let announced = std::cell::LazyCell::new(|| -> HashSet<&Key> {
+            self.announcements.iter().map(|(_, announcement)| &announcement.key).collect()
+        });
+        move |key| self.job_of.contains_key(key) || announced.contains(key)
+    }
+
+    /// Whether a reply would be looked at. Once false, it stays false.
+    pub fn awaits(&self, round: RoundId, from: ReplicaId) -> bool {
+        match round.task {
+            TaskId::Job(index) => {
+                self.jobs.get(index.into()).is_some_and(|(_, job)| job.awaits(round, from))
+            }
+            TaskId::Announcement(index) => self
+                .announcements
+                .get(index as usize)
+                .is_some_and(|it| it.round.awaits(round, from)),
+        }
+    }
+
+    /// Fails at once if 65,536 other keys have commands in flight.
+    pub fn submit(&mut self, key: Key, command: C, client: Client, cx: &mut Context<C>) {
+        let index = match self.job_of.get(&key) {
+            Some(&index) => index,
+            None => {
+                let Ok(index) = u16::try_from(self.jobs.vacant_key()) else {
+                    return cx.fail(client, Failure::NoQuorum);
+                };
+                let session = SessionId { replica: cx.members.me, index };
+                self.job_of.insert(key.clone(), index);
+                self.jobs.insert((key, Job::new(session)));
+                self.fresh.push(index);
+                index
+            }
+        };
+        self.jobs[index.into()].1.queue.push(command, client);
+    }
+
+    pub fn start(&mut self, sweeper: &Sweeper, ground: &mut Ground<C>) {
+        while let Some(index) = self.fresh.pop() {
+            self.advance(index, sweeper, ground, |_, _| {});
+        }
+    }
+
+    /// Must follow any change to a key's register that its job did not make.
+    pub fn wake(&mut self, key: &Key, sweeper: &Sweeper, ground: &mut Ground<C>) {
+        if let Some(&index) = self.job_of.get(key) {
+            self.advance(index, sweeper, ground, |_, _| {});
+        }
+    }
+
+    pub fn wake_all(&mut self, sweeper: &Sweeper, ground: &mut Ground<C>) {
+        self.advance_all(sweeper, ground, |_, _| {});
+    }
+
+    pub fn on_reply(
+        &mut self,
+        from: ReplicaId,
+        round: RoundId,
+        response: Response<C::Value>,
+        sweeper: &Sweeper,
+        ground: &mut Ground<C>,
+    ) {
+        let index = match round.task {
+            _ if !self.awaits(round, from) => return,
+            TaskId::Job(index) => {
+                let event =
+                    |job: &mut Job<C>, site: &mut Site<C>| job.on_response(from, response, site);
+                return self.advance(index, sweeper, ground, event);
+            }
+            TaskId::Announcement(index) => index as usize,
+        };
+        let announcement = &mut self.announcements[index];
+        if let Response::Ack = response {
+            announcement.on_ack(from, ground.cx);
+        } else {
+            if announcement.is_repair() {
+                ground.cx.tally.note(Event::Repaired);
+            }
+            let place = (&announcement.key, round.task, sweeper.ledger().generation);
+            visit(place, &mut self.serials, ground, |site| {
+                announcement.on_refusal(from, response, site)
+            });
+        }
+        if conclude(announcement, ground) {
+            self.announcements.remove(index);
+        }
+    }
+
+    pub fn tick(&mut self, sweeper: &Sweeper, ground: &mut Ground<C>) {
+        self.announcements.retain(|_, announcement| {
+            announcement.tick(ground.cx);
+            !conclude(announcement, ground)
+        });
+        self.advance_all(sweeper, ground, |job, site| job.tick(site.key, site.cx));
+    }
+
+    pub fn on_new_epoch(&mut self, sweeper: &Sweeper, ground: &mut Ground<C>) {
+        self.announcements.iter_mut().for_each(|(_, it)| it.on_new_epoch(ground.cx));
+        self.advance_all(sweeper, ground, |job, _| job.on_new_epoch());
+    }
+
+    pub fn on_verdict(&mut self, sweeper: &Sweeper, ground: &mut Ground<C>) {
+        let generation = sweeper.ledger().generation;
+        for (_, Announcement { key, round, .. }) in &mut self.announcements {
+            round.renew(generation, key, ground.cx);
+        }
+        self.advance_all(sweeper, ground, |job, site| {
+            job.round_mut().map(|round| round.renew(generation, site.key, site.cx));
+        });
+    }
+
+    /// Starts the next few repairs, once the last few are over.
+    pub fn repair(&mut self, sweeper: &Sweeper, ground: &mut Ground<C>) {
+        let Context { members, suspects, congested, .. } = *ground.cx;
+        let repairing = || self.announcements.iter().any(|(_, it)| it.is_repair());
+        if ground.backlog.len() == 0 || sweeper.is_pending() || repairing() {
+            return;
+        }
+        for peer in members.peers().without(suspects.with(congested)).iter() {
+            let (mut keys, mut bytes) = (0, 0);
+            while keys < REPAIR_KEYS
+                && bytes < REPAIR_BYTES
+                && let Some(key) = ground.backlog.pop(peer)
+            {
+                let task = TaskId::Announcement(self.announcements.vacant_key() as u32);
+                visit(
+                    (&key, task, sweeper.ledger().generation),
+                    &mut self.serials,
+                    ground,
+                    |site| {
+                        bytes += site.local.register.committed().value.heap_bytes();
+                        self.announcements.insert(Announcement::repair(peer, site));
+                    },
+                );
+                keys += 1;
+            }
+        }
+    }
+
+    fn advance_all(
+        &mut self,
+        sweeper: &Sweeper,
+        ground: &mut Ground<C>,
+        event: impl Fn(&mut Job<C>, &mut Site<C>),
+    ) {
+        let jobs: Vec<u16> = self.jobs.iter().map(|(index, _)| index as u16).collect();
+        jobs.into_iter().for_each(|index| self.advance(index, sweeper, ground, &event));
+    }
+
+    /// Tells a job of an event, lets it work, and ends it if it has run dry.
+    fn advance(
+        &mut self,
+        index: u16,
+        sweeper: &Sweeper,
+        ground: &mut Ground<C>,
+        event: impl FnOnce(&mut Job<C>, &mut Site<C>),
+    ) {
+        let Some((key, job)) = self.jobs.get_mut(index.into()) else { return };
+        let place = (&*key, TaskId::Job(index), sweeper.ledger().generation);
+        visit(place, &mut self.serials, ground, |site| {
+            event(job, site);
+            if sweeper.freezes(site.key) {
+                return site.cx.tally.note(Event::MetFrozenKey);
+            } else if !site.cx.members.we_vote() {
+                return;
+            }
+            while let Some(conclusion) = job.advance(site) {
+                site.task = TaskId::Announcement(self.announcements.vacant_key() as u32);
+                if let Some(announcement) = Announcement::start(conclusion, site) {
+                    self.announcements.insert(announcement);
+                }
+                site.task = TaskId::Job(index);
+            }
+        });
+        if job.is_over() {
+            self.job_of.remove(key);
+            self.jobs.remove(index.into());
+        }
+    }
+}
+
+fn visit<C: Command>(
+    (key, task, generation): (&Key, TaskId, Generation),
+    serials: &mut Serials,
+    ground: &mut Ground<C>,
+    work: impl FnOnce(&mut Site<C>),
+) {
+    let cx = &mut *ground.cx;
+    ground.store.with(key, |local| work(&mut Site { key, task, generation, local, serials, cx }));
+}
+
+/// Says whether the announcement is over, and if so notes who missed it.
+fn conclude<C: Command>(announcement: &Announcement<C>, ground: &mut Ground<C>) -> bool {
+    let silent = announcement.outcome(ground.cx);
+    silent.inspect(|&silent| ground.backlog.note(&announcement.key, silent)).is_some()
+}
+
+#[cfg(test)]
+impl<C: Command + std::hash::Hash> std::hash::Hash for Tasks<C> {
+    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+        (&self.serials, self.jobs.len(), self.announcements.len()).hash(state);
+        self.jobs.iter().for_each(|job| job.hash(state));
+        self.announcements.iter().for_each(|announcement| announcement.hash(state));
+    }
+}

@@ -1,0 +1,192 @@
+//! Copies a shard from enough voters to meet every earlier quorum, a page at a time.
+//!
+//! A source answers only in the copier's epoch, so it has cast its last vote of any earlier one.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::sweeper::Ledger;
+use crate::protocol::context::{Context, Ticket};
+use crate::protocol::data::{Command, Key, Value};
+use crate::protocol::event::Event;
+use crate::protocol::ids::{ComputationId, ShardId};
+use crate::protocol::message::{Message, Upkeep};
+use crate::protocol::promises::{Obligation, Promises};
+use crate::protocol::register::Register;
+use crate::protocol::replicas::{MAX_REPLICAS, ReplicaId, ReplicaSet};
+use crate::protocol::rule::Rule;
+use crate::protocol::store::Store;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Purpose {
+    /// To be fit to vote, which takes promises, accepts and the registry too.
+    Debt,
+    /// To hold every value that was acknowledged before the copy began.
+    Backup(Ticket),
+}
+
+/// A place in one run of a source. Its keys are in another order after a restart.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Cursor {
+    pub boot: u32,
+    pub place: usize,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct PageRequest {
+    pub copy: u64,
+    /// `None` for the first page.
+    pub cursor: Option<Cursor>,
+}
+
+#[derive(Clone, Debug, Hash, Serialize, Deserialize)]
+#[serde(bound = "")]
+pub struct Page<V: Value> {
+    pub request: PageRequest,
+    pub ledger: Ledger,
+    /// On the first page only, so that the registers that follow are at least as new.
+    pub registry: Vec<ComputationId>,
+    pub registers: Vec<(Key, Register<V>)>,
+    pub next: Option<Cursor>,
+}
+
+impl<V: Value> Page<V> {
+    pub fn of(store: &Store<V>, boot: u32, ledger: Ledger, request: PageRequest) -> Self {
+        let place = request.cursor.filter(|cursor| cursor.boot == boot).map(|cursor| cursor.place);
+        let registry =
+            if place.is_none() { store.registry().entries().collect() } else { Vec::new() };
+        let (registers, next) = store.page(place);
+        Self {
+            request,
+            ledger,
+            registry,
+            registers,
+            next: next.map(|place| Cursor { boot, place }),
+        }
+    }
+}
+
+#[derive(Clone, Debug, Hash)]
+pub struct Copier<V: Value> {
+    shard: ShardId,
+    pub id: u64,
+    pub purpose: Purpose,
+    pub sources: usize,
+    cursors: [Option<Cursor>; MAX_REPLICAS],
+    asked: ReplicaSet,
+    finished: ReplicaSet,
+    /// Since a page last came.
+    ticks: u32,
+    resends: u32,
+    registry: Vec<ComputationId>,
+    /// The registers that had an open slot, by source.
+    open: BTreeMap<Key, BTreeMap<ReplicaId, Register<V>>>,
+}
+
+impl<V: Value> Copier<V> {
+    pub fn start<C: Command<Value = V>>(
+        shard: ShardId,
+        id: u64,
+        purpose: Purpose,
+        sources: usize,
+        cx: &mut Context<C>,
+    ) -> Self {
+        let mut copier = Self {
+            shard,
+            id,
+            purpose,
+            sources,
+            cursors: Default::default(),
+            asked: ReplicaSet::default(),
+            // A voter is one of its own sources.
+            finished: cx.members.voters.without(cx.members.peers()),
+            ticks: 0,
+            resends: 0,
+            registry: Vec::new(),
+            open: BTreeMap::new(),
+        };
+        let mut candidates: Vec<_> = cx.members.peers().iter().collect();
+        candidates.sort_by_key(|&peer| cx.suspects.contains(peer));
+        candidates.truncate(sources.saturating_sub(copier.finished.len()));
+        candidates.into_iter().for_each(|source| copier.ask(source, cx));
+        copier
+    }
+
+    pub fn is_complete(&self) -> bool {
+        self.finished.len() >= self.sources
+    }
+
+    fn request(&self, source: ReplicaId) -> PageRequest {
+        PageRequest { copy: self.id, cursor: self.cursors[source.index()] }
+    }
+
+    fn ask<C: Command<Value = V>>(&mut self, source: ReplicaId, cx: &mut Context<C>) {
+        self.asked.insert(source);
+        let upkeep = Box::new(Upkeep::PageRequest(self.request(source)));
+        cx.send(ReplicaSet::only(source), Message::Upkeep(self.shard, cx.members.epoch, upkeep));
+    }
+
+    /// When pages stop coming, every voter is asked, in case a source has died.
+    pub fn tick<C: Command<Value = V>>(&mut self, cx: &mut Context<C>) {
+        self.ticks += 1;
+        if self.ticks >= cx.timing.doubled(cx.timing.resend, self.resends) {
+            (self.ticks, self.resends) = (0, self.resends.saturating_add(1));
+            cx.members
+                .peers()
+                .without(self.finished)
+                .iter()
+                .for_each(|source| self.ask(source, cx));
+        }
+    }
+
+    pub fn awaits(&self, from: ReplicaId, request: PageRequest) -> bool {
+        self.asked.without(self.finished).contains(from) && request == self.request(from)
+    }
+
+    pub fn on_page<C: Command<Value = V>>(
+        &mut self,
+        from: ReplicaId,
+        page: Page<V>,
+        store: &mut Store<V>,
+        cx: &mut Context<C>,
+    ) {
+        (self.ticks, self.resends) = (0, 0);
+        let votes_too = self.purpose == Purpose::Debt && Rule::CopyVotes.holds();
+        if votes_too {
+            self.registry.extend(page.registry);
+        }
+        for (key, register) in page.registers {
+            store.with(&key, |mut local| local.merge(register.committed().clone()));
+            if votes_too && register.promised().is_some() {
+                self.open.entry(key).or_default().insert(from, register);
+            }
+        }
+        self.cursors[from.index()] = page.next;
+        match page.next {
+            Some(_) => self.ask(from, cx),
+            None => self.finished.insert(from),
+        }
+    }
+
+    /// Takes over the sources' votes, as a proposer would from their promises.
+    pub fn finish<C: Command<Value = V>>(self, store: &mut Store<V>, cx: &mut Context<C>) {
+        self.registry.into_iter().for_each(|id| store.register_committed(id));
+        for (key, mut reports) in self.open {
+            store.with(&key, |local| {
+                let local = local.register;
+                reports.insert(cx.members.me, local.clone());
+                reports.retain(|_, report| report.open_slot() == local.open_slot());
+                let accepted = |source| reports.get(&source).and_then(Register::accepted).cloned();
+                let mut accepts = self.finished.iter().map(accepted);
+                let mut promises = Promises::new(accepts.next().flatten());
+                accepts.for_each(|accepted| promises.add(accepted));
+                if let Obligation::Help(accepted) = promises.obligation() {
+                    cx.tally.note(Event::AcceptCopied);
+                    local.adopt(accepted);
+                }
+                reports.values().filter_map(Register::promised).for_each(|it| local.promise(it));
+            });
+        }
+    }
+}

@@ -1,0 +1,5 @@
+//! A shard's background work: copying it from its peers, repairing them, and reclaiming dead keys.
+
+pub mod backlog;
+pub mod copier;
+pub mod sweeper;

@@ -1,0 +1,332 @@
+//! Reclaims deleted and expired keys, so that they leave nothing behind.
+//!
+//! A register may vanish only everywhere at once, or a copy that is left would outrank a value that
+//! starts again from nothing. So a sweep has three steps:
+//!
+//! 1. A coordinator nominates dead keys. Every member freezes those that it holds identically and has
+//!    no work on.
+//! 2. The verdict, to erase those that all froze or to cancel, goes through Paxos. Any majority can
+//!    therefore thaw the keys.
+//! 3. Erasing starts a new generation of the shard, in which older requests are ignored.
+//!
+//! An accept in a frozen key's open slot goes with it: nobody has learned of it or waits for it.
+
+use serde::{Deserialize, Serialize};
+
+use super::backlog::Backlog;
+use crate::protocol::context::Context;
+use crate::protocol::data::{Command, Key, Value};
+use crate::protocol::event::Event;
+use crate::protocol::ids::{Carstamp, Generation, ShardId, Slot};
+use crate::protocol::message::{Message, Upkeep};
+use crate::protocol::replicas::{ReplicaId, ReplicaSet};
+use crate::protocol::rule::Rule;
+use crate::protocol::store::Store;
+use crate::protocol::synod::{Effect, Synod, Talk, Vote};
+
+const MAX_NOMINEES: usize = 4096;
+const MAX_NOMINEE_BYTES: usize = 256 << 10;
+/// Members coordinate in turn. Each leaves this many chores to the one before it.
+const TURN_CHORES: u32 = 2;
+
+/// Places in a list of nominees, in rising order.
+type Places = Vec<u16>;
+
+/// The outcome of all the sweeps so far. A member is never more than one erasure behind, since the
+/// next needs its consent.
+#[derive(Clone, Debug, Default, Hash, Serialize, Deserialize)]
+pub struct Ledger {
+    /// How many are decided, which is also the number of the next.
+    pub sweeps: u64,
+    /// How many were decided as of the last one that erased.
+    pub generation: Generation,
+    /// What that one erased.
+    erased: Places,
+}
+
+#[derive(Clone, Debug, Hash, Serialize, Deserialize)]
+pub struct Nominee {
+    key: Key,
+    stamp: Carstamp,
+    slot: Slot,
+}
+
+#[derive(Clone, Debug, Hash, Serialize, Deserialize)]
+pub enum Sweep {
+    Freeze(Vec<Nominee>),
+    Frozen(Places),
+    /// We are frozen for another coordinator.
+    Busy,
+    /// The verdict is what to erase. To erase nothing is to cancel.
+    Synod(Talk<Places>),
+    /// Only the ledger, which comes with each of these.
+    Decided,
+}
+
+/// What must survive a restart.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct SweepRecord {
+    ledger: Ledger,
+    vote: Vote<Places>,
+    frozen: Option<Vec<(Key, u16)>>,
+}
+
+/// The rest of the shard, as a sweep needs it.
+pub struct Ground<'a, C: Command> {
+    pub store: &'a mut Store<C::Value>,
+    pub backlog: &'a mut Backlog,
+    pub cx: &'a mut Context<C>,
+}
+
+#[derive(Clone, Debug, Hash)]
+pub struct Sweeper {
+    shard: ShardId,
+    ledger: Ledger,
+    synod: Synod<Places>,
+    /// Sorted by key. It is `Some`, though perhaps empty, from our consent until the verdict.
+    frozen: Option<Vec<(Key, u16)>>,
+    /// As coordinator: who has answered, and what they all froze.
+    consent: Option<(ReplicaSet, Places)>,
+    /// Chores for which something has been due, or ticks for which we have been frozen.
+    waited: u32,
+    bids: u32,
+    obstructs: bool,
+    dirty: bool,
+}
+
+impl Sweeper {
+    pub fn new(shard: ShardId) -> Self {
+        let (ledger, synod, waited, bids, obstructs, dirty) = Default::default();
+        Self { shard, ledger, synod, frozen: None, consent: None, waited, bids, obstructs, dirty }
+    }
+
+    pub fn ledger(&self) -> &Ledger {
+        &self.ledger
+    }
+
+    pub fn sweeps(&self) -> u64 {
+        self.ledger.sweeps
+    }
+
+    pub fn is_pending(&self) -> bool {
+        self.frozen.is_some()
+    }
+
+    pub fn freezes(&self, key: &Key) -> bool {
+        let has = |frozen: &Vec<(Key, u16)>| frozen.binary_search_by(|(it, _)| it.cmp(key)).is_ok();
+        self.frozen.as_ref().is_some_and(has) && Rule::Freeze.holds()
+    }
+
+    pub fn is_dirty(&self) -> bool {
+        self.dirty
+    }
+
+    pub fn take_record(&mut self) -> Option<SweepRecord> {
+        std::mem::take(&mut self.dirty).then(|| SweepRecord {
+            ledger: self.ledger.clone(),
+            vote: self.synod.vote.clone(),
+            frozen: self.frozen.clone(),
+        })
+    }
+
+    pub fn restore(&mut self, record: SweepRecord) {
+        (self.ledger, self.synod.vote, self.frozen) = (record.ledger, record.vote, record.frozen);
+    }
+
+    pub fn on_new_epoch(&mut self) {
+        self.consent = None;
+        self.synod.withdraw();
+    }
+
+    /// Counts a chore, and says whether to call `coordinate`.
+    pub fn is_our_turn<C: Command>(&mut self, store: &Store<C::Value>, cx: &Context<C>) -> bool {
+        if self.is_pending() {
+            return false;
+        }
+        let due = store.dead_keys(cx.wall).next().is_some();
+        self.waited = if due { self.waited.saturating_add(1) } else { 0 };
+        let (members, shift) = (cx.members, self.ledger.sweeps + u64::from(self.shard.0));
+        let turn = || (members.place() as u64 + shift) % members.all.len() as u64;
+        // Sweeps that keep failing must leave their keys thawed for most of the time.
+        let rest = cx.timing.doubled(1, self.cancellations());
+        members.is_settled()
+            && cx.suspects.is_empty()
+            && self.waited >= rest + TURN_CHORES * turn() as u32
+    }
+
+    /// How many sweeps in a row have erased nothing.
+    fn cancellations(&self) -> u32 {
+        u32::try_from(self.ledger.sweeps - self.ledger.generation.0).unwrap_or(u32::MAX)
+    }
+
+    pub fn coordinate<C: Command>(
+        &mut self,
+        in_use: impl Fn(&Key) -> bool,
+        ground: &mut Ground<C>,
+    ) {
+        let mut bytes = 0;
+        let nominees: Vec<Nominee> = (ground.store.dead_keys(ground.cx.wall))
+            .filter(|key| !in_use(key))
+            .take(MAX_NOMINEES)
+            .take_while(|key| {
+                bytes += key.as_bytes().len();
+                bytes <= MAX_NOMINEE_BYTES
+            })
+            .map(|key| Nominee::of(key, ground.store))
+            .collect();
+        if nominees.is_empty() {
+            return;
+        }
+        let me = ground.cx.members.me;
+        let places = self.freeze(me, &nominees, in_use, ground);
+        self.send(ground.cx.members.peers(), Sweep::Freeze(nominees), ground.cx);
+        self.consent = Some((ReplicaSet::default(), places.clone()));
+        self.on_frozen(me, &places, ground);
+    }
+
+    /// Notes that a command or a request has met a frozen key.
+    pub fn obstruct(&mut self) {
+        self.obstructs = true;
+    }
+
+    /// A verdict that is long in coming is sought by whoever is frozen. While the keys are in nobody's
+    /// way, each cancelled sweep doubles the wait, so that even slow disks get to finish one.
+    pub fn tick<C: Command>(&mut self, ground: &mut Ground<C>) {
+        let (timing, place) = (ground.cx.timing, ground.cx.members.place() as u32);
+        let patience = match self.obstructs {
+            true if !ground.cx.suspects.is_empty() => timing.back_off,
+            true => timing.verdict,
+            false => timing.doubled(timing.verdict, self.cancellations()),
+        };
+        self.waited += 1;
+        if self.waited >= timing.doubled(patience + place * timing.back_off, self.bids) {
+            (self.waited, self.bids) = (0, self.bids.saturating_add(1));
+            self.propose(Places::new(), ground);
+        }
+    }
+
+    pub fn hear<C: Command>(
+        &mut self,
+        from: ReplicaId,
+        ledger: Ledger,
+        sweep: Sweep,
+        in_use: impl Fn(&Key) -> bool,
+        ground: &mut Ground<C>,
+    ) {
+        let (sender, members) = (ReplicaSet::only(from), ground.cx.members);
+        if ledger.sweeps < self.ledger.sweeps {
+            return self.send(sender, Sweep::Decided, ground.cx);
+        }
+        self.learn(ledger, ground);
+        match sweep {
+            // A member that is copying would miss the erasure.
+            Sweep::Freeze(_) if self.is_pending() || !members.is_settled() => {
+                self.send(sender, Sweep::Busy, ground.cx);
+            }
+            Sweep::Freeze(nominees) => {
+                let places = self.freeze(from, &nominees, in_use, ground);
+                self.send(sender, Sweep::Frozen(places), ground.cx);
+            }
+            Sweep::Frozen(places) => self.on_frozen(from, &places, ground),
+            Sweep::Busy if self.consent.is_some() => self.propose(Places::new(), ground),
+            Sweep::Synod(talk) => {
+                let effect = self.synod.hear(from, talk, members);
+                self.carry_out(effect, ground);
+            }
+            Sweep::Busy | Sweep::Decided => {}
+        }
+    }
+
+    /// Catches up with a ledger, if it is ahead of ours.
+    pub fn learn<C: Command>(&mut self, ledger: Ledger, ground: &mut Ground<C>) {
+        if ledger.sweeps <= self.ledger.sweeps {
+            return;
+        }
+        let erases = ledger.generation == Generation(self.ledger.sweeps + 1);
+        for (key, place) in self.frozen.take().into_iter().flatten() {
+            if erases && ledger.erased.binary_search(&place).is_ok() {
+                ground.cx.tally.note(Event::Erased);
+                ground.store.erase(&key);
+            }
+        }
+        *self = Self { ledger, dirty: true, ..Self::new(self.shard) };
+        // Ahead of our first request of the new generation, on every link.
+        self.send(ground.cx.members.peers(), Sweep::Decided, ground.cx);
+    }
+
+    fn freeze<C: Command>(
+        &mut self,
+        coordinator: ReplicaId,
+        nominees: &[Nominee],
+        in_use: impl Fn(&Key) -> bool,
+        ground: &mut Ground<C>,
+    ) -> Places {
+        let mut frozen = Vec::new();
+        for (place, theirs) in (0..=u16::MAX).zip(nominees) {
+            let ours = Nominee::of(&theirs.key, ground.store);
+            if ours.stamp > theirs.stamp || ours.slot > theirs.slot {
+                ground.backlog.note(&ours.key, ReplicaSet::only(coordinator));
+            }
+            if (ours.stamp, ours.slot) == (theirs.stamp, theirs.slot) && !in_use(&ours.key) {
+                frozen.push((ours.key, place));
+            } else {
+                ground.cx.tally.note(Event::NomineeKept);
+            }
+        }
+        let places = frozen.iter().map(|&(_, place)| place).collect();
+        frozen.sort();
+        (self.frozen, self.waited, self.dirty) = (Some(frozen), 0, true);
+        places
+    }
+
+    fn on_frozen<C: Command>(&mut self, from: ReplicaId, theirs: &Places, ground: &mut Ground<C>) {
+        let Some((answered, agreed)) = &mut self.consent else { return };
+        answered.insert(from);
+        agreed.retain(|place| theirs.binary_search(place).is_ok());
+        // If it kept a key because it lags, repair lets a later sweep succeed.
+        let kept = self.frozen.iter().flatten().filter(|(_, at)| theirs.binary_search(at).is_err());
+        kept.for_each(|(key, _)| ground.backlog.note(key, ReplicaSet::only(from)));
+        if *answered == ground.cx.members.all {
+            let verdict = std::mem::take(agreed);
+            self.propose(verdict, ground);
+        }
+    }
+
+    fn propose<C: Command>(&mut self, verdict: Places, ground: &mut Ground<C>) {
+        self.consent = None;
+        let effect = self.synod.propose(verdict, ground.cx.members);
+        self.carry_out(effect, ground);
+    }
+
+    fn carry_out<C: Command>(&mut self, effect: Effect<Places>, ground: &mut Ground<C>) {
+        self.dirty = true;
+        let sweeps = self.ledger.sweeps + 1;
+        match effect {
+            Effect::None => {}
+            Effect::Send(to, talk) => self.send(to, Sweep::Synod(talk), ground.cx),
+            Effect::Decided(erased) if erased.is_empty() => {
+                ground.cx.tally.note(Event::SweepCancelled);
+                self.learn(Ledger { sweeps, ..self.ledger.clone() }, ground);
+            }
+            Effect::Decided(erased) => {
+                if self.bids > 0 {
+                    ground.cx.tally.note(Event::SweepRescued);
+                }
+                self.learn(Ledger { sweeps, generation: Generation(sweeps), erased }, ground);
+            }
+        }
+    }
+
+    fn send<C: Command>(&self, to: ReplicaSet, sweep: Sweep, cx: &mut Context<C>) {
+        let upkeep = Box::new(Upkeep::Sweep(self.ledger.clone(), sweep));
+        cx.send(to, Message::Upkeep(self.shard, cx.members.epoch, upkeep));
+    }
+}
+
+impl Nominee {
+    fn of<V: Value>(key: &Key, store: &Store<V>) -> Self {
+        let (stamp, slot) =
+            store.get(key).map(|it| (it.stamp(), it.last_slot())).unwrap_or_default();
+        Self { key: key.clone(), stamp, slot }
+    }
+}

@@ -1,0 +1,104 @@
+//! The newest view that any thread of this replica knows, and what it means for clients.
+
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
+
+use parking_lot::Mutex;
+use tracing::{error, info, warn};
+
+use crate::protocol::ids::Epoch;
+use crate::protocol::membership::founding::{Founding, Standing};
+use crate::protocol::membership::view::{ClusterId, Duty};
+use crate::protocol::{Identity, ReplicaId, View};
+
+pub struct Membership {
+    pub me: Identity,
+    founding: Mutex<Founding>,
+    /// Copies of what is behind the lock, for the hot path.
+    epoch: AtomicU32,
+    votes: AtomicBool,
+}
+
+impl Membership {
+    pub fn new(me: Identity, peers: Vec<String>, stored: Option<View>) -> Self {
+        let founding = Mutex::new(Founding::new(me, peers, stored));
+        let membership = Self { me, founding, epoch: 0.into(), votes: false.into() };
+        membership.update(|_| {});
+        membership
+    }
+
+    pub fn epoch(&self) -> Epoch {
+        Epoch(self.epoch.load(Ordering::Acquire))
+    }
+
+    pub fn standing(&self) -> Standing {
+        self.founding.lock().standing().clone()
+    }
+
+    pub fn view(&self) -> Option<View> {
+        self.founding.lock().standing().view().cloned()
+    }
+
+    pub fn hear(&self, from: ReplicaId, theirs: &Standing) {
+        self.update(|founding| founding.hear(from, theirs));
+    }
+
+    pub fn offer(&self, view: &View) {
+        self.update(|founding| founding.offer(view));
+    }
+
+    /// Leaves the old cluster, and becomes a new one alone. `None` if we hold no complete copy.
+    pub fn recover(&self) -> Option<View> {
+        let mut recovered = None;
+        self.update(|founding| {
+            let old = founding.standing().view();
+            recovered = old.and_then(|old| old.recovered(self.me, ClusterId(fastrand::u128(..))));
+            recovered.clone().map(|view| founding.impose(view));
+        });
+        recovered
+    }
+
+    /// Why this replica may not vote, if it may not. Clients are then answered `LOADING`.
+    pub fn loading(&self) -> Option<&'static str> {
+        if self.votes.load(Ordering::Acquire) {
+            return None;
+        }
+        Some(match self.founding.lock().standing() {
+            Standing::Gathering(_) => "waiting for every replica to start",
+            Standing::Outside => "this replica is empty, and waits for a majority to admit it",
+            Standing::Holds(view) if view.seat_of(self.me).is_some() => {
+                "this replica is copying the data from its peers"
+            }
+            Standing::Holds(_) => "this replica is no longer a member; use another replica",
+        })
+    }
+
+    fn update(&self, change: impl FnOnce(&mut Founding)) {
+        let mut founding = self.founding.lock();
+        let was_outside = *founding.standing() == Standing::Outside;
+        change(&mut founding);
+        match founding.standing() {
+            Standing::Outside if !was_outside => warn!(
+                "the cluster exists and this replica is empty, so it may not vote until a majority \
+                 has admitted it; if a majority has lost its data, see `quorate recover`"
+            ),
+            Standing::Holds(view) if view.epoch != self.epoch() => {
+                let seat = view.seat_of(self.me);
+                self.epoch.store(view.epoch.0, Ordering::Release);
+                self.votes.store(seat.is_some_and(|seat| seat.duty.votes()), Ordering::Release);
+                info!("epoch {}: members {}", view.epoch.0, roll(view));
+                if seat.is_none() {
+                    error!("this replica was removed or replaced, and serves no more");
+                }
+            }
+            _ => {}
+        }
+    }
+}
+
+fn roll(view: &View) -> String {
+    let seats = view.seats.iter().map(|seat| match seat.duty {
+        Duty::Voter => seat.holder.id.to_string(),
+        duty => format!("{} ({})", seat.holder.id, duty.name()),
+    });
+    seats.collect::<Vec<_>>().join(", ")
+}

@@ -1,0 +1,64 @@
+//! A worker's node of the protocol, and what its tickets stand for.
+
+use std::collections::BTreeMap;
+
+use crossbeam_channel::Sender;
+use slab::Slab;
+
+use super::clock::Clock;
+use super::mail::{Origin, Submission};
+use crate::command::Op;
+use crate::protocol::{Client, Failure, Node, ShardId, Ticket};
+use crate::resp::Reply;
+use crate::status::Holdings;
+
+/// A gather that is given up leaves its sender here, until this many later ones push it out.
+const MAX_GATHERS: usize = 256;
+
+pub struct Core {
+    pub node: Node<Op>,
+    origins: Slab<Origin>,
+    gathers: BTreeMap<u64, Sender<()>>,
+    next_gather: u64,
+}
+
+impl Core {
+    pub fn new(node: Node<Op>) -> Self {
+        Self { node, origins: Slab::new(), gathers: BTreeMap::new(), next_gather: 0 }
+    }
+
+    pub fn submit(&mut self, submission: Submission, clock: &Clock) {
+        let Submission { origin, shard, key, op, deadline } = submission;
+        let ticket = Ticket(self.origins.insert(origin) as u64);
+        self.node.submit(shard, key, op, Client { ticket, deadline: clock.millis(deadline) });
+    }
+
+    pub fn answers(&mut self) -> impl Iterator<Item = (Origin, Result<Reply, Failure>)> {
+        let answers = self.node.output().answers.drain(..);
+        answers.map(|(client, result)| (self.origins.remove(client.ticket.0 as usize), result))
+    }
+
+    pub fn gather(&mut self, shard: ShardId, done: Sender<()>) {
+        if self.gathers.len() >= MAX_GATHERS {
+            self.gathers.pop_first();
+        }
+        self.next_gather += 1;
+        self.gathers.insert(self.next_gather, done);
+        self.node.gather(shard, Ticket(self.next_gather));
+    }
+
+    pub fn on_gathered(&mut self, ticket: Ticket) {
+        // Whoever asked may have stopped waiting.
+        let _ = self.gathers.remove(&ticket.0).map(|done| done.try_send(()));
+    }
+
+    pub fn holdings(&self) -> Holdings {
+        let mut holdings = Holdings { shards_owed: self.node.shards_owed(), ..Holdings::default() };
+        for shard in self.node.shards() {
+            holdings.keys += shard.store().len();
+            holdings.bytes += shard.store().bytes();
+            holdings.repairs += shard.backlog();
+        }
+        holdings
+    }
+}

@@ -1,0 +1,261 @@
+//! A queue of happenings, and the machines and clients that they happen to.
+
+mod clients;
+mod strikes;
+
+use std::collections::BTreeMap;
+
+use fastrand::Rng;
+
+use super::agreement::Agreement;
+use super::faults::Fault;
+use super::host::{Host, shard_of};
+use super::hosts::Hosts;
+use super::network::Network;
+use super::workload::Workload;
+use super::{MILLI, Micros, add};
+use crate::cell::Op;
+use crate::protocol::event::Tally;
+use crate::protocol::{Amendment, Millis, Node, Notice, ReplicaId, ReplicaSet, Timing};
+use crate::replica::{Envelope, committed, envelopes, key};
+use clients::Client;
+
+#[derive(Debug)]
+pub enum Happening {
+    Deliver(Envelope),
+    /// For one run of one replica.
+    Timer(ReplicaId, u64, Timer),
+    Send {
+        client: usize,
+    },
+    Strike(Fault),
+    Boot(ReplicaId),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Timer {
+    Tick,
+    Chore,
+    Synced,
+}
+
+pub struct World {
+    pub rng: Rng,
+    pub now: Micros,
+    pub hosts: Hosts,
+    pub workload: Workload,
+    pub lost_a_memory: bool,
+    trace: bool,
+    /// By time, then by the order of scheduling.
+    agenda: BTreeMap<(Micros, u64), Happening>,
+    scheduled: u64,
+    network: Network,
+    timing: Timing,
+    chore_period: Micros,
+    sync_time: Micros,
+    /// Whether faults may destroy the majority.
+    reckless: bool,
+    clients: Vec<Client>,
+    think_time: Micros,
+    timeout: Millis,
+    /// Calls from this ticket on must succeed.
+    first_calm_ticket: usize,
+    agreement: Agreement,
+    /// Of the runs that have ended.
+    tally: Tally,
+}
+
+impl World {
+    pub fn new(mut rng: Rng, trace: bool) -> Result<Self, String> {
+        let founders = [3, 3, 3, 4, 5, 5, 6, 7][rng.usize(..8)];
+        let disks = [0.0, 0.0, 1.0, 0.5][rng.usize(..4)];
+        // Impatient replicas duel and help far more often than those of the server do.
+        let (resend, verdict) = (rng.u32(2..10), rng.u32(5..80));
+        let hasty =
+            Timing { stragglers: 1, back_off: 1, resend, linger: 20, verdict, doublings: 7 };
+        let mut world = Self {
+            now: 0,
+            hosts: Hosts::new(founders, || rng.f32() < disks),
+            workload: Workload::new(&mut rng),
+            lost_a_memory: false,
+            trace,
+            agenda: BTreeMap::new(),
+            scheduled: 0,
+            network: Network::new(&mut rng),
+            timing: if rng.u8(..3) == 0 { Timing::DEFAULT } else { hasty },
+            chore_period: rng.u64(8..30) * MILLI,
+            sync_time: [100, 2 * MILLI][rng.usize(..2)],
+            reckless: rng.u8(..10) == 0,
+            clients: Vec::new(),
+            think_time: [50, MILLI, 10 * MILLI, 30 * MILLI][rng.usize(..4)],
+            timeout: rng.u64(20..200),
+            first_calm_ticket: usize::MAX,
+            agreement: Agreement::default(),
+            tally: Tally::default(),
+            rng,
+        };
+        let view = world.hosts.view.clone();
+        for id in ReplicaId::all().take(founders) {
+            world.boot(id);
+            world.act(id, |node| node.enter(view.clone()))?;
+        }
+        Ok(world)
+    }
+
+    pub fn finish(mut self) -> Result<Tally, String> {
+        self.workload.check()?;
+        let nodes = ReplicaId::all().filter_map(|id| self.hosts.node(id));
+        nodes.for_each(|node| add(&mut self.tally, &node.cx.tally));
+        Ok(self.tally)
+    }
+
+    pub fn any_of(&mut self, replicas: ReplicaSet) -> ReplicaId {
+        replicas.iter().nth(self.rng.usize(..replicas.len())).unwrap()
+    }
+
+    pub fn schedule(&mut self, at: Micros, happening: Happening) {
+        self.scheduled += 1;
+        self.agenda.insert((at, self.scheduled), happening);
+    }
+
+    fn set_timer(&mut self, id: ReplicaId, timer: Timer, after: Micros) {
+        self.schedule(self.now + after, Happening::Timer(id, self.hosts.get(id).run, timer));
+    }
+
+    pub fn step(&mut self) -> Result<(), String> {
+        let Some(((at, _), happening)) = self.agenda.pop_first() else {
+            self.now += MILLI;
+            return Ok(());
+        };
+        self.now = at;
+        let id = match happening {
+            Happening::Strike(fault) => return self.strike(fault),
+            Happening::Timer(id, run, _) if run != self.hosts.get(id).run => return Ok(()),
+            Happening::Deliver(Envelope { to: id, .. })
+            | Happening::Timer(id, ..)
+            | Happening::Boot(id) => id,
+            Happening::Send { client } => self.clients[client].replica,
+        };
+        let paused_until = self.hosts.get(id).paused_until;
+        if at < paused_until {
+            self.schedule(paused_until, happening);
+            return Ok(());
+        }
+        self.log(format_args!("{happening:?}"));
+        match happening {
+            Happening::Deliver(Envelope { from, message, .. }) => {
+                self.act(id, |node| node.receive(from, message))
+            }
+            Happening::Timer(_, _, timer) => self.on_timer(id, timer),
+            Happening::Send { client } => self.send_burst(client),
+            Happening::Boot(_) | Happening::Strike(_) => {
+                self.boot(id);
+                Ok(())
+            }
+        }
+    }
+
+    fn boot(&mut self, id: ReplicaId) {
+        let host = self.hosts.get_mut(id);
+        if host.node.is_none() && !host.dead_for_good {
+            self.scheduled += 1;
+            host.boot(self.scheduled, self.timing);
+            let after = self.rng.u64(..self.chore_period);
+            self.set_timer(id, Timer::Chore, after);
+        }
+    }
+
+    fn on_timer(&mut self, id: ReplicaId, timer: Timer) -> Result<(), String> {
+        let Host { node: Some(node), disk, ticking, .. } = self.hosts.get_mut(id) else {
+            return Ok(());
+        };
+        // The failure detector owes the protocol nothing: it forgives the dead as well.
+        if self.rng.u8(..8) == 0 {
+            node.cx.suspects = ReplicaSet::default();
+        }
+        match timer {
+            Timer::Tick => {
+                *ticking = false;
+                self.act(id, Node::tick)
+            }
+            Timer::Synced => {
+                disk.as_mut().unwrap().sync();
+                self.act(id, Node::on_synced)
+            }
+            Timer::Chore => {
+                self.set_timer(id, Timer::Chore, self.chore_period);
+                ReplicaId::all().try_for_each(|peer| self.shake_hands(id, peer))?;
+                self.act(id, Node::chore)
+            }
+        }
+    }
+
+    /// What the transport's calls do: tell a replica of its seat, and notice one that is empty.
+    fn shake_hands(&mut self, id: ReplicaId, peer: ReplicaId) -> Result<(), String> {
+        let (Some(ours), Some(theirs)) = (self.hosts.node(id), self.hosts.node(peer)) else {
+            return Ok(());
+        };
+        let (Some(view), None) = (ours.view(), theirs.view()) else { return Ok(()) };
+        let Some(seat) = view.seat(peer).filter(|_| !self.network.is_cut(id, peer, self.now))
+        else {
+            return Ok(());
+        };
+        let (old, new, address) = (seat.holder, self.hosts.get(peer).me, seat.address.clone());
+        if old == new {
+            let view = view.clone();
+            self.act(peer, |node| node.enter(view))
+        } else {
+            self.act(id, |node| node.wish(Amendment::Reseat { old, new: new.incarnation, address }))
+        }
+    }
+
+    /// Lets a replica do something, if it is up, and carries out what comes of it.
+    fn act(&mut self, id: ReplicaId, action: impl FnOnce(&mut Node<Op>)) -> Result<(), String> {
+        let Host { node: Some(node), disk, skew_millis, ticking, .. } = self.hosts.get_mut(id)
+        else {
+            return Ok(());
+        };
+        node.cx.now = self.now / MILLI;
+        node.cx.wall = node.cx.now as i64 + *skew_millis;
+        action(node);
+        let syncs = node.seal().map(|records| disk.as_mut().unwrap().unsynced = records).is_some();
+        for index in (0..self.workload.keys).filter(|_| node.is_synced()) {
+            let shard = node.shard(shard_of(index));
+            let generation = shard.sweeper().ledger().generation;
+            self.agreement.observe(index, generation, &committed(shard, &key(index)))?;
+        }
+        let ticks = node.is_busy() && !std::mem::replace(ticking, true);
+        let output = node.output();
+        let messages = envelopes(id, &mut output.messages);
+        let (answers, notices) =
+            (std::mem::take(&mut output.answers), std::mem::take(&mut output.notices));
+        self.hosts.observe(id)?;
+        if syncs {
+            let after = self.rng.u64(..self.sync_time);
+            self.set_timer(id, Timer::Synced, after);
+        }
+        if ticks {
+            self.set_timer(id, Timer::Tick, MILLI);
+        }
+        for envelope in messages {
+            for at in self.network.arrivals(&envelope, self.now, &mut self.rng) {
+                self.schedule(at, Happening::Deliver(envelope.clone()));
+            }
+        }
+        answers.into_iter().try_for_each(|(client, result)| self.answer(client.ticket, result))?;
+        notices.into_iter().try_for_each(|notice| self.on_notice(id, notice))
+    }
+
+    fn on_notice(&mut self, id: ReplicaId, notice: Notice) -> Result<(), String> {
+        match notice {
+            Notice::Copied(debt, shards) => self.act(id, |node| node.on_copied(debt, shards)),
+            Notice::Gathered(_) => Ok(()),
+        }
+    }
+
+    fn log(&self, what: std::fmt::Arguments) {
+        if self.trace {
+            println!("{:>9} µs  {what}", self.now);
+        }
+    }
+}
