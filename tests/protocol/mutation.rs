@@ -82,7 +82,10 @@ fn copying_values_alone_is_caught() {
 
 #[test]
 fn skipping_the_refresh_is_caught() {
-    breaks_script(Rule::Refresh, upkeep::a_second_removal_waits_until_the_members_have_refreshed);
+    breaks_script(
+        Rule::Refresh,
+        upkeep::a_value_survives_the_removal_of_all_but_one_of_its_holders,
+    );
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use super::script::Script;
 use crate::cell::Op::{self, Add, Del, Get, Set, SetFor};
 use crate::protocol::event::Event;
-use crate::protocol::membership::view::Objection;
+use crate::protocol::membership::view::{Objection, Seat};
 use crate::protocol::upkeep::copier::Purpose;
 use crate::protocol::{
     Amendment, Client, Failure, Incarnation, Message, Node, ReplicaId, Setup, ShardId, Ticket,
@@ -93,15 +93,26 @@ fn a_removed_replica_gets_no_quorum() {
 }
 
 #[test]
-pub fn a_second_removal_waits_until_the_members_have_refreshed() {
+pub fn a_value_survives_the_removal_of_all_but_one_of_its_holders() {
     let remove = |id| Amendment::Remove(founder(ReplicaId(id)));
+    let (mut script, four) = (Script::new(5), [1, 2, 3, 4]);
+    script.complete(&[1, 4, 5], Set(5));
     let mut view = amended(&founded(5), remove(5));
-    for place in 0..3 {
-        assert_eq!(view.amended(&remove(4)), Err(Objection::Unsettled));
-        let seat = &view.seats[place];
-        view = amended(&view, Amendment::Promote(seat.holder, seat.duty.debt().unwrap()));
+    script.enter(&four, &view);
+    for id in four {
+        let Err(Objection::Unsettled) = view.amended(&remove(4)) else { break };
+        let Seat { holder, duty, .. } = view.seats[ReplicaId(id).index()];
+        let debt = duty.debt().unwrap();
+        script.act(id, |it| it.shard.start_copy(Purpose::Debt, debt.sources.into(), &mut it.cx));
+        script.settle(&four);
+        view = amended(&view, Amendment::Promote(holder, debt));
+        script.enter(&four, &view);
     }
-    assert_eq!(amended(&view, remove(4)).amended(&remove(3)), Err(Objection::TooFew));
+    view = amended(&view, remove(4));
+    script.lose_all();
+    script.enter(&ALL, &view);
+    assert_eq!(script.complete(&[2, 3], Get), Some(5));
+    assert_eq!(view.amended(&remove(3)), Err(Objection::TooFew));
 }
 
 #[test]

@@ -31,8 +31,8 @@ fn storm(world: &mut World) -> Result<(), String> {
     for (at, fault) in faults::storm(founders, length, &mut world.rng) {
         world.schedule(at, Happening::Strike(fault));
     }
-    for _ in 0..world.rng.usize(2..=7) {
-        let replica = world.any_of(ReplicaId::all().take(founders + 1).collect());
+    for extra in (0..world.rng.usize(3..=8)).map(|client| usize::from(client > 3)) {
+        let replica = world.any_of(ReplicaId::all().take(founders + extra).collect());
         world.add_client(replica, 30);
     }
     while world.now < length {

@@ -55,6 +55,8 @@ pub struct World {
     sync_time: Micros,
     /// Whether faults may destroy the majority.
     reckless: bool,
+    /// The chance that a replica restarts just after it has voted or taken a step of upkeep.
+    ambush: f32,
     clients: Vec<Client>,
     think_time: Micros,
     timeout: Millis,
@@ -86,8 +88,9 @@ impl World {
             chore_period: rng.u64(8..30) * MILLI,
             sync_time: [100, 2 * MILLI][rng.usize(..2)],
             reckless: rng.u8(..10) == 0,
+            ambush: [0.0, 0.0, 0.004, 0.03][rng.usize(..4)],
             clients: Vec::new(),
-            think_time: [50, MILLI, 10 * MILLI, 30 * MILLI][rng.usize(..4)],
+            think_time: [50, MILLI, 5 * MILLI, 25 * MILLI][rng.usize(..4)],
             timeout: rng.u64(20..200),
             first_calm_ticket: usize::MAX,
             agreement: Agreement::default(),
@@ -144,6 +147,7 @@ impl World {
         self.log(format_args!("{happening:?}"));
         match happening {
             Happening::Deliver(Envelope { from, message, .. }) => {
+                self.lay_ambush(id, &message);
                 self.act(id, |node| node.receive(from, message))
             }
             Happening::Timer(_, _, timer) => self.on_timer(id, timer),

@@ -1,9 +1,11 @@
 //! What each fault does. One that could cost the majority is left out, unless the run is reckless.
 
 use super::{Happening, World};
-use crate::protocol::{Amendment, ReplicaId, ReplicaSet};
-use crate::simulator::add;
+use crate::cell::Cell;
+use crate::protocol::message::Question;
+use crate::protocol::{Amendment, Message, ReplicaId, ReplicaSet};
 use crate::simulator::faults::Fault;
+use crate::simulator::{MILLI, add};
 
 impl World {
     pub fn strike(&mut self, fault: Fault) -> Result<(), String> {
@@ -42,11 +44,25 @@ impl World {
         Ok(())
     }
 
+    pub(super) fn lay_ambush(&mut self, replica: ReplicaId, message: &Message<Cell>) {
+        let matters = match message {
+            Message::Request(it) => {
+                matches!(it.question, Question::Accept(_) | Question::Confirm { .. })
+            }
+            Message::Upkeep(..) | Message::Council(..) => true,
+            Message::Reply { .. } | Message::View(_) => false,
+        };
+        if matters && self.rng.f32() < self.ambush {
+            let (at, after) = (self.now + self.rng.u64(..MILLI), self.rng.u64(..MILLI));
+            self.schedule(at, Happening::Strike(Fault::Restart { replica, after, wiped: false }));
+        }
+    }
+
     pub fn end_storm(&mut self) {
         self.clients.iter_mut().for_each(|client| client.bursts_left = 0);
         self.agenda.retain(|_, happening| !matches!(happening, Happening::Strike(_)));
         self.network.heal();
-        self.reckless = false;
+        (self.reckless, self.ambush) = (false, 0.0);
     }
 
     fn may_lose(&self, replica: ReplicaId) -> bool {
