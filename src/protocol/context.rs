@@ -5,7 +5,6 @@ use super::event::{Path, Tally};
 use super::ids::ShardSet;
 use super::membership::view::Debt;
 use super::message::Message;
-use super::queue::Client;
 use super::replicas::{Members, ReplicaSet};
 
 /// A reading of a monotonic clock, in milliseconds from any fixed moment.
@@ -14,6 +13,13 @@ pub type Millis = u64;
 /// Comes back with a command's answer. It means nothing to the protocol.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Ticket(pub u64);
+
+/// Someone who waits for an answer.
+#[derive(Clone, Copy, Debug, Hash)]
+pub struct Client {
+    pub ticket: Ticket,
+    pub deadline: Millis,
+}
 
 /// Waits, in ticks. They affect speed only, never safety.
 ///

@@ -1,10 +1,36 @@
 //! The protocol's counters and timestamps, each with its own type.
 
+use std::fmt;
+
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::data::Key;
-use super::replicas::ReplicaId;
+
+pub const MAX_REPLICAS: usize = 7;
+
+/// A replica's place in the member list, from 1. The default, 0, names no replica.
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
+pub struct ReplicaId(pub u8);
+
+impl ReplicaId {
+    pub fn all() -> impl Iterator<Item = Self> {
+        (1..=MAX_REPLICAS as u8).map(Self)
+    }
+
+    /// Its place in a list that has an item for each member.
+    pub fn index(self) -> usize {
+        usize::from(self.0) - 1
+    }
+}
+
+impl fmt::Display for ReplicaId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
 
 /// One of the independent state machines that the keys are spread over.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]

@@ -1,16 +1,15 @@
 //! All the protocol that one thread runs: its shards, the view that they work in, and their gate.
 
-use super::context::{Context, Notice, Outbox, Ticket, Timing};
+use super::context::{Client, Context, Notice, Outbox, Ticket, Timing};
 use super::data::{Command, Key};
 use super::event::Event;
 use super::gate::Gate;
-use super::ids::{ShardId, ShardSet};
+use super::ids::{ReplicaId, ShardId, ShardSet};
 use super::membership::council::Council;
 use super::membership::view::{Amendment, Debt, Identity, View};
 use super::message::Message;
-use super::queue::Client;
 use super::record::Record;
-use super::replicas::{Members, ReplicaId, ReplicaSet};
+use super::replicas::{Members, ReplicaSet};
 use super::rule::Rule;
 use super::shard::Shard;
 use super::upkeep::copier::Purpose;

@@ -5,9 +5,9 @@ use serde::{Deserialize, Serialize};
 use super::data::{Key, Value};
 use super::ids::{ComputationId, Epoch, ShardId};
 use super::membership::view::View;
-use super::register::Register;
+use super::message::upkeep::{Ledger, Places};
+use super::state::register::Register;
 use super::synod::Vote;
-use super::upkeep::sweeper::SweepRecord;
 
 /// Each replaces the earlier record of the same thing. A batch of them must be stored atomically.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -23,6 +23,14 @@ pub enum Record<V: Value> {
     View(View),
     /// One in all: our vote on the successor of that epoch.
     Vote(Epoch, Vote<View>),
+}
+
+/// A sweeper's ledger, its vote in the next sweep, and the keys that it has frozen.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct SweepRecord {
+    pub(super) ledger: Ledger,
+    pub(super) vote: Vote<Places>,
+    pub(super) frozen: Option<Vec<(Key, u16)>>,
 }
 
 impl<V: Value> Record<V> {

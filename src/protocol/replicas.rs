@@ -1,35 +1,6 @@
-//! Replicas, sets of them, and quorums.
+//! Sets of replicas, and quorums.
 
-use std::fmt;
-
-use serde::{Deserialize, Serialize};
-
-use super::ids::Epoch;
-
-pub const MAX_REPLICAS: usize = 7;
-
-/// A replica's place in the member list, from 1. The default, 0, names no replica.
-#[derive(
-    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
-)]
-pub struct ReplicaId(pub u8);
-
-impl ReplicaId {
-    pub fn all() -> impl Iterator<Item = Self> {
-        (1..=MAX_REPLICAS as u8).map(Self)
-    }
-
-    /// Its place in a list that has an item for each member.
-    pub fn index(self) -> usize {
-        usize::from(self.0) - 1
-    }
-}
-
-impl fmt::Display for ReplicaId {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.fmt(f)
-    }
-}
+use super::ids::{Epoch, MAX_REPLICAS, ReplicaId};
 
 /// Replies are counted in sets, so a replica that answers twice counts once.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]

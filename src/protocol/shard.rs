@@ -1,20 +1,21 @@
 //! One shard of one replica: routes commands, messages and ticks to its parts.
 
-use super::context::{Context, Notice};
+use super::context::{Client, Context, Notice};
 use super::data::{Command, Key};
 use super::event::Event;
-use super::ids::ShardId;
-use super::message::{Message, Request, Upkeep};
-use super::queue::Client;
+use super::ids::{ReplicaId, ShardId};
+use super::issuer::round::Serials;
+use super::issuer::tasks::Tasks;
+use super::message::upkeep::{Page, Upkeep};
+use super::message::{Message, Request};
 use super::record::Record;
-use super::replicas::{ReplicaId, ReplicaSet};
-use super::round::Serials;
+use super::replicas::ReplicaSet;
 use super::rule::Rule;
-use super::store::Store;
-use super::tasks::Tasks;
+use super::state::store::Store;
 use super::upkeep::backlog::Backlog;
-use super::upkeep::copier::{Copier, Page, Purpose};
-use super::upkeep::sweeper::{Ground, Sweeper};
+use super::upkeep::copier::{Copier, Purpose};
+use super::upkeep::ground::Ground;
+use super::upkeep::sweeper::Sweeper;
 
 /// A backup that would be one more makes the oldest give up.
 const MAX_COPIERS: usize = 4;

@@ -3,8 +3,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::ids::Ballot;
-use super::replicas::{Members, ReplicaId, ReplicaSet};
+use super::ids::{Ballot, ReplicaId};
+use super::replicas::{Members, ReplicaSet};
 
 #[derive(Clone, Debug, Hash, Serialize, Deserialize)]
 pub enum Talk<T> {

@@ -1,7 +1,7 @@
 //! One shard of the real protocol, with its context.
 
 use crate::cell::{Cell, Op, Seen};
-use crate::protocol::message::Snapshot;
+use crate::protocol::facts::Snapshot;
 use crate::protocol::shard::Shard;
 use crate::protocol::{
     self, Client, Context, Failure, Identity, Incarnation, Key, Millis, ReplicaId, ReplicaSet,

@@ -9,9 +9,9 @@ use super::view::{Amendment, Debt, Identity, View};
 use crate::protocol::context::Context;
 use crate::protocol::data::Command;
 use crate::protocol::event::Event;
-use crate::protocol::ids::ShardSet;
+use crate::protocol::ids::{ReplicaId, ShardSet};
 use crate::protocol::message::Message;
-use crate::protocol::replicas::{Members, ReplicaId};
+use crate::protocol::replicas::Members;
 use crate::protocol::synod::{Effect, Synod, Talk};
 
 const MAX_WISHES: usize = 16;

@@ -7,7 +7,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::view::{Identity, Incarnation, View};
-use crate::protocol::replicas::{ReplicaId, ReplicaSet};
+use crate::protocol::ids::ReplicaId;
+use crate::protocol::replicas::ReplicaSet;
 
 /// What a replica tells its peers when they meet.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]

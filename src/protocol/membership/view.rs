@@ -5,8 +5,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::protocol::ids::Epoch;
-use crate::protocol::replicas::{MAX_REPLICAS, Members, ReplicaId, ReplicaSet};
+use crate::protocol::ids::{Epoch, MAX_REPLICAS, ReplicaId};
+use crate::protocol::replicas::{Members, ReplicaSet};
 use crate::protocol::rule::Rule;
 
 /// Two replicas would stop when either did, so no removal goes below this.

@@ -4,19 +4,17 @@
 
 use std::collections::BTreeMap;
 
-use serde::{Deserialize, Serialize};
-
-use super::sweeper::Ledger;
 use crate::protocol::context::{Context, Ticket};
 use crate::protocol::data::{Command, Key, Value};
 use crate::protocol::event::Event;
-use crate::protocol::ids::{ComputationId, ShardId};
-use crate::protocol::message::{Message, Upkeep};
-use crate::protocol::promises::{Obligation, Promises};
-use crate::protocol::register::Register;
-use crate::protocol::replicas::{MAX_REPLICAS, ReplicaId, ReplicaSet};
+use crate::protocol::ids::{ComputationId, MAX_REPLICAS, ReplicaId, ShardId};
+use crate::protocol::message::Message;
+use crate::protocol::message::upkeep::{Cursor, Ledger, Page, PageRequest, Upkeep};
+use crate::protocol::replicas::ReplicaSet;
 use crate::protocol::rule::Rule;
-use crate::protocol::store::Store;
+use crate::protocol::state::promises::{Obligation, Promises};
+use crate::protocol::state::register::Register;
+use crate::protocol::state::store::Store;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Purpose {
@@ -24,31 +22,6 @@ pub enum Purpose {
     Debt,
     /// To hold every value that was acknowledged before the copy began.
     Backup(Ticket),
-}
-
-/// A place in one run of a source. Its keys are in another order after a restart.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub struct Cursor {
-    pub boot: u32,
-    pub place: usize,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub struct PageRequest {
-    pub copy: u64,
-    /// `None` for the first page.
-    pub cursor: Option<Cursor>,
-}
-
-#[derive(Clone, Debug, Hash, Serialize, Deserialize)]
-#[serde(bound = "")]
-pub struct Page<V: Value> {
-    pub request: PageRequest,
-    pub ledger: Ledger,
-    /// On the first page only, so that the registers that follow are at least as new.
-    pub registry: Vec<ComputationId>,
-    pub registers: Vec<(Key, Register<V>)>,
-    pub next: Option<Cursor>,
 }
 
 impl<V: Value> Page<V> {

@@ -2,4 +2,5 @@
 
 pub mod backlog;
 pub mod copier;
+pub mod ground;
 pub mod sweeper;

@@ -11,72 +11,23 @@
 //!
 //! An accept in a frozen key's open slot goes with it: nobody has learned of it or waits for it.
 
-use serde::{Deserialize, Serialize};
-
-use super::backlog::Backlog;
+use super::ground::Ground;
 use crate::protocol::context::Context;
 use crate::protocol::data::{Command, Key, Value};
 use crate::protocol::event::Event;
-use crate::protocol::ids::{Carstamp, Generation, ShardId, Slot};
-use crate::protocol::message::{Message, Upkeep};
-use crate::protocol::replicas::{ReplicaId, ReplicaSet};
+use crate::protocol::ids::{Generation, ReplicaId, ShardId};
+use crate::protocol::message::Message;
+use crate::protocol::message::upkeep::{Ledger, Nominee, Places, Sweep, Upkeep};
+use crate::protocol::record::SweepRecord;
+use crate::protocol::replicas::ReplicaSet;
 use crate::protocol::rule::Rule;
-use crate::protocol::store::Store;
-use crate::protocol::synod::{Effect, Synod, Talk, Vote};
+use crate::protocol::state::store::Store;
+use crate::protocol::synod::{Effect, Synod};
 
 const MAX_NOMINEES: usize = 4096;
 const MAX_NOMINEE_BYTES: usize = 256 << 10;
 /// Members coordinate in turn. Each leaves this many chores to the one before it.
 const TURN_CHORES: u32 = 2;
-
-/// Places in a list of nominees, in rising order.
-type Places = Vec<u16>;
-
-/// The outcome of all the sweeps so far. A member is never more than one erasure behind, since the
-/// next needs its consent.
-#[derive(Clone, Debug, Default, Hash, Serialize, Deserialize)]
-pub struct Ledger {
-    /// How many are decided, which is also the number of the next.
-    pub sweeps: u64,
-    /// How many were decided as of the last one that erased.
-    pub generation: Generation,
-    /// What that one erased.
-    erased: Places,
-}
-
-#[derive(Clone, Debug, Hash, Serialize, Deserialize)]
-pub struct Nominee {
-    key: Key,
-    stamp: Carstamp,
-    slot: Slot,
-}
-
-#[derive(Clone, Debug, Hash, Serialize, Deserialize)]
-pub enum Sweep {
-    Freeze(Vec<Nominee>),
-    Frozen(Places),
-    /// We are frozen for another coordinator.
-    Busy,
-    /// The verdict is what to erase. To erase nothing is to cancel.
-    Synod(Talk<Places>),
-    /// Only the ledger, which comes with each of these.
-    Decided,
-}
-
-/// What must survive a restart.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct SweepRecord {
-    ledger: Ledger,
-    vote: Vote<Places>,
-    frozen: Option<Vec<(Key, u16)>>,
-}
-
-/// The rest of the shard, as a sweep needs it.
-pub struct Ground<'a, C: Command> {
-    pub store: &'a mut Store<C::Value>,
-    pub backlog: &'a mut Backlog,
-    pub cx: &'a mut Context<C>,
-}
 
 #[derive(Clone, Debug, Hash)]
 pub struct Sweeper {

@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use crate::cell::{Cell, Op};
 use crate::history::{Call, is_linearizable};
-use crate::protocol::message::{News, Question, Request, Upkeep};
+use crate::protocol::message::upkeep::{Sweep, Upkeep};
+use crate::protocol::message::{News, Question, Request};
 use crate::protocol::replicas::Members;
 use crate::protocol::shard::Shard;
-use crate::protocol::upkeep::sweeper::Sweep;
 use crate::protocol::{Context, Message, ReplicaId, Timing};
 use crate::replica::{Envelope, Replica, committed, key};
 

@@ -2,7 +2,7 @@
 
 use crate::cell::{Cell, Op, Seen};
 use crate::protocol::event::Event;
-use crate::protocol::message::Snapshot;
+use crate::protocol::facts::Snapshot;
 use crate::protocol::{Failure, Millis, Path, ReplicaId, ReplicaSet, Timing, View};
 use crate::replica::{Envelope, Replica, committed, key};
 

@@ -6,8 +6,8 @@ use foldhash::HashMap;
 
 use super::host::shard_of;
 use crate::cell::Cell;
+use crate::protocol::facts::Snapshot;
 use crate::protocol::ids::{Carstamp, ComputationId, Generation, RmwId, ShardId, Slot};
-use crate::protocol::message::Snapshot;
 
 #[derive(Default)]
 pub struct Agreement {

@@ -5,16 +5,17 @@
 
 use super::announcement::{Conclusion, Publication};
 use super::back_off::BackOff;
-use super::data::{Command, Outcome, Value};
-use super::event::{Event, Path};
-use super::ids::{Ballot, RmwId, Slot};
-use super::message::{Accepted, News, Proposal, Question, Response};
-use super::promises::{Obligation, Promises};
 use super::queue::{Answers, Queue};
-use super::replicas::{Members, ReplicaId};
 use super::rmw::Rmw;
 use super::round::{Round, Site};
 use super::step::Step;
+use crate::protocol::data::{Command, Outcome, Value};
+use crate::protocol::event::{Event, Path};
+use crate::protocol::facts::{Accepted, Proposal};
+use crate::protocol::ids::{Ballot, ReplicaId, RmwId, Slot};
+use crate::protocol::message::{News, Question, Response};
+use crate::protocol::replicas::Members;
+use crate::protocol::state::promises::{Obligation, Promises};
 
 #[derive(Clone, Debug, Hash)]
 pub struct Proposer<C: Command> {

@@ -3,14 +3,14 @@
 //! It runs apart from the key's job, so the next batch starts at once and its first message shares
 //! a frame with this one. It then lingers, to learn which of the other replicas need repair.
 
-use super::context::Context;
-use super::data::{Command, Failure, Key};
-use super::event::Path;
-use super::ids::{Carstamp, Slot};
-use super::message::{News, Question, Response};
 use super::queue::Answers;
-use super::replicas::{ReplicaId, ReplicaSet};
 use super::round::{Round, Site};
+use crate::protocol::context::Context;
+use crate::protocol::data::{Command, Failure, Key};
+use crate::protocol::event::Path;
+use crate::protocol::ids::{Carstamp, ReplicaId, Slot};
+use crate::protocol::message::{News, Question, Response};
+use crate::protocol::replicas::ReplicaSet;
 
 /// What a role leaves behind when it is done with a batch.
 pub struct Conclusion<C: Command> {

@@ -1,9 +1,9 @@
 //! Waiting for a rival that holds the key's open slot, for as long as it makes progress.
 
-use super::context::Timing;
-use super::data::Value;
-use super::ids::Ballot;
-use super::register::Register;
+use crate::protocol::context::Timing;
+use crate::protocol::data::Value;
+use crate::protocol::ids::Ballot;
+use crate::protocol::state::register::Register;
 
 #[derive(Clone, Debug, Hash)]
 pub struct BackOff {

@@ -5,11 +5,11 @@ use std::collections::BTreeSet;
 use indexmap::IndexMap;
 
 use super::acceptor::Acceptor;
-use super::data::{Key, KeySet, UnixMillis, Value};
-use super::ids::{ComputationId, ShardId};
-use super::record::Record;
 use super::register::Register;
 use super::registry::Registry;
+use crate::protocol::data::{Key, KeySet, UnixMillis, Value};
+use crate::protocol::ids::{ComputationId, ShardId};
+use crate::protocol::record::Record;
 
 /// A page ends once it is about this large.
 const PAGE_BYTES: usize = 128 << 10;

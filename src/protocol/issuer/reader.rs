@@ -1,15 +1,15 @@
 //! ABD reads: find the newest value that a majority knows of, and run the batch on it.
 
 use super::announcement::{Conclusion, Publication};
-use super::data::{Command, Value};
-use super::event::{Event, Path};
-use super::ids::{Carstamp, Slot};
-use super::message::{News, Question, Response};
 use super::queue::Queue;
-use super::replicas::{ReplicaId, ReplicaSet};
 use super::round::{Round, Site};
-use super::rule::Rule;
 use super::step::Step;
+use crate::protocol::data::{Command, Value};
+use crate::protocol::event::{Event, Path};
+use crate::protocol::ids::{Carstamp, ReplicaId, Slot};
+use crate::protocol::message::{News, Question, Response};
+use crate::protocol::replicas::ReplicaSet;
+use crate::protocol::rule::Rule;
 
 #[derive(Clone, Debug, Hash)]
 pub struct Reader<V: Value> {

@@ -3,13 +3,14 @@
 use smallvec::SmallVec;
 
 use super::announcement::{Conclusion, Publication};
-use super::data::{Command, Outcome};
-use super::event::{Event, Path};
-use super::ids::{Carstamp, ComputationId, RmwId, Slot};
-use super::message::{News, Proposal};
 use super::queue::{Answers, Queue};
-use super::replicas::ReplicaSet;
 use super::round::Site;
+use crate::protocol::data::{Command, Outcome};
+use crate::protocol::event::{Event, Path};
+use crate::protocol::facts::Proposal;
+use crate::protocol::ids::{Carstamp, ComputationId, RmwId, Slot};
+use crate::protocol::message::News;
+use crate::protocol::replicas::ReplicaSet;
 
 #[derive(Clone, Debug, Hash)]
 struct Computation<C: Command> {

@@ -2,19 +2,12 @@
 
 use smallvec::SmallVec;
 
-use super::context::{Context, Millis, Ticket};
-use super::data::{Class, Command, Failure, Outcome, UnixMillis};
-use super::event::Event;
+use crate::protocol::context::{Client, Context};
+use crate::protocol::data::{Class, Command, Failure, Outcome, UnixMillis};
+use crate::protocol::event::Event;
 
 /// The most commands that run as one.
 const BATCH_COMMANDS: usize = 4096;
-
-/// Someone who waits for an answer.
-#[derive(Clone, Copy, Debug, Hash)]
-pub struct Client {
-    pub ticket: Ticket,
-    pub deadline: Millis,
-}
 
 #[derive(Clone, Debug, Hash)]
 struct Entry<C> {

@@ -1,13 +1,13 @@
 //! The passive role: takes in news and answers questions about one key.
 
-use super::data::Value;
-use super::event::{Event, Tally};
-use super::ids::{Ballot, Carstamp, RmwId, Slot};
-use super::message::{Accepted, Decision, News, Proposal, Question, Response, Snapshot};
 use super::register::Register;
 use super::registry::Registry;
-use super::replicas::ReplicaId;
-use super::rule::Rule;
+use crate::protocol::data::Value;
+use crate::protocol::event::{Event, Tally};
+use crate::protocol::facts::{Accepted, Decision, Proposal, Snapshot};
+use crate::protocol::ids::{Ballot, Carstamp, ReplicaId, RmwId, Slot};
+use crate::protocol::message::{News, Question, Response};
+use crate::protocol::rule::Rule;
 
 /// One key's register with its shard's registry. Every commit goes through here, so that no slot
 /// is closed without its winner being registered.

@@ -1,14 +1,14 @@
 //! ABD writes: learn the highest carstamp from a majority, then store a value above it.
 
 use super::announcement::{Conclusion, Publication};
-use super::data::{Command, Value};
-use super::event::{Event, Path};
-use super::ids::{Carstamp, Slot};
-use super::message::{News, Question, Response};
 use super::queue::Queue;
-use super::replicas::{ReplicaId, ReplicaSet};
 use super::round::{Round, Site};
 use super::step::Step;
+use crate::protocol::data::{Command, Value};
+use crate::protocol::event::{Event, Path};
+use crate::protocol::ids::{Carstamp, ReplicaId, Slot};
+use crate::protocol::message::{News, Question, Response};
+use crate::protocol::replicas::ReplicaSet;
 
 #[derive(Clone, Debug, Hash)]
 pub struct Writer<V: Value> {

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use super::ids::{ComputationId, RmwId, SessionId};
-use super::rule::Rule;
+use crate::protocol::ids::{ComputationId, RmwId, SessionId};
+use crate::protocol::rule::Rule;
 
 #[derive(Clone, Debug, Hash)]
 pub struct Registry {

@@ -1,8 +1,8 @@
 //! What a quorum of promises obliges a proposer to do.
 
-use super::data::Value;
-use super::message::Accepted;
-use super::rule::Rule;
+use crate::protocol::data::Value;
+use crate::protocol::facts::Accepted;
+use crate::protocol::rule::Rule;
 
 #[derive(Clone, Debug, Hash)]
 pub struct Promises<V: Value> {

@@ -1,7 +1,7 @@
 //! What a role tells the job that polls it.
 
 use super::announcement::Conclusion;
-use super::data::Command;
+use crate::protocol::data::Command;
 
 pub enum Step<C: Command> {
     /// Nothing more can happen until a message or a tick arrives.

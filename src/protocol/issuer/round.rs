@@ -1,12 +1,12 @@
 //! One question put to every peer, and asked again until enough of them have answered.
 
-use super::acceptor::Acceptor;
-use super::context::Context;
-use super::data::{Command, Key, Value};
-use super::event::Event;
-use super::ids::{Generation, RoundId, ShardId, Slot, TaskId};
-use super::message::{Message, News, Question, Request, Response};
-use super::replicas::{ReplicaId, ReplicaSet};
+use crate::protocol::context::Context;
+use crate::protocol::data::{Command, Key, Value};
+use crate::protocol::event::Event;
+use crate::protocol::ids::{Generation, ReplicaId, RoundId, ShardId, Slot, TaskId};
+use crate::protocol::message::{Message, News, Question, Request, Response};
+use crate::protocol::replicas::ReplicaSet;
+use crate::protocol::state::acceptor::Acceptor;
 
 /// How many resends a congested peer is spared. Copies of a large value would only slow it more.
 const SPARED_RESENDS: u32 = 3;

@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::data::Value;
-use super::ids::{Ballot, Carstamp, Slot};
-use super::message::{Accepted, Decision, Proposal, Snapshot};
+use crate::protocol::data::Value;
+use crate::protocol::facts::{Accepted, Decision, Proposal, Snapshot};
+use crate::protocol::ids::{Ballot, Carstamp, Slot};
 
 #[derive(Clone, Debug, Default, Hash, Serialize, Deserialize)]
 #[serde(bound = "")]

@@ -1,71 +1,17 @@
 //! What replicas say to each other.
 
+pub mod upkeep;
+
 use serde::{Deserialize, Serialize};
 
-use super::data::{Key, Value};
-use super::ids::{
+use crate::protocol::data::{Key, Value};
+use crate::protocol::facts::{Accepted, Decision, Proposal, Snapshot};
+use crate::protocol::ids::{
     Ballot, Carstamp, ComputationId, Epoch, Generation, RmwId, RoundId, ShardId, Slot,
 };
-use super::membership::view::View;
-use super::synod::Talk;
-use super::upkeep::copier::{Page, PageRequest};
-use super::upkeep::sweeper::{Ledger, Sweep};
-
-/// The result of one computation, put forward for one slot.
-#[derive(Clone, Debug, Hash, Serialize, Deserialize)]
-#[serde(bound = "")]
-pub struct Proposal<V: Value> {
-    pub slot: Slot,
-    pub id: ComputationId,
-    /// The value that the computation read.
-    pub base: Carstamp,
-    /// `None` uses up the slot and leaves the value and its carstamp alone.
-    pub change: Option<V::Change>,
-}
-
-impl<V: Value> Proposal<V> {
-    pub fn decision(&self) -> Decision {
-        Decision { slot: self.slot, id: self.id }
-    }
-
-    /// The carstamp of the value that it leaves behind.
-    pub fn result(&self) -> Carstamp {
-        if self.change.is_some() { self.base.modified_in(self.slot) } else { self.base }
-    }
-}
-
-#[derive(Clone, Debug, Hash, Serialize, Deserialize)]
-#[serde(bound = "")]
-pub struct Accepted<V: Value> {
-    pub ballot: Ballot,
-    pub proposal: Proposal<V>,
-}
-
-impl<V: Value> Accepted<V> {
-    /// The ballot is not enough: a seat's new holder may use an All-aboard ballot again.
-    pub fn identity(&self) -> (Ballot, ComputationId) {
-        (self.ballot, self.proposal.id)
-    }
-}
-
-/// Which computation won a slot. The default stands for "no slot is committed yet".
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub struct Decision {
-    pub slot: Slot,
-    pub id: ComputationId,
-}
-
-/// All that is committed for a key. A blind write moves `stamp` but not `last`, and an RMW whose
-/// base was overwritten moves `last` but not `stamp`, so the two always travel together.
-///
-/// Invariant: `stamp` is at least the result of slot `last`, and comes from no later slot.
-#[derive(Clone, Debug, Default, Hash, Serialize, Deserialize)]
-#[serde(bound = "")]
-pub struct Snapshot<V: Value> {
-    pub stamp: Carstamp,
-    pub value: V,
-    pub last: Decision,
-}
+use crate::protocol::membership::view::View;
+use crate::protocol::synod::Talk;
+use upkeep::Upkeep;
 
 /// Committed facts, which the receiver takes in before it answers.
 #[derive(Clone, Debug, Hash, Serialize, Deserialize)]
@@ -127,14 +73,6 @@ pub enum Response<V: Value> {
     BaseStale(Snapshot<V>),
     /// We lack the value that the accept or the confirm rests on.
     ValueMissing,
-}
-
-#[derive(Clone, Debug, Hash, Serialize, Deserialize)]
-#[serde(bound = "")]
-pub enum Upkeep<V: Value> {
-    Sweep(Ledger, Sweep),
-    PageRequest(PageRequest),
-    Page(Page<V>),
 }
 
 /// Any but a view is ignored outside its own epoch.

@@ -4,16 +4,15 @@ use foldhash::{HashMap, HashSet};
 use slab::Slab;
 
 use super::announcement::Announcement;
-use super::context::Context;
-use super::data::{Command, Failure, Key, Value};
-use super::event::Event;
-use super::ids::{Generation, RoundId, SessionId, TaskId};
 use super::job::Job;
-use super::message::Response;
-use super::queue::Client;
-use super::replicas::ReplicaId;
 use super::round::{Serials, Site};
-use super::upkeep::sweeper::{Ground, Sweeper};
+use crate::protocol::context::{Client, Context};
+use crate::protocol::data::{Command, Failure, Key, Value};
+use crate::protocol::event::Event;
+use crate::protocol::ids::{Generation, ReplicaId, RoundId, SessionId, TaskId};
+use crate::protocol::message::Response;
+use crate::protocol::upkeep::ground::Ground;
+use crate::protocol::upkeep::sweeper::Sweeper;
 
 /// A shard repairs this many keys, or about this many bytes, at a time for each peer.
 const REPAIR_KEYS: usize = 8;

@@ -3,18 +3,17 @@
 //! A job runs one batch at a time, so a key's commands take effect in the order submitted.
 
 use super::announcement::Conclusion;
-use super::context::Context;
-use super::data::{Class, Command, Key};
-use super::event::Event;
-use super::ids::{RmwId, RoundId, SessionId};
-use super::message::Response;
 use super::proposer::Proposer;
 use super::queue::Queue;
 use super::reader::Reader;
-use super::replicas::ReplicaId;
 use super::round::{Round, Site};
 use super::step::Step;
 use super::writer::Writer;
+use crate::protocol::context::Context;
+use crate::protocol::data::{Class, Command, Key};
+use crate::protocol::event::Event;
+use crate::protocol::ids::{ReplicaId, RmwId, RoundId, SessionId};
+use crate::protocol::message::Response;
 
 #[derive(Clone, Debug, Hash)]
 pub struct Job<C: Command> {

@@ -1,0 +1,7 @@
+//! What a replica holds for each key, and how it answers its peers about it.
+
+pub mod acceptor;
+pub mod promises;
+pub mod register;
+pub mod registry;
+pub mod store;

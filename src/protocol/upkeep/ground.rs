@@ -1,0 +1,12 @@
+//! What tasks and sweeps both work on.
+
+use super::backlog::Backlog;
+use crate::protocol::context::Context;
+use crate::protocol::data::Command;
+use crate::protocol::state::store::Store;
+
+pub struct Ground<'a, C: Command> {
+    pub store: &'a mut Store<C::Value>,
+    pub backlog: &'a mut Backlog,
+    pub cx: &'a mut Context<C>,
+}
