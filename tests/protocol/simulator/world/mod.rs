@@ -9,7 +9,7 @@ use fastrand::Rng;
 
 use super::agreement::Agreement;
 use super::faults::Fault;
-use super::host::{Host, shard_of};
+use super::host::{Disk, Host, shard_of};
 use super::hosts::Hosts;
 use super::network::Network;
 use super::workload::Workload;
@@ -101,6 +101,8 @@ impl World {
         for id in ReplicaId::all().take(founders) {
             world.boot(id);
             world.act(id, |node| node.enter(view.clone()))?;
+            // Founding has a model of its own, so here it is over and on disk.
+            world.hosts.get_mut(id).disk.as_mut().map(Disk::sync);
         }
         Ok(world)
     }
