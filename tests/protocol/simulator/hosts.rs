@@ -80,6 +80,15 @@ impl Hosts {
         self.dependable().without(lost).len() > seats / 2
     }
 
+    /// Whether a machine has a seat, or is not needed. One that was removed may be the only one that
+    /// knows, so it is left running until all the members do.
+    pub fn may_stop(&self, id: ReplicaId) -> bool {
+        let knows = |id| {
+            self.node(id).is_some_and(|node| node.is_synced() && node.view() == Some(&self.view))
+        };
+        self.view.seat(id).is_some() || self.living().iter().all(knows)
+    }
+
     /// Whether every living seat is in the newest view, votes, and has no command in flight.
     pub fn are_at_rest(&self) -> bool {
         self.living().iter().all(|id| {

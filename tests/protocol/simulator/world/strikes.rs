@@ -66,7 +66,8 @@ impl World {
     }
 
     fn may_lose(&self, replica: ReplicaId) -> bool {
-        self.reckless || self.hosts.can_spare(ReplicaSet::only(replica))
+        self.hosts.may_stop(replica)
+            && (self.reckless || self.hosts.can_spare(ReplicaSet::only(replica)))
     }
 
     fn stop(&mut self, replica: ReplicaId) {
@@ -88,7 +89,9 @@ impl World {
     fn add_member(&mut self, via: ReplicaId) -> Result<(), String> {
         let adding = self.hosts.requested.iter().any(|it| matches!(it, Amendment::Add { .. }));
         let vacant = ReplicaId::all().find(|&id| self.hosts.view.seat(id).is_none());
-        let Some(id) = vacant.filter(|_| !adding) else { return Ok(()) };
+        let Some(id) = vacant.filter(|&id| !adding && self.hosts.may_stop(id)) else {
+            return Ok(());
+        };
         self.stop(id);
         let (newcomer, after) = (self.hosts.wipe(id), self.hosts.view.epoch);
         self.boot(id);
