@@ -62,22 +62,25 @@ impl Membership {
         if self.votes.load(Ordering::Acquire) {
             return None;
         }
-        Some(match self.founding.lock().standing() {
-            Standing::Gathering(_) => "waiting for every replica to start",
-            Standing::Outside => "this replica is empty, and waits for a majority to admit it",
-            Standing::Holds(view) if view.seat_of(self.me).is_some() => {
+        let founding = self.founding.lock();
+        Some(match founding.standing().view() {
+            None if founding.awaits_a_seat() => {
+                "this replica is empty, and waits for a majority to admit it"
+            }
+            None => "waiting for every replica to start",
+            Some(view) if view.seat_of(self.me).is_some() => {
                 "this replica is copying the data from its peers"
             }
-            Standing::Holds(_) => "this replica is no longer a member; use another replica",
+            Some(_) => "this replica is no longer a member; use another replica",
         })
     }
 
     fn update(&self, change: impl FnOnce(&mut Founding)) {
         let mut founding = self.founding.lock();
-        let was_outside = *founding.standing() == Standing::Outside;
+        let was_waiting = founding.awaits_a_seat();
         change(&mut founding);
         match founding.standing() {
-            Standing::Outside if !was_outside => warn!(
+            _ if founding.awaits_a_seat() && !was_waiting => warn!(
                 "the cluster exists and this replica is empty, so it may not vote until a majority \
                  has admitted it; if a majority has lost its data, see `quorate recover`"
             ),
@@ -86,6 +89,9 @@ impl Membership {
                 self.epoch.store(view.epoch.0, Ordering::Release);
                 self.votes.store(seat.is_some_and(|seat| seat.duty.votes()), Ordering::Release);
                 info!("epoch {}: members {}", view.epoch.0, roll(view));
+                if was_waiting && view.epoch == Epoch(1) {
+                    warn!("every replica has lost its data, so this is a new and empty cluster");
+                }
                 if seat.is_none() {
                     error!("this replica was removed or replaced, and serves no more");
                 }

@@ -91,8 +91,15 @@ impl StringOp {
                 Ok(old)
             }
             Self::GetRange(start, end) => {
-                let part = draft.string().map_or(&[][..], |string| range(string, *start, *end));
-                Ok(Reply::Bulk(Bytes::copy_from_slice(part)))
+                let whole = draft.string().map_or_else(Bytes::new, Blob::to_bytes);
+                let part = range(&whole, *start, *end);
+                // A shared part keeps the whole string alive, and makes the next edit copy it.
+                let shares = part.len() > whole.len() / 8;
+                Ok(Reply::Bulk(if shares {
+                    whole.slice_ref(part)
+                } else {
+                    Bytes::copy_from_slice(part)
+                }))
             }
             Self::Strlen => Ok(length(draft)),
             Self::Digest => {

@@ -15,7 +15,8 @@ use crate::protocol::replicas::ReplicaSet;
 pub enum Standing {
     /// Empty, and ready to found a cluster with these incarnations, as far as they are known.
     Gathering(Vec<Option<Incarnation>>),
-    /// Empty, and has met a cluster that has no seat for it yet. It will found no other.
+    /// Empty, and has met a cluster with a member that is not among our peers. That member may keep
+    /// the cluster alive however empty our peers are, so we will found no other.
     Outside,
     /// Has had a seat, and this is the newest view that it knows.
     Holds(View),
@@ -38,6 +39,7 @@ pub struct Founding {
     standing: Standing,
     /// Peers that last reported our present roster, while gathering.
     agreeing: ReplicaSet,
+    has_met_a_cluster: bool,
 }
 
 impl Founding {
@@ -45,13 +47,19 @@ impl Founding {
         let mut roster = vec![None; peers.len()];
         roster[me.id.index()] = Some(me.incarnation);
         let standing = stored.map_or(Standing::Gathering(roster), Standing::Holds);
-        let mut founding = Self { me, peers, standing, agreeing: ReplicaSet::default() };
+        let mut founding =
+            Self { me, peers, standing, agreeing: ReplicaSet::default(), has_met_a_cluster: false };
         founding.found_if_agreed();
         founding
     }
 
     pub fn standing(&self) -> &Standing {
         &self.standing
+    }
+
+    /// Whether it is empty, and has met a cluster that has no seat for it yet.
+    pub fn awaits_a_seat(&self) -> bool {
+        self.has_met_a_cluster && self.standing.view().is_none()
     }
 
     pub fn hear(&mut self, from: ReplicaId, theirs: &Standing) {
@@ -78,7 +86,12 @@ impl Founding {
     pub fn offer(&mut self, view: &View) {
         match self.standing.view() {
             Some(ours) if !view.supersedes(ours) => {}
-            None if view.seat_of(self.me).is_none() => self.standing = Standing::Outside,
+            None if view.seat_of(self.me).is_none() => {
+                self.has_met_a_cluster = true;
+                if view.seats.iter().any(|seat| !self.peers.contains(&seat.address)) {
+                    self.standing = Standing::Outside;
+                }
+            }
             _ => self.impose(view.clone()),
         }
     }

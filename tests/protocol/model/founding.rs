@@ -4,6 +4,7 @@ use stateright::{Checker, Model, Property};
 
 use crate::protocol::membership::founding::{Founding, Standing};
 use crate::protocol::{Identity, Incarnation, ReplicaId};
+use crate::replica::founded;
 
 const REPLICAS: usize = 3;
 
@@ -94,8 +95,8 @@ impl Model for Restarts {
             Property::sometimes("all are founded", |_, state: &State| {
                 state.holders(state.replicas[0].standing()) == REPLICAS
             }),
-            Property::sometimes("one is left outside", |_, state: &State| {
-                state.replicas.iter().any(|replica| *replica.standing() == Standing::Outside)
+            Property::sometimes("one awaits a seat", |_, state: &State| {
+                state.replicas.iter().any(Founding::awaits_a_seat)
             }),
         ]
     }
@@ -106,4 +107,25 @@ fn a_restarted_replica_never_founds_a_cluster_beside_one_that_has_voted() {
     let checker = Restarts(1).checker().spawn_bfs().join();
     println!("founding: {} states", checker.unique_state_count());
     checker.assert_properties();
+}
+
+/// Restarts the first three of `founders` one after the other, too fast for any to be seated.
+fn after_a_hasty_rolling_restart(founders: usize) -> Founding {
+    let peers = || ids().map(|id| id.to_string()).collect();
+    let restart = |id| Founding::new(Identity { id, incarnation: Incarnation(1) }, peers(), None);
+    let mut replicas: Vec<_> = ids().map(restart).collect();
+    replicas[0].offer(&founded(founders));
+    for (from, to) in (0..3).flat_map(|_| ids().flat_map(|from| ids().map(move |to| (from, to)))) {
+        if from != to {
+            let standing = replicas[from.index()].standing().clone();
+            replicas[to.index()].hear(from, &standing);
+        }
+    }
+    replicas.remove(1)
+}
+
+#[test]
+fn replicas_that_are_all_empty_found_anew_unless_the_old_cluster_had_other_members() {
+    assert!(after_a_hasty_rolling_restart(3).standing().view().is_some());
+    assert!(after_a_hasty_rolling_restart(4).standing().view().is_none());
 }
