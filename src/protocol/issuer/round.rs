@@ -8,8 +8,9 @@ use crate::protocol::message::{Message, News, Question, Request, Response};
 use crate::protocol::replicas::ReplicaSet;
 use crate::protocol::state::acceptor::Acceptor;
 
-/// How many resends a congested peer is spared. Copies of a large value would only slow it more.
-const SPARED_RESENDS: u32 = 3;
+/// The wait doubles this often, and no more, so that a key is served soon after a partition heals.
+/// Until then a congested peer is spared: copies of a large value would only slow it more.
+const EARLY_RESENDS: u32 = 3;
 
 /// Hands out numbers that the shard never uses twice, for rounds and for RMWs.
 #[derive(Clone, Debug, Hash)]
@@ -154,9 +155,9 @@ impl<V: Value> Round<V> {
         self.ticks += 1;
         if self.ticks >= cx.timing.doubled(cx.timing.resend, self.resends) {
             let spared =
-                if self.resends < SPARED_RESENDS { cx.congested } else { ReplicaSet::default() };
+                if self.resends < EARLY_RESENDS { cx.congested } else { ReplicaSet::default() };
             self.ticks = 0;
-            self.resends = cx.timing.doublings.min(self.resends + 1);
+            self.resends = EARLY_RESENDS.min(self.resends + 1);
             cx.tally.note(Event::Resent);
             self.ask(cx.members.peers().without(self.answered).without(spared), key, cx);
         }

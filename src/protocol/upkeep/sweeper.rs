@@ -145,12 +145,14 @@ impl Sweeper {
     pub fn tick<C: Command>(&mut self, ground: &mut Ground<C>) {
         let (timing, place) = (ground.cx.timing, ground.cx.members.place() as u32);
         let patience = match self.obstructs {
-            true if !ground.cx.suspects.is_empty() => timing.back_off,
+            true if !ground.cx.suspects.is_empty() => 0,
             true => timing.verdict,
             false => timing.doubled(timing.verdict, self.cancellations()),
         };
         self.waited += 1;
-        if self.waited >= timing.doubled(patience + place * timing.back_off, self.bids) {
+        // Only the short wait doubles with our bids, so keys thaw soon after a partition heals.
+        let duel_breaker = timing.doubled(timing.back_off, self.bids) + place * timing.back_off;
+        if self.waited >= patience + duel_breaker {
             (self.waited, self.bids) = (0, self.bids.saturating_add(1));
             self.propose(Places::new(), ground);
         }

@@ -194,6 +194,20 @@ fn a_majority_thaws_the_keys_of_a_dead_coordinator() {
 }
 
 #[test]
+fn keys_thaw_and_rounds_resume_soon_after_a_long_partition_heals() {
+    let mut script = frozen();
+    let abandoned = script.call_on(2, 1, Add(1));
+    assert_eq!(script.finish(&[2], abandoned), Err(Failure::Uncertain));
+    [2, 3].into_iter().for_each(|id| script.tick(id, 20_000));
+    script.lose_all();
+    let healed = script.replica(2).cx.now;
+    for write in [0, 1].map(|index| script.call_on(2, index, Set(6))) {
+        assert_eq!(script.finish(&[2, 3], write), Ok(None));
+    }
+    assert!(script.replica(2).cx.now - healed < 1_000);
+}
+
+#[test]
 pub fn a_late_write_does_not_revive_an_erased_key() {
     let mut script = Script::new(3);
     script.call(1, Set(5));
