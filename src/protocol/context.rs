@@ -7,6 +7,8 @@ use super::membership::view::Debt;
 use super::message::Message;
 use super::replicas::{Members, ReplicaSet};
 
+const TICKS_PER_CHORE: u32 = 100;
+
 /// A reading of a monotonic clock, in milliseconds from any fixed moment.
 pub type Millis = u64;
 
@@ -94,6 +96,9 @@ pub struct Context<C: Command> {
     pub suspects: ReplicaSet,
     /// Peers with bytes still in transit, so that silence does not suggest a loss.
     pub congested: ReplicaSet,
+    /// About how many ticks the slowest peer takes to answer, with the syncs at both ends. Waits
+    /// that must outlast an exchange add a few of these.
+    pub round_trip: u32,
     /// What the shards have produced, before it passes the gate.
     pub out: Outbox<C>,
     pub tally: Tally,
@@ -108,9 +113,15 @@ impl<C: Command> Context<C> {
             wall: 0,
             suspects: ReplicaSet::default(),
             congested: ReplicaSet::default(),
+            round_trip: 0,
             out: Outbox::new(),
             tally: Tally::default(),
         }
+    }
+
+    /// How many whole chores pass in this many round trips.
+    pub(super) fn chores_for(&self, round_trips: u32) -> u32 {
+        round_trips * self.round_trip / TICKS_PER_CHORE
     }
 
     pub(super) fn send(&mut self, to: ReplicaSet, message: Message<C::Value>) {

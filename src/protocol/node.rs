@@ -223,6 +223,7 @@ impl<C: Command> Node<C> {
 
     /// Whether all that it holds is also on disk, if it has one.
     #[cfg(test)]
+    #[allow(dead_code, reason = "for tests/protocol, not for the unit tests")]
     pub fn is_synced(&self) -> bool {
         !self.is_dirty() && !self.gate.is_syncing()
     }

@@ -154,6 +154,7 @@ impl<C: Command> Shard<C> {
         if round.epoch != cx.members.epoch || !cx.members.we_vote() {
             return cx.tally.note(Event::WrongEpoch);
         } else if generation != self.sweeper.ledger().generation && Rule::Generation.holds() {
+            self.sweeper.on_other_generation(from, cx);
             return cx.tally.note(Event::WrongGeneration);
         } else if self.sweeper.freezes(&key) {
             self.sweeper.obstruct();

@@ -113,7 +113,9 @@ impl<C: Command> Announcement<C> {
     /// Once it is over, the members that have not acked.
     pub fn outcome(&self, cx: &Context<C>) -> Option<ReplicaSet> {
         let silent = cx.members.others().without(self.round.answered());
-        let waits = silent.overlaps(cx.members.voters) && self.lingered < cx.timing.linger;
+        // A repair takes two round trips.
+        let patience = cx.timing.linger + 3 * cx.round_trip;
+        let waits = silent.overlaps(cx.members.voters) && self.lingered < patience;
         (self.answers.is_empty() && !waits).then_some(silent)
     }
 }

@@ -1,7 +1,7 @@
 //! Waiting for a rival that holds the key's open slot, for as long as it makes progress.
 
-use crate::protocol::context::Timing;
-use crate::protocol::data::Value;
+use crate::protocol::context::Context;
+use crate::protocol::data::{Command, Value};
 use crate::protocol::ids::Ballot;
 use crate::protocol::state::register::Register;
 
@@ -27,9 +27,13 @@ impl BackOff {
         self.ticks += 1;
     }
 
-    /// Each takeover doubles the wait, so a duel ends once the wait exceeds a round trip. A rival
+    /// The first wait is short, in case the rival is dead. Later ones outlast its round, so duels end. A rival
     /// that keeps losing is given longer too, since it is probably far away.
-    pub fn has_stalled<V: Value>(&mut self, register: &Register<V>, timing: Timing) -> bool {
+    pub fn has_stalled<C: Command>(
+        &mut self,
+        register: &Register<C::Value>,
+        cx: &Context<C>,
+    ) -> bool {
         if let Some(now) = Self::behind(register)
             && (now.holder, now.accepted) != (self.holder, self.accepted)
         {
@@ -37,6 +41,8 @@ impl BackOff {
         }
         let takeovers = self.holder.round.saturating_sub(1);
         let hunger = u32::from(self.holder.losses / Ballot::STARVING);
-        self.ticks >= timing.doubled(timing.back_off, takeovers.saturating_add(hunger))
+        let doublings = takeovers.saturating_add(hunger);
+        let exchange = if doublings > 0 { 2 * cx.round_trip } else { 0 };
+        self.ticks >= cx.timing.doubled(cx.timing.back_off, doublings) + exchange
     }
 }

@@ -138,7 +138,7 @@ impl<C: Command> Proposer<C> {
         match &mut self.state {
             State::NeedsSlot => self.contend(site),
             State::BackingOff(back_off) => {
-                if !back_off.has_stalled(site.local.register, site.cx.timing) {
+                if !back_off.has_stalled(site.local.register, site.cx) {
                     return Step::Wait;
                 }
                 let holder = back_off.holder().proposer;

@@ -70,7 +70,7 @@ impl Council {
 
     /// Bids for the first wish that applies, if it is time. Gives the next view once it is decided.
     pub fn poll<C: Command>(&mut self, view: &View, cx: &mut Context<C>) -> Option<View> {
-        let patience = RETRY_CHORES + u32::from(self.me.id.0);
+        let patience = RETRY_CHORES + u32::from(self.me.id.0) + cx.chores_for(4);
         if view.seat_of(self.me).is_none() || self.since_bid.is_some_and(|chores| chores < patience)
         {
             return None;

@@ -25,6 +25,12 @@ impl Backlog {
         key
     }
 
+    pub fn remove(&mut self, key: &Key) {
+        for keys in &mut self.0 {
+            keys.swap_remove(key);
+        }
+    }
+
     pub fn forget(&mut self, peer: ReplicaId) {
         self.0[peer.index()] = KeySet::default();
     }

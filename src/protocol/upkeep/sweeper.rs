@@ -42,13 +42,26 @@ pub struct Sweeper {
     waited: u32,
     bids: u32,
     obstructs: bool,
+    /// Peers that were sent the ledger since the last chore, because their generation differed.
+    told: ReplicaSet,
     dirty: bool,
 }
 
 impl Sweeper {
     pub fn new(shard: ShardId) -> Self {
-        let (ledger, synod, waited, bids, obstructs, dirty) = Default::default();
-        Self { shard, ledger, synod, frozen: None, consent: None, waited, bids, obstructs, dirty }
+        let (ledger, synod, waited, bids, obstructs, told, dirty) = Default::default();
+        Self {
+            shard,
+            ledger,
+            synod,
+            frozen: None,
+            consent: None,
+            waited,
+            bids,
+            obstructs,
+            told,
+            dirty,
+        }
     }
 
     pub fn ledger(&self) -> &Ledger {
@@ -91,6 +104,7 @@ impl Sweeper {
 
     /// Counts a chore, and says whether to call `coordinate`.
     pub fn is_our_turn<C: Command>(&mut self, store: &Store<C::Value>, cx: &Context<C>) -> bool {
+        self.told = ReplicaSet::default();
         if self.is_pending() {
             return false;
         }
@@ -102,7 +116,7 @@ impl Sweeper {
         let rest = cx.timing.doubled(1, self.cancellations());
         members.is_settled()
             && cx.suspects.is_empty()
-            && self.waited >= rest + TURN_CHORES * turn() as u32
+            && self.waited >= rest + (TURN_CHORES + cx.chores_for(2)) * turn() as u32
     }
 
     /// How many sweeps in a row have erased nothing.
@@ -135,6 +149,12 @@ impl Sweeper {
         self.on_frozen(me, &places, ground);
     }
 
+    /// One of us has missed a verdict. The ledger either tells the peer, or draws the peer's own.
+    pub fn on_other_generation<C: Command>(&mut self, peer: ReplicaId, cx: &mut Context<C>) {
+        self.send(ReplicaSet::only(peer).without(self.told), Sweep::Decided, cx);
+        self.told.insert(peer);
+    }
+
     /// Notes that a command or a request has met a frozen key.
     pub fn obstruct(&mut self) {
         self.obstructs = true;
@@ -152,7 +172,8 @@ impl Sweeper {
         self.waited += 1;
         // Only the short wait doubles with our bids, so keys thaw soon after a partition heals.
         let duel_breaker = timing.doubled(timing.back_off, self.bids) + place * timing.back_off;
-        if self.waited >= patience + duel_breaker {
+        let exchange = if patience > 0 || self.bids > 0 { 4 * ground.cx.round_trip } else { 0 };
+        if self.waited >= patience + duel_breaker + exchange {
             (self.waited, self.bids) = (0, self.bids.saturating_add(1));
             self.propose(Places::new(), ground);
         }
@@ -200,6 +221,7 @@ impl Sweeper {
             if erases && ledger.erased.binary_search(&place).is_ok() {
                 ground.cx.tally.note(Event::Erased);
                 ground.store.erase(&key);
+                ground.backlog.remove(&key);
             }
         }
         *self = Self { ledger, dirty: true, ..Self::new(self.shard) };

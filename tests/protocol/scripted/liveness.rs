@@ -91,6 +91,27 @@ fn busy_replicas_take_turns_on_a_hot_key() {
 }
 
 #[test]
+fn a_duel_ends_even_when_a_round_trip_outlasts_every_back_off() {
+    let mut script = Script::new(3);
+    let calls = [1, 2].map(|id| {
+        script.suspect_peers(id);
+        script.replica(id).cx.round_trip = 500;
+        script.call(id, Add(1))
+    });
+    while calls.iter().any(|&call| script.answer(call).is_none()) {
+        let in_flight: Vec<_> =
+            script.network.drain(..).filter(|it| it.to != ReplicaId(3)).collect();
+        for id in [1, 2] {
+            // No deadline passes, but a livelock shows in the count of takeovers.
+            script.tick(id, 250);
+            script.replica(id).cx.now = 0;
+        }
+        in_flight.into_iter().for_each(|envelope| script.receive(envelope));
+        assert!(script.reached(Event::Stole) + script.reached(Event::TookOverAccepted) < 10);
+    }
+}
+
+#[test]
 fn a_distant_replica_is_not_starved_by_a_busy_majority() {
     let far = ReplicaId(3);
     let delay =

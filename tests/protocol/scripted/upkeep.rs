@@ -208,6 +208,18 @@ fn keys_thaw_and_rounds_resume_soon_after_a_long_partition_heals() {
 }
 
 #[test]
+fn a_missed_verdict_does_not_hold_up_the_other_keys_of_the_shard() {
+    let mut script = frozen();
+    script.deliver(3, 1);
+    script.settle(&[1, 2]);
+    script.lose_all();
+    let (read, now) = (script.call_on(2, 1, Get), script.replica(2).cx.now);
+    assert_eq!(script.finish(&[2, 3], read), Ok(None));
+    assert!(script.replica(2).cx.now - now <= Timing::DEFAULT.resend.into());
+    assert_eq!(script.reached(Event::Erased), 3);
+}
+
+#[test]
 pub fn a_late_write_does_not_revive_an_erased_key() {
     let mut script = Script::new(3);
     script.call(1, Set(5));

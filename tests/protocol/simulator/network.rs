@@ -49,20 +49,29 @@ impl Curse {
 }
 
 impl Network {
-    pub fn new(rng: &mut Rng) -> Self {
+    /// A `wide` one has round trips of up to 400 ms.
+    pub fn new(wide: bool, rng: &mut Rng) -> Self {
         let mut chance = |most: f32| if rng.bool() { 0.0 } else { rng.f32() * most };
         let (loss, duplication, delay) = (chance(0.3), chance(0.2), chance(0.2));
         let cursed = [None, None, Some(Curse::Accepts), Some(Curse::Confirms)][rng.usize(..4)];
         let weather = Weather { loss, duplication, delay, cursed };
-        let far = [50, 300, 3 * MILLI][rng.usize(..3)];
+        let far =
+            if wide { rng.u64(15..100) * MILLI } else { [50, 300, 3 * MILLI][rng.usize(..3)] };
+        let share = if wide { 3 } else { 1 };
         Self {
-            distance: (0..MAX_REPLICAS).map(|_| if rng.u8(..4) == 0 { far } else { 50 }).collect(),
+            distance: (0..MAX_REPLICAS)
+                .map(|_| if rng.u8(..4) < share { far } else { 50 })
+                .collect(),
             jitter: [20, 300, 3 * MILLI][rng.usize(..3)],
             reorders: rng.bool(),
             weather,
             cut: Default::default(),
             last_arrival: Default::default(),
         }
+    }
+
+    pub fn longest_round_trip(&self) -> Micros {
+        4 * self.distance.iter().max().unwrap() + self.jitter
     }
 
     pub fn cut(&mut self, from: ReplicaId, to: ReplicaId, until: Micros) {

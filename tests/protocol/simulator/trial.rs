@@ -11,10 +11,11 @@ use crate::protocol::event::Tally;
 use crate::protocol::{Millis, ReplicaId, ReplicaSet};
 use crate::replica::{committed, key};
 
-/// The server's default. No request may miss it once a majority is connected.
+/// The server's default. No request may miss it once a majority is connected, but for the time that
+/// it takes for every replica to have its turn on a hot key over a wide network.
 const CALM_TIMEOUT: Millis = 2_000;
 /// What has not come about after this long never will.
-const PATIENCE: Micros = 20_000 * MILLI;
+const PATIENCE: Micros = 120_000 * MILLI;
 
 pub fn run(seed: u64, trace: bool) -> Result<Tally, String> {
     let mut world = World::new(Rng::with_seed(seed), trace)?;
@@ -50,15 +51,18 @@ fn calm(world: &mut World) -> Result<(), String> {
     }
     let servers = world.hosts.dependable();
     until(world, "restart", |world| servers.iter().all(|id| world.hosts.node(id).is_some()))?;
-    world.demand_success(CALM_TIMEOUT);
+    let round_trip = world.network.longest_round_trip() / MILLI;
+    world.demand_success(CALM_TIMEOUT + 100 * round_trip.saturating_sub(20));
     let clients: Vec<usize> = servers.iter().map(|id| world.add_client(id, 3)).collect();
     until(world, "come to rest", |world| world.clients_are_done() && world.hosts.are_at_rest())?;
-    if world.hosts.living().len() == world.hosts.view.seats.len() {
-        until(world, "reclaim their dead keys", holds_no_dead_key)?;
-    }
+    let one_is_down = |world: &World| world.hosts.living().len() < world.hosts.view.seats.len();
+    until(world, "reclaim their dead keys", |world| {
+        one_is_down(world) || holds_no_dead_key(world)
+    })?;
     // What a peer has missed is remembered in memory only.
     if !world.lost_a_memory {
         until(world, "repair each other", all_agree)?;
+        until(world, "end their repairs", |world| one_is_down(world) || owes_no_repair(world))?;
     }
     for key in 0..world.workload.keys {
         let client = clients[world.rng.usize(..clients.len())];
@@ -92,4 +96,9 @@ fn all_agree(world: &World) -> bool {
         let first = stamps.next();
         stamps.all(|stamp| Some(stamp) == first)
     })
+}
+
+fn owes_no_repair(world: &World) -> bool {
+    let nodes = world.hosts.living().iter().filter_map(|id| world.hosts.node(id));
+    nodes.flat_map(|node| node.shards()).all(|shard| shard.backlog() == 0 && !shard.is_busy())
 }

@@ -49,7 +49,7 @@ pub struct World {
     /// By time, then by the order of scheduling.
     agenda: BTreeMap<(Micros, u64), Happening>,
     scheduled: u64,
-    network: Network,
+    pub network: Network,
     timing: Timing,
     chore_period: Micros,
     sync_time: Micros,
@@ -75,6 +75,7 @@ impl World {
         let (resend, verdict) = (rng.u32(2..10), rng.u32(5..80));
         let hasty =
             Timing { stragglers: 1, back_off: 1, resend, linger: 20, verdict, doublings: 7 };
+        let wide = rng.u8(..32) == 0;
         let mut world = Self {
             now: 0,
             hosts: Hosts::new(founders, || rng.f32() < disks),
@@ -83,9 +84,9 @@ impl World {
             trace,
             agenda: BTreeMap::new(),
             scheduled: 0,
-            network: Network::new(&mut rng),
-            timing: if rng.u8(..3) == 0 { Timing::DEFAULT } else { hasty },
-            chore_period: rng.u64(8..30) * MILLI,
+            network: Network::new(wide, &mut rng),
+            timing: if wide || rng.u8(..3) == 0 { Timing::DEFAULT } else { hasty },
+            chore_period: if wide { 100 } else { rng.u64(8..30) } * MILLI,
             sync_time: [100, 2 * MILLI][rng.usize(..2)],
             reckless: rng.u8(..10) == 0,
             ambush: [0.0, 0.0, 0.004, 0.03][rng.usize(..4)],
@@ -223,6 +224,7 @@ impl World {
         };
         node.cx.now = self.now / MILLI;
         node.cx.wall = node.cx.now as i64 + *skew_millis;
+        node.cx.round_trip = ((self.network.longest_round_trip() + self.sync_time) / MILLI) as u32;
         action(node);
         let syncs = node.seal().map(|records| disk.as_mut().unwrap().unsynced = records).is_some();
         for index in (0..self.workload.keys).filter(|_| node.is_synced()) {
