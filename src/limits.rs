@@ -6,7 +6,8 @@ const KIB: usize = 1024;
 const MIB: usize = 1024 * KIB;
 
 pub const DATABASES: u8 = 16;
-pub const KEY_BYTES: usize = 64 * KIB;
+/// With its prefix, it must fit the storage engine's 16-bit length.
+pub const KEY_BYTES: usize = 60 * KIB;
 /// A whole value must reach a lagging replica well within a request's timeout.
 pub const VALUE_BYTES: usize = 16 * MIB;
 pub const ARGUMENTS: usize = 1024 * 1024;

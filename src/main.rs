@@ -1,14 +1,17 @@
 //! Quorate: a leaderless, linearizable, replicated store that speaks the Redis protocol.
 
+mod admin;
 mod command;
 mod config;
 mod connection;
 mod limits;
 mod local;
+mod operator;
 mod protocol;
 mod resp;
 mod server;
 mod status;
+mod storage;
 mod transport;
 mod value;
 mod worker;
@@ -18,8 +21,10 @@ use std::process::ExitCode;
 use std::{env, fmt};
 
 use tracing::level_filters::LevelFilter;
+use tracing_subscriber::filter::Targets;
 use tracing_subscriber::fmt::format::Writer;
 use tracing_subscriber::fmt::time::{FormatTime, SystemTime};
+use tracing_subscriber::prelude::*;
 
 use crate::config::{Invocation, Mode};
 
@@ -38,6 +43,7 @@ fn main() -> ExitCode {
     let outcome = match mode {
         Mode::Local(settings) => local::run(&settings),
         Mode::Serve(settings) => server::run(settings),
+        Mode::Operate(task) => operator::run(task),
     };
     outcome.map_or_else(|error| fail(&error, ExitCode::FAILURE), |()| ExitCode::SUCCESS)
 }
@@ -45,6 +51,7 @@ fn main() -> ExitCode {
 fn start_logging(level: LevelFilter, mode: &Mode) {
     let author = match mode {
         Mode::Local(_) => "local".to_owned(),
+        Mode::Operate(_) => "operator".to_owned(),
         Mode::Serve(settings) => format!("replica {}", settings.id),
     };
     let colour = io::stderr().is_terminal() && env::var_os("NO_COLOR").is_none();
@@ -56,6 +63,9 @@ fn start_logging(level: LevelFilter, mode: &Mode) {
         .with_max_level(level)
         // It would report a closed stderr on stderr, and so panic.
         .log_internal_errors(false)
+        .finish()
+        // The storage engine has much to say, and its failures reach us as errors.
+        .with(Targets::new().with_target(env!("CARGO_CRATE_NAME"), level))
         .init();
 }
 

@@ -13,14 +13,17 @@ use signal_hook::iterator::Signals;
 use socket2::{Domain, SockRef, Socket, Type};
 use tracing::{debug, info, warn};
 
+use crate::admin::Admin;
 use crate::command::Session;
 use crate::config::{Settings, Transport};
 use crate::protocol::{Incarnation, ShardId};
 use crate::status::{Endpoints, Holdings, Status};
+use crate::storage::Storage;
 use crate::transport::{self, Discovery, Fabric, Mesh, Tcp};
-use crate::worker::{self, Mail, Mailbox};
+use crate::worker::{self, Mail, Mailbox, Shared};
 
 const LISTEN_BACKLOG: i32 = 4096;
+const WAITING_ERRANDS: usize = 16;
 /// Clients that come while the cluster is being founded are left waiting this long, since they
 /// would rather be served a moment late than be told `LOADING`.
 const FOUNDING_GRACE: Duration = Duration::from_millis(500);
@@ -42,23 +45,10 @@ pub fn run(settings: Settings) -> anyhow::Result<()> {
     let peers = listen(own).with_context(|| format!("cannot listen for peers on {own}"))?;
     info!("replica {id} listens for clients on {address} and for peers on {own}");
 
-    let status = Arc::new(Status::new(settings, Incarnation(fastrand::u128(..)), None));
-    let workers = worker::spawn_all(&status).context("cannot start the workers")?;
-    Mesh::start(peers, status.clone(), fabric, {
-        let workers = workers.clone();
-        move |discovery| match discovery {
-            Discovery::Link(link) => workers[link.route.worker].send(Mail::Link(link)),
-            Discovery::Restart(amendment) => workers[0].send(Mail::Wish(amendment)),
-        }
-    })?;
+    let (status, workers) = start(settings, peers, fabric)?;
     thread::Builder::new().name("clients".into()).spawn({
         let (status, workers) = (status.clone(), workers.clone());
         move || take_clients(&clients, &status, &workers)
-    })?;
-
-    thread::Builder::new().name("progress".into()).spawn({
-        let status = status.clone();
-        move || log_copies(&status)
     })?;
 
     signals.forever().next();
@@ -69,6 +59,35 @@ pub fn run(settings: Settings) -> anyhow::Result<()> {
     // Nothing is ever sent: this ends when the last worker drops its sender.
     let _ = drained.recv_timeout(status.settings.request_timeout);
     Ok(())
+}
+
+/// Loads what is stored, and starts every thread but the one that takes clients.
+fn start(
+    settings: Settings,
+    peers: TcpListener,
+    fabric: Arc<dyn Fabric>,
+) -> anyhow::Result<(Arc<Status>, Arc<[Mailbox]>)> {
+    let storage = settings.dir.as_ref().map(|dir| Storage::open(dir, &settings)).transpose()?;
+    let (incarnation, view) = match &storage {
+        Some(storage) => (storage.incarnation, storage.view.clone()),
+        None => (Incarnation(fastrand::u128(..)), None),
+    };
+    let status = Arc::new(Status::new(settings, incarnation, view));
+    thread::Builder::new().name("progress".into()).spawn({
+        let status = status.clone();
+        move || log_copies(&status)
+    })?;
+    let (errands, waiting) = crossbeam_channel::bounded(WAITING_ERRANDS);
+    let workers = worker::spawn_all(&Shared { status: status.clone(), storage, errands })?;
+    let mesh = Mesh::start(peers, status.clone(), fabric, {
+        let workers = workers.clone();
+        move |discovery| match discovery {
+            Discovery::Link(link) => workers[link.route.worker].send(Mail::Link(link)),
+            Discovery::Restart(amendment) => workers[0].send(Mail::Wish(amendment)),
+        }
+    })?;
+    Admin { status: status.clone(), mesh, workers: workers.clone() }.start(&waiting)?;
+    Ok((status, workers))
 }
 
 fn log_copies(status: &Status) {

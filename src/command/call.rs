@@ -4,7 +4,7 @@ use bytes::Bytes;
 
 use super::args::Args;
 use super::spec::{Flag, Handler, Parser, Row};
-use super::{Gather, Op, Session, errors};
+use super::{Errand, Gather, Op, Session, errors};
 use crate::limits;
 use crate::protocol::Key;
 use crate::resp::Reply;
@@ -25,6 +25,8 @@ pub enum Plan {
     One(Key, Op),
     /// The operations' outputs, in this order, are gathered into the answer.
     Many(Vec<(Key, Op)>, Gather),
+    /// Its outcome is the answer.
+    Errand(Errand),
 }
 
 impl Call {
@@ -56,7 +58,7 @@ impl Call {
         let single = match self.row.spec.handler {
             Handler::OneKey(_) => true,
             Handler::EachKey(step, _, gather) => self.words.len() == 1 + step && gather.is_flat(),
-            Handler::Local(_) => false,
+            Handler::Local(_) | Handler::Errand(_) => false,
         };
         single.then(|| &self.words[1][..])
     }
@@ -65,7 +67,7 @@ impl Call {
         let (words, step) = match self.row.spec.handler {
             Handler::OneKey(_) => (&self.words[1..2], 1),
             Handler::EachKey(step, ..) => (&self.words[1..], step),
-            Handler::Local(_) => (&[][..], 1),
+            Handler::Local(_) | Handler::Errand(_) => (&[][..], 1),
         };
         words.iter().step_by(step)
     }
@@ -82,6 +84,9 @@ impl Call {
         {
             return Err(errors::formatted(format!("LOADING {why}")));
         }
+        if session.status.is_full() && spec.has(Flag::Denyoom) {
+            return Err(errors::OUT_OF_MEMORY);
+        }
         let arguments = &self.words[1..];
         let one = |parse| self.operation(session, parse, arguments).map(|(k, op)| Plan::One(k, op));
         match spec.handler {
@@ -93,6 +98,9 @@ impl Call {
             Handler::EachKey(step, parse, gather) => {
                 let parts = arguments.chunks(step).map(|part| self.operation(session, parse, part));
                 Ok(Plan::Many(parts.collect::<Result<_, _>>()?, gather))
+            }
+            Handler::Errand(parse) => {
+                parse(Args::new(spec.name, &arguments[1..])).map(Plan::Errand)
             }
             Handler::Local(_) if arguments.len() > LOCAL_ARGUMENTS => {
                 Err(Reply::error("ERR too many arguments"))

@@ -10,6 +10,8 @@ pub const NOT_AN_INTEGER: Reply = Reply::error("ERR value is not an integer or o
 pub const KEY_TOO_LONG: Reply = Reply::error("ERR key exceeds maximum allowed size");
 pub const STRING_TOO_LONG: Reply =
     Reply::error("ERR string exceeds maximum allowed size (proto-max-bulk-len)");
+pub const OUT_OF_MEMORY: Reply =
+    Reply::error("OOM command not allowed when used memory > 'maxmemory'.");
 
 /// How much of a client's word an error repeats.
 const QUOTED_BYTES: usize = 128;

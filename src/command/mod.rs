@@ -8,6 +8,7 @@
 mod args;
 mod call;
 mod data;
+mod errand;
 mod errors;
 mod gather;
 mod local;
@@ -22,6 +23,7 @@ mod usage;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 pub use call::{Call, Plan};
+pub use errand::Errand;
 pub use gather::Gather;
 pub use op::Op;
 pub use session::Session;

@@ -7,7 +7,7 @@ use strum::IntoStaticStr;
 
 use super::args::Args;
 use super::table::TABLE;
-use super::{Gather, Op, Session};
+use super::{Errand, Gather, Op, Session};
 use crate::resp::Reply;
 
 pub struct Spec {
@@ -51,6 +51,8 @@ pub enum Handler {
     EachKey(usize, Parser, Gather),
     /// No keys: the replica answers by itself.
     Local(fn(&mut Session, Args) -> Result<Reply, Reply>),
+    /// No keys, and run off the worker.
+    Errand(fn(Args) -> Result<Errand, Reply>),
 }
 
 pub struct Group {

@@ -1,12 +1,12 @@
 //! Every command: its name, arity, flags, keys, arguments and purpose.
 
-use super::Gather;
 use super::data::expiry::Scale::{Ex, ExAt, Px, PxAt};
 use super::data::{counters, increx, keys, set, strings};
 use super::local::{client, config, connection, info, introspection, server};
 use super::spec::Flag::{self, *};
-use super::spec::Handler::{EachKey, Local, OneKey};
+use super::spec::Handler::{EachKey, Errand, Local, OneKey};
 use super::spec::{Group, Spec, command};
+use super::{Gather, errand};
 
 pub static TABLE: &[Group] = &[
     Group { name: "string", commands: STRING },
@@ -207,6 +207,23 @@ const SERVER: &[Spec] = &[
         .summary("Reports on this replica and its peers."),
     command("time", 1, &[Loading, Stale, Fast], Local(server::time))
         .summary("Reads this replica's clock."),
+    command("quorate", -2, &[], Local(introspection::help))
+        .summary("Manages the cluster. The quorate program's subcommands are built on these."),
+    command("quorate|members", 2, ADMIN, Errand(errand::members))
+        .summary("Gives the epoch, and each member's id, address, duty and state."),
+    command("quorate|add", -3, &[Admin, Noscript], Errand(errand::add))
+        .usage("address [REPLACE]")
+        .summary("Gives a seat to the empty replica at that peer address."),
+    command("quorate|remove", 3, &[Admin, Noscript], Errand(errand::remove))
+        .usage("id")
+        .summary("Takes a member's seat away."),
+    command("quorate|recover", 2, ADMIN, Errand(errand::recover))
+        .summary("Makes this replica a new cluster alone, which may lose acknowledged writes."),
+    command("quorate|dump", 4, &[Admin, Noscript], Errand(errand::dump))
+        .usage("shard cursor")
+        .summary("Gives a page of one shard's keys."),
+    command("quorate|help", 2, ANY_TIME, Local(introspection::help))
+        .summary("Lists the subcommands."),
     command("config", -2, &[], Local(introspection::help))
         .summary("Inspects this replica's settings."),
     command("config|get", -3, ADMIN, Local(config::get))

@@ -20,6 +20,8 @@ pub fn loading_replica() -> Arc<Status> {
         bind: [127, 0, 0, 1].into(),
         port: 6379,
         workers: 1,
+        maxmemory: 0,
+        dir: None,
         transport: Transport::Tcp,
         request_timeout: Duration::from_secs(2),
         max_clients: 3,
@@ -64,7 +66,7 @@ pub fn op(line: &str) -> Result<Op, Reply> {
     match plan(&mut session(&replica()), line) {
         Plan::One(_, op) => Ok(op),
         Plan::Reply(reply) => Err(reply),
-        Plan::Many(..) => panic!("{line} has several operations"),
+        Plan::Many(..) | Plan::Errand(_) => panic!("{line} is not one operation"),
     }
 }
 

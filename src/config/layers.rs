@@ -11,7 +11,7 @@ use clap::{Arg, ArgMatches, Args, Command, CommandFactory, FromArgMatches};
 use tracing::level_filters::LevelFilter;
 
 use super::options::{Cli, Common};
-use super::{LocalSettings, Settings, file};
+use super::{LocalSettings, Settings, Task, file};
 
 const CONFIG: &str = "config";
 
@@ -26,6 +26,7 @@ pub struct Invocation {
 pub enum Mode {
     Local(LocalSettings),
     Serve(Settings),
+    Operate(Task),
 }
 
 /// `args` starts with the program's name. `--help` and `--version` print and exit.
@@ -35,7 +36,10 @@ pub fn load(
 ) -> Result<Invocation> {
     let mut args = with_subcommand(args.into_iter().collect());
     let variable = |flag: &str| environment(&variable_for(flag)).filter(|text| !text.is_empty());
-    args.extend(implied_flags(&parse(&args)?, variable)?);
+    let given = parse(&args)?;
+    if matches!(given.subcommand_name(), Some("local" | "serve")) {
+        args.extend(implied_flags(&given, variable)?);
+    }
 
     let matches = parse(&args)?;
     Ok(match Cli::from_arg_matches(&matches)? {
@@ -43,6 +47,9 @@ pub fn load(
             log_level: local.common.log_level,
             mode: Mode::Local(local.settings(common_flags(&matches))?),
         },
+        Cli::Operate(task) => {
+            Invocation { log_level: LevelFilter::WARN, mode: Mode::Operate(task) }
+        }
         Cli::Serve(serve) => {
             Invocation { log_level: serve.common.log_level, mode: Mode::Serve(serve.settings()?) }
         }

@@ -8,8 +8,11 @@ mod layers;
 mod options;
 mod parse;
 mod settings;
+mod tasks;
 #[cfg(test)]
 mod tests;
 
 pub use layers::{Invocation, Mode, load, variable_for};
+pub use parse::address;
 pub use settings::{LocalSettings, RdmaSettings, Settings, Transport};
+pub use tasks::{MemberTask, Target, Task};

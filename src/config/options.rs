@@ -10,7 +10,7 @@ use clap::{Args, Parser, ValueEnum};
 use tracing::level_filters::LevelFilter;
 
 use super::parse::{self, Peers};
-use super::{LocalSettings, RdmaSettings, Settings, Transport};
+use super::{LocalSettings, RdmaSettings, Settings, Task, Transport};
 use crate::protocol::{MAX_REPLICAS, ReplicaId};
 
 const MAX_WORKERS: usize = 64;
@@ -32,6 +32,8 @@ pub enum Cli {
     /// Run one replica
     #[command(after_help = LAYERS_HELP)]
     Serve(Serve),
+    #[command(flatten)]
+    Operate(Task),
 }
 
 #[derive(Args)]
@@ -68,6 +70,14 @@ pub struct Common {
     /// The address for clients
     #[arg(long, value_name = "IP", default_value = "127.0.0.1")]
     bind: IpAddr,
+
+    /// Keep the data in this folder; `local` makes one in it for each replica [default: memory only]
+    #[arg(long, value_name = "DIR")]
+    dir: Option<PathBuf>,
+
+    /// Refuse commands that add data beyond this size, such as 2gb; 0 is no limit
+    #[arg(long, value_name = "SIZE", default_value = "0", value_parser = parse::size)]
+    maxmemory: usize,
 
     /// Threads a replica, 1 to 64 [default: its share of all cores but one, at most 8]
     #[arg(long, value_name = "N", value_parser = parse::number(1..=MAX_WORKERS))]
@@ -137,7 +147,9 @@ impl Serve {
             transport: common.transport(),
             request_timeout: common.request_timeout,
             max_clients: common.max_clients,
+            maxmemory: common.maxmemory,
             cluster_name: common.cluster_name,
+            dir: common.dir,
         })
     }
 }
@@ -154,6 +166,7 @@ impl Local {
             ports: common.port..=last_port,
             workers: common.workers(replicas),
             transport: common.transport(),
+            dir: common.dir,
             passed_on,
         })
     }

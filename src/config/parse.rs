@@ -58,7 +58,7 @@ pub fn peers(text: &str) -> Result<Peers> {
 }
 
 /// Names are not resolved here: a peer's name may not exist until that peer has started.
-fn address(text: &str) -> Option<String> {
+pub fn address(text: &str) -> Option<String> {
     if let Ok(address) = text.parse::<SocketAddr>() {
         return (address.port() != 0).then(|| address.to_string());
     }
@@ -87,4 +87,23 @@ pub fn timeout(text: &str) -> Result<Duration> {
     let [least, most] = [TIMEOUTS.start(), TIMEOUTS.end()].map(|&t| humantime::format_duration(t));
     ensure!(TIMEOUTS.contains(&timeout), "expected a time from {least} to {most}");
     Ok(timeout)
+}
+
+/// Redis's spellings: `k`, `m` and `g` are powers of 1,000, and `kb`, `mb` and `gb` of 1,024.
+pub fn size(text: &str) -> Result<usize> {
+    let text = text.trim().to_ascii_lowercase();
+    let (digits, unit) =
+        text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
+    let unit: Option<usize> = match unit.trim() {
+        "" | "b" => Some(1),
+        "k" => Some(1_000),
+        "m" => Some(1_000_000),
+        "g" => Some(1_000_000_000),
+        "kb" | "kib" => Some(1 << 10),
+        "mb" | "mib" => Some(1 << 20),
+        "gb" | "gib" => Some(1 << 30),
+        _ => None,
+    };
+    let size = unit.zip(digits.parse().ok()).and_then(|(unit, count)| unit.checked_mul(count));
+    size.context("expected a whole number and perhaps a unit, such as 500mb or 2gb")
 }

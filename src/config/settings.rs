@@ -2,6 +2,7 @@
 
 use std::net::IpAddr;
 use std::ops::RangeInclusive;
+use std::path::PathBuf;
 use std::time::Duration;
 
 use crate::protocol::ReplicaId;
@@ -19,6 +20,10 @@ pub struct Settings {
     pub transport: Transport,
     pub request_timeout: Duration,
     pub max_clients: usize,
+    /// In bytes of data, or 0 for no limit.
+    pub maxmemory: usize,
+    /// `None` keeps the data in memory only.
+    pub dir: Option<PathBuf>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -43,6 +48,8 @@ pub struct LocalSettings {
     /// For each replica.
     pub workers: usize,
     pub transport: Transport,
+    /// Holds a folder for each replica.
+    pub dir: Option<PathBuf>,
     /// Flags for every `quorate serve`. A flag that follows these overrides them.
     pub passed_on: Vec<String>,
 }

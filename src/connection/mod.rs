@@ -13,7 +13,7 @@ mod tests;
 
 use std::time::{Duration, Instant};
 
-use crate::command::{Call, Op, Plan, Session};
+use crate::command::{Call, Errand, Op, Plan, Session};
 use crate::limits;
 use crate::protocol::{Failure, Key};
 use crate::resp::{Reply, Request, Requests};
@@ -115,6 +115,11 @@ impl Connection {
         }
         self.failing &= !self.pipeline.is_empty();
         self.close_when_due(now);
+    }
+
+    /// An errand that `advance` has started. It is completed like an operation.
+    pub fn take_errand(&mut self) -> Option<(Ticket, Errand)> {
+        self.pipeline.errand.take()
     }
 
     /// Whether time alone can change anything. While so, call [`Self::advance`] every 100 ms or so.

@@ -10,7 +10,7 @@ use smallvec::SmallVec;
 
 use super::failure;
 use super::fanout::Fanout;
-use crate::command::{Op, Plan};
+use crate::command::{Errand, Op, Plan};
 use crate::limits;
 use crate::protocol::{Class, Command, Failure, Key};
 use crate::resp::Reply;
@@ -33,6 +33,8 @@ pub struct Pipeline {
     first: u32,
     /// Set if the commands in flight have one key.
     run: Option<Run>,
+    /// Started, and not yet taken by the worker.
+    pub errand: Option<(Ticket, Errand)>,
 }
 
 struct Run {
@@ -83,6 +85,10 @@ impl Pipeline {
                 }
                 submit(Ticket { command, part: 0 }, key, op, deadline);
                 Started::One { writes }
+            }
+            Plan::Errand(errand) => {
+                self.errand = Some((Ticket { command, part: 0 }, errand));
+                Started::One { writes: true }
             }
             Plan::Many(parts, gather) => {
                 Started::Many(Box::new(Fanout::new(parts, gather, deadline)))

@@ -89,6 +89,8 @@ fn session() -> Session {
         bind: local.ip(),
         port: local.port(),
         workers: 1,
+        maxmemory: 0,
+        dir: None,
         transport: Transport::Tcp,
         request_timeout: TIMEOUT,
         max_clients: 1,

@@ -4,8 +4,10 @@ mod probe;
 mod replica;
 
 use std::fmt::Write as _;
+use std::fs;
 use std::io::{self, Write as _};
 use std::net::{Ipv4Addr, SocketAddr, TcpListener};
+use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::sleep;
@@ -45,7 +47,10 @@ impl Cluster {
         for signal in [SIGINT, SIGTERM] {
             signal_hook::flag::register(signal, Arc::clone(&cluster.stop))?;
         }
-        let peers = choose_peer_addresses(settings)?.join(",");
+        let mut peers = choose_peer_addresses(settings)?.join(",");
+        if let Some(dir) = &settings.dir {
+            peers = remembered(dir, peers).with_context(|| format!("folder {}", dir.display()))?;
+        }
         for (id, port) in (1..).zip(settings.ports.clone()) {
             let replica = Replica::spawn(id, port, &peers, settings);
             cluster.running.push(replica.with_context(|| format!("cannot start replica {id}"))?);
@@ -129,6 +134,25 @@ fn choose_peer_addresses(settings: &LocalSettings) -> Result<Vec<String>> {
     let peers = clients.iter().map(|_| TcpListener::bind((Ipv4Addr::LOCALHOST, 0)));
     let peers = peers.collect::<io::Result<Vec<_>>>().context("no free port for peers")?;
     peers.iter().map(|peer| Ok(peer.local_addr()?.to_string())).collect()
+}
+
+/// The stored views name the peers' addresses, so a durable cluster keeps its first ones.
+fn remembered(dir: &Path, fresh: String) -> Result<String> {
+    let path = dir.join("peers");
+    if !path.exists() {
+        fs::create_dir_all(dir)?;
+        let mut draft = tempfile::NamedTempFile::new_in(dir)?;
+        draft.write_all(fresh.as_bytes())?;
+        draft.as_file().sync_all()?;
+        draft.persist(&path)?;
+    }
+    let stored = fs::read_to_string(path)?;
+    let replicas = stored.split(',').count();
+    ensure!(
+        replicas == fresh.split(',').count(),
+        "it holds {replicas} replicas; give --replicas {replicas}"
+    );
+    Ok(stored)
 }
 
 fn hold_client_port(port: u16, settings: &LocalSettings) -> Result<TcpListener> {

@@ -34,6 +34,9 @@ impl Replica {
             // The file is for `local`, and has keys that `serve` would refuse.
             .env_remove(variable_for("config"))
             .stdin(Stdio::null());
+        if let Some(dir) = &settings.dir {
+            command.arg("--dir").arg(dir.join(format!("replica-{id}")));
+        }
         #[cfg(target_os = "linux")]
         die_with_this_thread(&mut command);
 

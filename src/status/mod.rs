@@ -108,6 +108,10 @@ impl Status {
         })
     }
 
+    pub fn is_full(&self) -> bool {
+        self.settings.maxmemory > 0 && self.data_bytes() > self.settings.maxmemory
+    }
+
     /// Roughly the memory that keys and values take, as of a millisecond ago.
     pub fn data_bytes(&self) -> usize {
         self.data_bytes.load(Ordering::Relaxed)

@@ -12,7 +12,7 @@ use tracing::warn;
 
 use super::client::Client;
 use super::clock::Clock;
-use super::mail::{Origin, Submission};
+use super::mail::{Origin, Submission, Work};
 use super::token::Source;
 use crate::command::Session;
 use crate::connection::Connection;
@@ -90,7 +90,7 @@ impl Clients {
         }
     }
 
-    pub fn read(&mut self, clock: &Clock, submit: &mut dyn FnMut(Submission)) {
+    pub fn read(&mut self, clock: &Clock, submit: &mut dyn FnMut(Work)) {
         for &index in &self.listed {
             let client = &mut self.clients[index];
             if self.reading && client.can_read() {
@@ -101,7 +101,7 @@ impl Clients {
     }
 
     /// Sends the replies, and keeps listed only the clients that could do more at once.
-    pub fn write(&mut self, clock: &Clock, submit: &mut dyn FnMut(Submission)) {
+    pub fn write(&mut self, clock: &Clock, submit: &mut dyn FnMut(Work)) {
         self.listed.retain(|&index| {
             let client = &mut self.clients[index];
             if client.has_results {
@@ -131,7 +131,7 @@ fn advance(
     client: &mut Client,
     (worker, index): (usize, usize),
     clock: &Clock,
-    submit: &mut dyn FnMut(Submission),
+    submit: &mut dyn FnMut(Work),
 ) {
     client.has_results = false;
     if !client.is_open() {
@@ -140,8 +140,12 @@ fn advance(
     client.connection.advance(clock.now, &mut |ticket, key, op, deadline| {
         client.in_flight += 1;
         let origin = Origin { worker, client: index, ticket };
-        submit(Submission { origin, shard: ShardId::of(&key), key, op, deadline });
+        submit(Work::Op(Submission { origin, shard: ShardId::of(&key), key, op, deadline }));
     });
+    if let Some((ticket, errand)) = client.connection.take_errand() {
+        client.in_flight += 1;
+        submit(Work::Errand(Origin { worker, client: index, ticket }, errand));
+    }
     if client.connection.is_finished() {
         client.close();
     }

@@ -8,9 +8,12 @@ use slab::Slab;
 use super::clock::Clock;
 use super::mail::{Origin, Submission};
 use crate::command::Op;
-use crate::protocol::{Client, Failure, Node, ShardId, Ticket};
+use crate::protocol::{
+    Client, Failure, Identity, Node, Record, Setup, ShardId, ShardSet, Ticket, Timing,
+};
 use crate::resp::Reply;
 use crate::status::Holdings;
+use crate::storage::Storage;
 
 /// A gather that is given up leaves its sender here, until this many later ones push it out.
 const MAX_GATHERS: usize = 256;
@@ -23,8 +26,17 @@ pub struct Core {
 }
 
 impl Core {
-    pub fn new(node: Node<Op>) -> Self {
-        Self { node, origins: Slab::new(), gathers: BTreeMap::new(), next_gather: 0 }
+    /// The node of these shards, with all that is stored for them.
+    pub fn load(me: Identity, shards: ShardSet, storage: Option<&Storage>) -> anyhow::Result<Self> {
+        let (all_shards, boot) = (ShardId::all().collect(), storage.map(|storage| storage.boot));
+        let mut node = Node::new(Setup { me, timing: Timing::DEFAULT, shards, all_shards, boot });
+        if let Some(storage) = storage {
+            storage.view.clone().map(|view| node.restore(Record::View(view)));
+            shards
+                .iter()
+                .try_for_each(|shard| storage.load(shard, |record| node.restore(record)))?;
+        }
+        Ok(Self { node, origins: Slab::new(), gathers: BTreeMap::new(), next_gather: 0 })
     }
 
     pub fn submit(&mut self, submission: Submission, clock: &Clock) {

@@ -32,6 +32,8 @@ pub struct Links {
     unreachable: ReplicaSet,
     /// What the protocol was last told. It has added any others by itself.
     suspects: ReplicaSet,
+    /// Whether a link has come or gone since the last report.
+    pub changed: bool,
     last_traffic: Instant,
     encoder: Encoder,
 }
@@ -45,6 +47,7 @@ impl Links {
             routes: vec![[None; ShardId::COUNT]; MAX_REPLICAS],
             unreachable: ReplicaSet::default(),
             suspects: ReplicaSet::default(),
+            changed: false,
             last_traffic: Instant::now(),
             encoder: Encoder::default(),
         }
@@ -124,7 +127,12 @@ impl Links {
         self.peers_where(Link::is_congested)
     }
 
-    pub fn report(&self) -> Vec<PeerReport> {
+    pub fn longest_round_trip(&self) -> Duration {
+        self.links.iter().map(|(_, link)| link.health.round_trip).max().unwrap_or_default()
+    }
+
+    pub fn report(&mut self) -> Vec<PeerReport> {
+        self.changed = false;
         self.peers.iter().map(|peer| self.report_on(peer)).collect()
     }
 
@@ -177,6 +185,7 @@ impl Links {
     }
 
     fn reroute(&mut self) {
+        self.changed = true;
         self.routes.fill([None; ShardId::COUNT]);
         for (index, link) in &self.links {
             for shard in link.route.shards.iter() {

@@ -3,13 +3,13 @@
 use std::io;
 use std::net::TcpStream;
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, Sender, TrySendError};
 use mio::{Poll, Waker};
 
 use super::token::Source;
-use crate::command::{Op, Session};
+use crate::command::{Errand, Op, Session};
 use crate::connection::Ticket;
 use crate::protocol::membership::view::Debt;
 use crate::protocol::{Amendment, Failure, Key, Node, ShardId, ShardSet};
@@ -29,8 +29,8 @@ pub enum Mail {
     Gather(ShardId, Sender<()>),
     /// Look at the worker's part of the data. It must be quick.
     Inspect(Box<dyn FnOnce(&Node<Op>) + Send>),
-    /// The last batch of records is on disk.
-    Synced,
+    /// The last batch of records is on disk, and took this long.
+    Synced(Duration),
     /// Read no more requests, and drop this sender once those already read are answered.
     Stop(Sender<()>),
 }
@@ -42,6 +42,12 @@ pub struct Batch {
     pub results: Vec<(Origin, Result<Reply, Failure>)>,
     /// For the first worker, which sits on the council.
     pub copied: Option<(Debt, ShardSet)>,
+}
+
+/// What a client has started.
+pub enum Work {
+    Op(Submission),
+    Errand(Origin, Errand),
 }
 
 pub struct Submission {
@@ -77,6 +83,10 @@ impl Mailbox {
         self.wake();
     }
 
+    pub fn reply(&self, origin: Origin, reply: Reply) {
+        self.send(Mail::Batch(Batch { results: vec![(origin, Ok(reply))], ..Batch::default() }));
+    }
+
     fn wake(&self) {
         self.waker.wake().expect("an eventfd can always be written");
     }
@@ -95,6 +105,10 @@ impl Outgoing {
 
     pub fn to(&mut self, worker: usize) -> &mut Batch {
         self.batches[worker].get_or_insert_default()
+    }
+
+    pub fn mailboxes(&self) -> Arc<[Mailbox]> {
+        self.mailboxes.clone()
     }
 
     pub fn wake_all(&self) {

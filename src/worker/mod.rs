@@ -20,40 +20,62 @@ use crossbeam_channel::{Receiver, Sender};
 use mio::{Events, Poll};
 
 use self::core::Core;
-use crate::command::Op;
+use crate::command::Errand;
+use crate::protocol::Notice;
 use crate::protocol::ids::Epoch;
-use crate::protocol::{Node, Notice, Setup, ShardId, Timing};
+use crate::resp::Reply;
 use crate::status::Status;
+use crate::storage::Storage;
 use crate::transport::{HEARTBEAT, owned_by, owner};
 use clients::Clients;
 use clock::{Clock, Every};
 use links::Links;
-pub use mail::{Mail, Mailbox};
-use mail::{Outgoing, Submission};
+pub use mail::{Mail, Mailbox, Origin};
+use mail::{Outgoing, Work};
 use token::Source;
 
 /// The unit of the protocol's waits. Only a worker with commands in flight ticks.
 const TICK: Duration = Duration::from_millis(1);
+/// A longer one is a pause, not a distance.
+const LONGEST_ROUND_TRIP: Duration = Duration::from_millis(500);
 
-/// Starts the replica's workers, and gives their mailboxes.
-pub fn spawn_all(status: &Arc<Status>) -> io::Result<Arc<[Mailbox]>> {
-    let polls = (0..status.settings.workers).map(|_| Poll::new()).collect::<Result<Vec<_>, _>>()?;
+const TOO_MANY_ERRANDS: Reply = Reply::error("TRYAGAIN too many QUORATE commands are waiting");
+
+/// What all the workers of a replica have in common.
+#[derive(Clone)]
+pub struct Shared {
+    pub status: Arc<Status>,
+    pub storage: Option<Arc<Storage>>,
+    pub errands: Sender<(Origin, Errand)>,
+}
+
+/// Starts the replica's workers, and gives their mailboxes once all have loaded their shards.
+pub fn spawn_all(shared: &Shared) -> anyhow::Result<Arc<[Mailbox]>> {
+    let count = shared.status.settings.workers;
+    let polls = (0..count).map(|_| Poll::new()).collect::<Result<Vec<_>, _>>()?;
     let opened = polls.iter().map(Mailbox::open).collect::<Result<Vec<_>, _>>()?;
     let (mailboxes, inboxes): (Vec<_>, Vec<_>) = opened.into_iter().unzip();
     let mailboxes: Arc<[Mailbox]> = mailboxes.into();
+    let (report, reports) = crossbeam_channel::bounded(count);
     for (index, (poll, inbox)) in polls.into_iter().zip(inboxes).enumerate() {
-        let (status, mailboxes) = (status.clone(), mailboxes.clone());
+        let (shared, mailboxes, report) = (shared.clone(), mailboxes.clone(), report.clone());
         std::thread::Builder::new().name(format!("worker-{index}")).spawn(move || {
-            pinning::pin(&status.settings, index);
-            Worker::new(index, status, poll, inbox, mailboxes).run();
+            pinning::pin(&shared.status.settings, index);
+            // Nobody listens any more if another worker has failed first.
+            match Worker::load(index, shared, poll, inbox, mailboxes) {
+                Ok(worker) => report.send(Ok(())).map(|()| worker.run()),
+                Err(error) => report.send(Err(error)),
+            }
         })?;
     }
-    Ok(mailboxes)
+    reports.iter().take(count).collect::<anyhow::Result<()>>().map(|()| mailboxes)
 }
 
 struct Worker {
     index: usize,
     status: Arc<Status>,
+    storage: Option<Arc<Storage>>,
+    errands: Sender<(Origin, Errand)>,
     poll: Poll,
     inbox: Receiver<Mail>,
     outgoing: Outgoing,
@@ -65,38 +87,39 @@ struct Worker {
     clock: Clock,
     tick: Every,
     chores: Every,
+    /// Of the last batch.
+    sync_time: Duration,
     /// Held from a request to stop until every client has its replies.
     draining: Option<Sender<()>>,
 }
 
 impl Worker {
-    fn new(
+    fn load(
         index: usize,
-        status: Arc<Status>,
+        Shared { status, storage, errands }: Shared,
         poll: Poll,
         inbox: Receiver<Mail>,
         mailboxes: Arc<[Mailbox]>,
-    ) -> Self {
-        let clock = Clock::new();
-        let shards = owned_by(index, status.settings.workers);
-        let (me, all_shards) = (status.membership.me, ShardId::all().collect());
-        let node: Node<Op> =
-            Node::new(Setup { me, timing: Timing::DEFAULT, shards, all_shards, boot: None });
-        Self {
+    ) -> anyhow::Result<Self> {
+        let (shards, clock) = (owned_by(index, status.settings.workers), Clock::new());
+        Ok(Self {
             index,
             poll,
             inbox,
             outgoing: Outgoing::new(mailboxes),
             clients: Clients::new(index, status.settings.request_timeout),
             links: Links::new(shards),
-            core: Core::new(node),
+            core: Core::load(status.membership.me, shards, storage.as_deref())?,
             epoch: Epoch::default(),
             tick: Every::new(TICK, clock.now),
             chores: Every::new(HEARTBEAT, clock.now),
             clock,
             status,
+            storage,
+            errands,
+            sync_time: Duration::ZERO,
             draining: None,
-        }
+        })
     }
 
     fn run(mut self) {
@@ -150,6 +173,9 @@ impl Worker {
         self.seal();
 
         self.links.send(&self.clock, &mut self.core.node);
+        if chores_due || self.links.changed {
+            self.status.peer_reports.update(self.index, self.links.report());
+        }
         self.status.report_paths(self.index, &self.core.node.cx.tally.paths);
         self.with_clients(Clients::write);
         self.outgoing.post();
@@ -167,10 +193,12 @@ impl Worker {
             return;
         }
         self.core.node.cx.congested = self.links.congested();
+        // Our own sync stands in for the peer's. Either may first wait for the one before it.
+        let round_trip = self.links.longest_round_trip() + 4 * self.sync_time;
+        self.core.node.cx.round_trip = round_trip.min(LONGEST_ROUND_TRIP).as_millis() as u32;
         self.core.node.tick();
         if chores_due {
             self.core.node.chore();
-            self.status.peer_reports.update(self.index, self.links.report());
         }
         self.status.report_holdings(self.index, self.core.holdings());
     }
@@ -189,9 +217,13 @@ impl Worker {
         }
     }
 
-    /// Passes on what the node may now say, but for its messages.
+    /// Hands the disk its next batch, and passes on what the node may now say, but for messages.
     fn seal(&mut self) {
-        self.core.node.seal();
+        if let (Some(records), Some(storage)) = (self.core.node.seal(), &self.storage) {
+            let (mailboxes, index) = (self.outgoing.mailboxes(), self.index);
+            let began = self.clock.now;
+            storage.store(records, move || mailboxes[index].send(Mail::Synced(began.elapsed())));
+        }
         for (origin, result) in self.core.answers() {
             if origin.worker == self.index {
                 self.clients.complete(origin, result);
@@ -235,7 +267,10 @@ impl Worker {
                 Mail::Wish(amendment) => self.core.node.wish(amendment),
                 Mail::Gather(shard, done) => self.core.gather(shard, done),
                 Mail::Inspect(inspect) => inspect(&self.core.node),
-                Mail::Synced => self.core.node.on_synced(),
+                Mail::Synced(took) => {
+                    self.sync_time = took;
+                    self.core.node.on_synced();
+                }
                 Mail::Stop(drained) => {
                     self.clients.stop_reading();
                     self.draining = Some(drained);
@@ -245,13 +280,18 @@ impl Worker {
     }
 
     /// Serves the clients, and sends each operation that they start to the owner of its key.
-    fn with_clients(&mut self, serve: fn(&mut Clients, &Clock, &mut dyn FnMut(Submission))) {
-        serve(&mut self.clients, &self.clock, &mut |submission| match owner(
-            submission.shard,
-            self.status.settings.workers,
-        ) {
-            worker if worker == self.index => self.core.submit(submission, &self.clock),
-            worker => self.outgoing.to(worker).submissions.push(submission),
+    fn with_clients(&mut self, serve: fn(&mut Clients, &Clock, &mut dyn FnMut(Work))) {
+        serve(&mut self.clients, &self.clock, &mut |work| match work {
+            Work::Op(submission) => match owner(submission.shard, self.status.settings.workers) {
+                worker if worker == self.index => self.core.submit(submission, &self.clock),
+                worker => self.outgoing.to(worker).submissions.push(submission),
+            },
+            Work::Errand(origin, errand) => {
+                if let Err(full) = self.errands.try_send((origin, errand)) {
+                    let refusal = (full.into_inner().0, Ok(TOO_MANY_ERRANDS));
+                    self.outgoing.to(self.index).results.push(refusal);
+                }
+            }
         });
     }
 }

@@ -106,38 +106,3 @@ fn without_a_majority_each_command_fails_and_noquorum_means_never() {
         }
     }
 }
-
-#[test]
-fn a_restarted_replica_answers_loading_and_does_not_vote() {
-    let mut cluster = Cluster::start_with(3, SHORT_TIMEOUT);
-    run_patiently(&cluster, 3, "MSET kept v deleted v");
-    cluster[3].process.kill();
-    run_patiently(&cluster, 1, "DEL deleted");
-    cluster[3].restart();
-
-    let mut restarted = cluster.client(3);
-    assert_eq!(restarted.run("GET kept").error_code(), Some("LOADING"));
-    for id in [1, 2] {
-        assert_eq!(run_patiently(&cluster, id, "GET kept"), "v");
-        assert_eq!(run_patiently(&cluster, id, "GET deleted"), Reply::Null);
-    }
-
-    cluster[2].process.kill();
-    let mut survivor = cluster.client(1);
-    assert_eq!(survivor.run("GET kept").error_code(), Some("NOQUORUM"));
-    assert!(matches!(survivor.run("INCR n").error_code(), Some("NOQUORUM" | "UNCERTAIN")));
-    assert_eq!(restarted.run("SET kept lost").error_code(), Some("LOADING"));
-    assert_eq!(restarted.info().field("loading"), "1");
-}
-
-#[test]
-fn a_restarted_majority_does_not_found_an_empty_cluster() {
-    let mut cluster = Cluster::start_with(3, SHORT_TIMEOUT);
-    run_patiently(&cluster, 1, "SET k v");
-    cluster[2].restart();
-    cluster[3].restart();
-    assert_eq!(cluster.client(1).run("GET k").error_code(), Some("NOQUORUM"));
-    for id in [2, 3] {
-        assert_eq!(cluster.client(id).run("GET k").error_code(), Some("LOADING"));
-    }
-}

@@ -67,7 +67,7 @@ fn a_request_that_never_ends_holds_up_no_one() {
 #[test]
 fn a_key_past_the_limit_is_refused_and_the_connection_goes_on() {
     let cluster = Cluster::start(3);
-    let (mut client, longest) = (cluster.client(1), "k".repeat(64 * KIB));
+    let (mut client, longest) = (cluster.client(1), "k".repeat(60 * KIB));
     assert_eq!(client.run(&format!("SET {longest} v")), "OK");
     assert_eq!(client.run(&format!("SET {longest}k v")).error_code(), Some("ERR"));
     assert_eq!(client.run(&format!("MSET short v {longest}k v")).error_code(), Some("ERR"));

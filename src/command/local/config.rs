@@ -18,9 +18,9 @@ pub fn get(session: &mut Session, args: Args) -> Result<Reply, Reply> {
 
 fn parameters(settings: &Settings) -> Vec<(&'static str, String)> {
     let fixed = [
-        ("appendonly", "no"),
+        ("appendfsync", "always"),
+        ("appendonly", if settings.dir.is_some() { "yes" } else { "no" }),
         ("cluster-enabled", "no"),
-        ("maxmemory", "0"),
         ("maxmemory-policy", "noeviction"),
         ("notify-keyspace-events", ""),
         ("replica-read-only", "no"),
@@ -35,6 +35,8 @@ fn parameters(settings: &Settings) -> Vec<(&'static str, String)> {
         ("id", settings.id.to_string()),
         ("max-clients", settings.max_clients.to_string()),
         ("maxclients", settings.max_clients.to_string()),
+        ("maxmemory", settings.maxmemory.to_string()),
+        ("dir", settings.dir.clone().unwrap_or_default().display().to_string()),
         ("peers", settings.peers.join(",")),
         ("port", settings.port.to_string()),
         ("proto-max-bulk-len", limits::VALUE_BYTES.to_string()),

@@ -68,13 +68,13 @@ fn clients(status: &Status, report: &mut Report) {
     report.field("blocked_clients", 0);
 }
 
-fn memory(_: &Status, report: &mut Report) {
+fn memory(status: &Status, report: &mut Report) {
     if let Some(bytes) = resident_bytes() {
         report.field("used_memory", bytes);
         report.field("used_memory_human", format_args!("{:.2}M", bytes as f64 / 1024.0 / 1024.0));
         report.field("used_memory_rss", bytes);
     }
-    report.field("maxmemory", 0);
+    report.field("maxmemory", status.settings.maxmemory);
     report.field("maxmemory_policy", "noeviction");
 }
 
@@ -86,7 +86,7 @@ fn resident_bytes() -> Option<u64> {
 
 fn persistence(status: &Status, report: &mut Report) {
     report.field("loading", u8::from(status.loading().is_some()));
-    report.field("aof_enabled", 0);
+    report.field("aof_enabled", u8::from(status.settings.dir.is_some()));
 }
 
 fn stats(status: &Status, report: &mut Report) {

@@ -88,7 +88,7 @@ fn describe(row: &Row) -> Reply {
     let (first, last, step) = match spec.handler {
         Handler::OneKey(_) => (1, 1, 1),
         Handler::EachKey(step, ..) => (1, -1, step as i64),
-        Handler::Local(_) => (0, 0, 0),
+        Handler::Local(_) | Handler::Errand(_) => (0, 0, 0),
     };
     let key_spec = (first > 0).then(|| key_spec(spec, last.min(0), step));
     let subcommands: Vec<_> = row.subcommands().map(describe).collect();

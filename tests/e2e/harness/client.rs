@@ -89,6 +89,14 @@ impl Client {
         self.stream.write_all(bytes).unwrap();
     }
 
+    pub fn try_write(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.stream.write_all(bytes)
+    }
+
+    pub fn try_read(&mut self) -> io::Result<Reply> {
+        self.try_read_raw().map(Reply::decode)
+    }
+
     pub fn close_write_half(&mut self) {
         self.stream.shutdown(Shutdown::Write).unwrap();
     }

@@ -1,18 +1,25 @@
 //! A cluster of `quorate serve` processes on loopback.
 
 use std::ops::{Index, IndexMut};
-use std::process::Command;
+use std::path::PathBuf;
+use std::process::{Command, ExitStatus};
 
-use super::{Client, Port, Process, wait_until};
+use nix::sys::signal::Signal;
+use tempfile::TempDir;
+
+use super::{Client, Port, Process, quorate, wait_until};
 
 /// Indexed by replica id, from 1.
 pub struct Cluster {
     replicas: Vec<Replica>,
+    /// Dropped after the replicas that write to it.
+    folders: Option<TempDir>,
 }
 
 pub struct Replica {
     pub process: Process,
-    command: Command,
+    /// A flag that is added here overrides an earlier one at the next restart.
+    pub command: Command,
     client_port: Port,
     peer_port: Port,
 }
@@ -35,6 +42,58 @@ impl Cluster {
         Self::start_each(&vec![flags; size])
     }
 
+    /// Gives each replica a data folder too.
+    pub fn start_durable(size: usize, flags: &[&str]) -> Self {
+        let folders = TempDir::new_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
+        let dirs: Vec<_> =
+            (1..=size).map(|id| format!("--dir={}/{id}", folders.path().display())).collect();
+        let each: Vec<_> = dirs.iter().map(|dir| [flags, &[dir]].concat()).collect();
+        let cluster = Self::start_each(&each.iter().map(Vec::as_slice).collect::<Vec<_>>());
+        Self { folders: Some(folders), ..cluster }
+    }
+
+    pub fn folder(&self, id: usize) -> PathBuf {
+        self.folders.as_ref().expect("a durable cluster").path().join(id.to_string())
+    }
+
+    /// Starts an empty replica at a new address, after the last or in the place of another.
+    /// Gives that address.
+    pub fn launch(&mut self, id: usize) -> String {
+        let port = Port::reserve();
+        let address = port.address().to_string();
+        let mut peers: Vec<_> = self.replicas.iter().map(Replica::peer_address).collect();
+        peers.splice(id - 1..id.min(peers.len()), [address.clone()]);
+        let replica = Replica::spawn(id, port, &peers.join(","), &[]);
+        self.replicas.splice(id - 1..id.min(self.replicas.len()), [replica]);
+        address
+    }
+
+    /// Runs one of the operator's subcommands against a replica, and gives all that it printed.
+    pub fn try_operate(&self, id: usize, words: &str) -> (ExitStatus, String) {
+        let port = self[id].port().to_string();
+        let mut process = Process::spawn(quorate().args(words.split(' ')).args(["--port", &port]));
+        (process.wait(), process.log())
+    }
+
+    #[track_caller]
+    pub fn operate(&self, id: usize, words: &str) -> String {
+        let (status, output) = self.try_operate(id, words);
+        assert!(status.success(), "{words}: {output}");
+        output
+    }
+
+    #[track_caller]
+    pub fn assert_refuses(&self, id: usize, words: &str, reason: &str) {
+        let (status, output) = self.try_operate(id, words);
+        assert!(!status.success() && output.contains(reason), "{words}: {output}");
+    }
+
+    /// Kills them all, and only then starts them again.
+    pub fn restart_all(&mut self) {
+        self.replicas.iter_mut().for_each(|replica| replica.process.signal(Signal::SIGKILL));
+        self.replicas.iter_mut().for_each(Replica::restart);
+    }
+
     /// Starts one replica for each list of extra flags, and waits until all are ready.
     pub fn start_each(flags: &[&[&str]]) -> Self {
         let mut cluster = Self::spawn(flags);
@@ -47,7 +106,10 @@ impl Cluster {
         let peer_ports: Vec<_> = flags.iter().map(|_| Port::reserve()).collect();
         let peers: Vec<_> = peer_ports.iter().map(|port| port.address().to_string()).collect();
         let spawn = |((id, port), flags)| Replica::spawn(id, port, &peers.join(","), flags);
-        Self { replicas: (1..).zip(peer_ports).zip(flags.iter().copied()).map(spawn).collect() }
+        Self {
+            replicas: (1..).zip(peer_ports).zip(flags.iter().copied()).map(spawn).collect(),
+            folders: None,
+        }
     }
 
     /// Waits until every replica serves, and sees all the others as up.
@@ -88,7 +150,7 @@ impl IndexMut<usize> for Cluster {
 impl Replica {
     fn spawn(id: usize, peer_port: Port, peers: &str, flags: &[&str]) -> Self {
         let client_port = Port::reserve();
-        let mut command = Command::new(env!("CARGO_BIN_EXE_quorate"));
+        let mut command = quorate();
         command.args(["serve", "--id", &id.to_string(), "--peers", peers]);
         command.args(["--port", &client_port.number().to_string()]).args(flags);
         let process = Process::spawn(&mut command);
@@ -99,6 +161,20 @@ impl Replica {
 
     pub fn port(&self) -> u16 {
         self.client_port.number()
+    }
+
+    pub fn peer_address(&self) -> String {
+        self.peer_port.address().to_string()
+    }
+
+    /// A number from `INFO`.
+    pub fn gauge(&self, name: &str) -> u64 {
+        self.client().info().number(name)
+    }
+
+    pub fn wait_until_serving(&self) {
+        let mut client = self.client();
+        wait_until("the replica serves", || client.info().field("loading") == "0");
     }
 
     pub fn peer_port(&self) -> &Port {

@@ -35,12 +35,21 @@ type Choose<C> = fn(&[Record<C>]) -> C;
 
 impl<C: Display + Send + 'static> Load<C> {
     pub fn start(cluster: &Cluster, clients_per_replica: usize, choose: Choose<C>) -> Self {
+        Self::through(cluster, cluster.ids(), clients_per_replica, choose)
+    }
+
+    pub fn through(
+        cluster: &Cluster,
+        replicas: impl Iterator<Item = usize> + Clone,
+        clients_per_replica: usize,
+        choose: Choose<C>,
+    ) -> Self {
         let shared = Arc::new(Shared::default());
         let spawn = |replica| {
             let (client, shared) = (cluster.client(replica), Arc::clone(&shared));
             (replica, thread::spawn(move || run_client(client, replica, choose, &shared)))
         };
-        let clients = (0..clients_per_replica).flat_map(|_| cluster.ids()).map(spawn).collect();
+        let clients = (0..clients_per_replica).flat_map(|_| replicas.clone()).map(spawn).collect();
         Self { shared, clients }
     }
 
@@ -91,6 +100,11 @@ fn run_client<C: Display>(
 impl<C> Record<C> {
     pub fn succeeded(&self) -> bool {
         self.reply.as_ref().is_some_and(|reply| reply.error_code().is_none())
+    }
+
+    /// Whether the client was told that the command took no effect.
+    pub fn was_refused(&self) -> bool {
+        matches!(self.reply.as_ref().and_then(Reply::error_code), Some("NOQUORUM" | "LOADING"))
     }
 
     /// Whether the client cannot know if the command took effect.

@@ -5,6 +5,7 @@
 
 mod client;
 mod cluster;
+pub mod history;
 mod load;
 mod port;
 mod process;
@@ -22,6 +23,11 @@ pub use redis::{RedisServer, redis_tool};
 
 /// How long anything may take. It only keeps a broken test from hanging, so it is generous.
 pub const PATIENCE: Duration = Duration::from_secs(30);
+
+/// The program under test.
+pub fn quorate() -> std::process::Command {
+    std::process::Command::new(env!("CARGO_BIN_EXE_quorate"))
+}
 
 /// Polls until `condition` holds.
 #[track_caller]

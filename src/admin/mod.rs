@@ -1,0 +1,59 @@
+//! Runs the operator's errands, on threads that may wait.
+//!
+//! An errand fails with its reply's text, which starts with a code as every error reply does.
+
+mod dump;
+mod members;
+
+use std::sync::Arc;
+use std::{io, thread};
+
+use crossbeam_channel::Receiver;
+
+use crate::command::Errand;
+use crate::resp::Reply;
+use crate::status::Status;
+use crate::transport::Mesh;
+use crate::worker::{Mailbox, Origin};
+
+/// So that one slow errand does not keep an operator from looking at the members.
+const THREADS: usize = 2;
+
+type Outcome = Result<Reply, String>;
+
+#[derive(Clone)]
+pub struct Admin {
+    pub status: Arc<Status>,
+    pub mesh: Arc<Mesh>,
+    pub workers: Arc<[Mailbox]>,
+}
+
+impl Admin {
+    pub fn start(self, errands: &Receiver<(Origin, Errand)>) -> io::Result<()> {
+        for _ in 0..THREADS {
+            let (admin, errands) = (self.clone(), errands.clone());
+            thread::Builder::new().name("admin".into()).spawn(move || {
+                for (origin, errand) in errands {
+                    let error = |text: String| Reply::Error(text.into_bytes().into());
+                    admin.workers[origin.worker]
+                        .reply(origin, admin.run(errand).unwrap_or_else(error));
+                }
+            })?;
+        }
+        Ok(())
+    }
+
+    fn run(&self, errand: Errand) -> Outcome {
+        match errand {
+            Errand::Members => self.members(),
+            Errand::Add { address, replace } => self.add(&address, replace),
+            Errand::Remove(id) => self.remove(id),
+            Errand::Recover => self.recover(),
+            Errand::Dump(shard, place) => self.dump(shard, place),
+        }
+    }
+}
+
+fn text(text: impl Into<String>) -> Reply {
+    Reply::Bulk(text.into().into())
+}

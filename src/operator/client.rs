@@ -1,0 +1,111 @@
+//! A blocking RESP2 client.
+
+use std::io::{Read, Write};
+use std::net::{TcpStream, ToSocketAddrs};
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use bytes::{Bytes, BytesMut};
+use redis_protocol::resp2::decode::decode_bytes_mut;
+use redis_protocol::resp2::encode::extend_encode_borrowed;
+use redis_protocol::resp2::types::{BorrowedFrame, BytesFrame};
+
+use crate::config::Target;
+use crate::limits;
+
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+/// Longer than any errand may take.
+const REPLY_TIMEOUT: Duration = Duration::from_secs(90);
+
+pub struct Client {
+    stream: TcpStream,
+    unsent: BytesMut,
+    unread: BytesMut,
+}
+
+/// An error reply.
+#[derive(Debug, thiserror::Error)]
+#[error("{}", .0.trim_start_matches("ERR "))]
+pub struct Refused(String);
+
+pub struct Frame(BytesFrame);
+
+impl Refused {
+    pub fn has_code(error: &anyhow::Error, code: &str) -> bool {
+        error.downcast_ref().is_some_and(|Self(text)| text.split(' ').next() == Some(code))
+    }
+}
+
+impl Client {
+    pub fn connect(Target { host, port }: &Target) -> Result<Self> {
+        let open = || {
+            let mut result = Err(std::io::Error::other("the name has no address"));
+            for address in (host.as_str(), *port).to_socket_addrs()? {
+                result = result.or_else(|_| TcpStream::connect_timeout(&address, CONNECT_TIMEOUT));
+            }
+            result
+        };
+        let stream = open().with_context(|| format!("cannot reach a replica at {host}:{port}"))?;
+        stream.set_nodelay(true)?;
+        stream.set_read_timeout(Some(REPLY_TIMEOUT))?;
+        stream.set_write_timeout(Some(REPLY_TIMEOUT))?;
+        Ok(Self { stream, unsent: BytesMut::new(), unread: BytesMut::new() })
+    }
+
+    pub fn call(&mut self, words: &[impl AsRef<[u8]>]) -> Result<Frame> {
+        self.queue(words)?;
+        self.receive()
+    }
+
+    pub fn queue(&mut self, words: &[impl AsRef<[u8]>]) -> Result<()> {
+        let words: Vec<_> =
+            words.iter().map(|word| BorrowedFrame::BulkString(word.as_ref())).collect();
+        extend_encode_borrowed(&mut self.unsent, &BorrowedFrame::Array(&words), false)?;
+        Ok(())
+    }
+
+    /// Sends what is queued, and gives the next reply.
+    pub fn receive(&mut self) -> Result<Frame> {
+        self.stream.write_all(&self.unsent.split()).context("cannot write to the replica")?;
+        loop {
+            match decode_bytes_mut(&mut self.unread).context("the reply is not RESP")? {
+                Some((BytesFrame::Error(text), ..)) => bail!(Refused(text.to_string())),
+                Some((frame, ..)) => return Ok(Frame(frame)),
+                None => ensure!(self.unread.len() < limits::OUTPUT_BYTES, "the reply is too long"),
+            }
+            let mut chunk = [0; 64 << 10];
+            let count = self.stream.read(&mut chunk).context("no reply from the replica")?;
+            ensure!(count > 0, "the replica closed the connection");
+            self.unread.extend_from_slice(&chunk[..count]);
+        }
+    }
+}
+
+impl Frame {
+    pub fn list(self) -> Result<Vec<Self>> {
+        let BytesFrame::Array(items) = self.0 else { return Err(unexpected()) };
+        Ok(items.into_iter().map(Self).collect())
+    }
+
+    pub fn fields<const N: usize>(self) -> Result<[Self; N]> {
+        self.list()?.try_into().map_err(|_| unexpected())
+    }
+
+    pub fn integer<T: TryFrom<i64>>(self) -> Result<T> {
+        let BytesFrame::Integer(number) = self.0 else { return Err(unexpected()) };
+        number.try_into().map_err(|_| unexpected())
+    }
+
+    pub fn bytes(self) -> Result<Bytes> {
+        let BytesFrame::BulkString(bytes) = self.0 else { return Err(unexpected()) };
+        Ok(bytes)
+    }
+
+    pub fn text(self) -> Result<String> {
+        Ok(self.bytes()?.escape_ascii().to_string())
+    }
+}
+
+fn unexpected() -> anyhow::Error {
+    anyhow!("the reply is not what a Quorate replica would send")
+}

@@ -1,0 +1,134 @@
+//! `quorate member list|add|remove`.
+
+use std::thread::sleep;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, ensure};
+
+use super::client::{Client, Frame, Refused};
+use super::progress::Progress;
+use super::say;
+use crate::config::Target;
+
+const POLL: Duration = Duration::from_millis(20);
+/// For the copying after an earlier change to end.
+const SETTLE_TIMEOUT: Duration = Duration::from_secs(60);
+const COPY_TIMEOUT: Duration = Duration::from_secs(3600);
+/// How long a new member may be out of reach before we stop waiting for it.
+const ABSENCE_TIMEOUT: Duration = Duration::from_secs(30);
+
+pub struct Member {
+    pub id: u8,
+    pub address: String,
+    duty: String,
+    state: String,
+}
+
+impl Member {
+    pub fn is_self(&self) -> bool {
+        self.state == "self"
+    }
+
+    fn is_complete(&self) -> bool {
+        self.duty == "voting"
+    }
+}
+
+/// The epoch, and its members.
+pub fn fetch(client: &mut Client) -> Result<(u32, Vec<Member>)> {
+    let member = |frame: Frame| {
+        let [id, address, duty, state] = frame.fields()?;
+        Ok(Member {
+            id: id.integer()?,
+            address: address.text()?,
+            duty: duty.text()?,
+            state: state.text()?,
+        })
+    };
+    let [epoch, members] = client.call(&["QUORATE", "MEMBERS"])?.fields()?;
+    Ok((epoch.integer()?, members.list()?.into_iter().map(member).collect::<Result<_>>()?))
+}
+
+pub fn show(client: &mut Client) -> Result<()> {
+    let (epoch, members) = fetch(client)?;
+    let width = members.iter().map(|member| member.address.len()).max().unwrap_or(0);
+    say(format_args!("epoch {epoch}\nid  {:width$}  duty        state", "address"));
+    for Member { id, address, duty, state } in members {
+        say(format_args!("{id:<2}  {address:width$}  {duty:10}  {state}"));
+    }
+    Ok(())
+}
+
+pub fn list(target: &Target) -> Result<()> {
+    show(&mut Client::connect(target)?)
+}
+
+pub fn add(target: &Target, address: &str, replace: bool) -> Result<()> {
+    let mut client = Client::connect(target)?;
+    seat(&mut client, address, replace)?;
+    finish(&mut client)
+}
+
+/// Adds a member, and waits until it votes.
+pub fn seat(client: &mut Client, address: &str, replace: bool) -> Result<()> {
+    let words = ["QUORATE", "ADD", address, "REPLACE"];
+    let id: u8 = change(client, &words[..3 + usize::from(replace)])?.integer()?;
+    say(format_args!("Replica {id} at {address} has a seat, and is copying the data."));
+    let mut last_seen = Instant::now();
+    wait(client, &format!("replica {id} to vote"), |members| {
+        let member =
+            members.iter().find(|member| member.id == id).context("it was removed again")?;
+        if member.state != "down" {
+            last_seen = Instant::now();
+        }
+        ensure!(
+            last_seen.elapsed() < ABSENCE_TIMEOUT,
+            "replica {id} is down; restart or remove it"
+        );
+        Ok(member.is_complete())
+    })
+}
+
+pub fn remove(target: &Target, id: u8) -> Result<()> {
+    let mut client = Client::connect(target)?;
+    change(&mut client, &["QUORATE", "REMOVE", &id.to_string()])?;
+    wait(&mut client, "the others to copy from each other", |members| {
+        Ok(members.iter().filter(|member| member.is_complete()).count() > members.len() / 2)
+    })?;
+    say(format_args!("Replica {id} is removed, and can be stopped."));
+    finish(&mut client)
+}
+
+fn finish(client: &mut Client) -> Result<()> {
+    show(client)?;
+    say("Bring --peers up to date on every member before it next restarts.");
+    Ok(())
+}
+
+/// Asks again for as long as an earlier change is in the way.
+fn change(client: &mut Client, words: &[&str]) -> Result<Frame> {
+    let (deadline, mut progress) = (Instant::now() + SETTLE_TIMEOUT, Progress::new());
+    loop {
+        match client.call(words) {
+            Err(error) if Refused::has_code(&error, "TRYAGAIN") && Instant::now() < deadline => {
+                progress.show("Waiting for the last change to settle");
+                sleep(POLL);
+            }
+            result => return result,
+        }
+    }
+}
+
+fn wait(
+    client: &mut Client,
+    what: &str,
+    mut done: impl FnMut(&[Member]) -> Result<bool>,
+) -> Result<()> {
+    let (start, mut progress) = (Instant::now(), Progress::new());
+    while !done(&fetch(client)?.1)? {
+        ensure!(start.elapsed() < COPY_TIMEOUT, "gave up waiting for {what}; the copy goes on");
+        progress.show(format_args!("Waiting for {what}: {} s", start.elapsed().as_secs()));
+        sleep(POLL);
+    }
+    Ok(())
+}

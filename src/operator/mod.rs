@@ -1,0 +1,31 @@
+//! The subcommands that work on a running cluster, as clients of one replica.
+
+mod archive;
+mod backup;
+mod client;
+mod members;
+mod progress;
+mod recover;
+
+use anyhow::Result;
+
+use crate::config::{MemberTask, Task};
+
+pub fn run(task: Task) -> Result<()> {
+    match task {
+        Task::Member(MemberTask::List { target }) => members::list(&target),
+        Task::Member(MemberTask::Add { address, replace, target }) => {
+            members::add(&target, &address, replace)
+        }
+        Task::Member(MemberTask::Remove { id, target }) => members::remove(&target, id),
+        Task::Recover { yes, target } => recover::recover(&target, yes),
+        Task::Backup { file, target } => backup::backup(&target, &file),
+        Task::Restore { file, target } => backup::restore(&target, &file),
+    }
+}
+
+/// Prints a line. The work goes on even if nobody reads it.
+fn say(line: impl std::fmt::Display) {
+    use std::io::Write;
+    let _ = writeln!(std::io::stdout(), "{line}");
+}

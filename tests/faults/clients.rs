@@ -1,0 +1,119 @@
+//! Paced clients that reconnect for ever, and record what they see.
+
+use std::fmt::Display;
+use std::ops::RangeInclusive;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use crate::harness::history::{Action, Command};
+use crate::harness::{Client, Record, Reply, encode, wait_until};
+use crate::network::client_address;
+
+pub const LEASE: Duration = Duration::from_millis(60);
+const CLIENTS_PER_REPLICA: usize = 2;
+const PAUSE: Duration = Duration::from_millis(8);
+/// Writes move on to new keys, so that no key has more uncertain ones than the checker can bear.
+const KEYS_PER_SECOND: u32 = 4;
+
+#[derive(Default)]
+pub struct Seen {
+    pub registers: Vec<Record<Command>>,
+    pub increments: Vec<Record<&'static str>>,
+    pub leases: Vec<Record<String>>,
+    pub total: Option<Reply>,
+}
+
+pub struct Clients {
+    stop: Arc<AtomicBool>,
+    threads: Vec<JoinHandle<Seen>>,
+}
+
+struct Connection {
+    replica: usize,
+    client: Option<Client>,
+}
+
+impl Clients {
+    pub fn start(replicas: RangeInclusive<usize>) -> Self {
+        let (stop, start) = (Arc::new(AtomicBool::new(false)), Instant::now());
+        let spawn = |replica| {
+            let stop = stop.clone();
+            thread::spawn(move || work(Connection { replica, client: None }, start, &stop))
+        };
+        let threads = replicas.flat_map(|id| [id; CLIENTS_PER_REPLICA]).map(spawn).collect();
+        Self { stop, threads }
+    }
+
+    /// Ends with a read of every key through every founder.
+    pub fn finish(self, founders: usize) -> Seen {
+        self.stop.store(true, Relaxed);
+        let mut all = Seen::default();
+        for seen in self.threads.into_iter().map(|thread| thread.join().unwrap()) {
+            all.registers.extend(seen.registers);
+            all.increments.extend(seen.increments);
+            all.leases.extend(seen.leases);
+        }
+        let last = all.registers.iter().map(|record| record.command.key).max().unwrap();
+        for replica in 1..=founders {
+            let mut connection = Connection { replica, client: None };
+            let reads =
+                (0..=last).map(|key| connection.insist(Command { key, action: Action::Get }));
+            all.registers.extend(reads);
+            all.total = connection.insist("GET counter").reply;
+        }
+        all
+    }
+}
+
+fn work(mut connection: Connection, start: Instant, stop: &AtomicBool) -> Seen {
+    let mut seen = Seen::default();
+    while !stop.load(Relaxed) {
+        let first = start.elapsed().as_secs() as u32 * KEYS_PER_SECOND;
+        let key = first + fastrand::u32(..KEYS_PER_SECOND);
+        match fastrand::u8(..10) {
+            0 | 1 => seen.increments.extend(connection.run("INCR counter")),
+            2 => seen
+                .leases
+                .extend(connection.run(format!("SET lock me NX PX {}", LEASE.as_millis()))),
+            3 => {
+                let read = Command { key: fastrand::u32(..=key), action: Action::Get };
+                seen.registers.extend(connection.run(read));
+            }
+            _ => seen.registers.extend(connection.run(Command::on(key, &seen.registers))),
+        }
+        thread::sleep(PAUSE);
+    }
+    seen
+}
+
+impl Connection {
+    /// `None` if there is no connection, so that nothing was sent.
+    fn run<C: Display>(&mut self, command: C) -> Option<Record<C>> {
+        let connected = self.client.take();
+        let mut client =
+            connected.or_else(|| Client::connect(client_address(self.replica)).ok())?;
+        // The echo behind it shows if a reply is ever missing or doubled.
+        let (text, token) = (command.to_string(), format!("t{}", fastrand::u64(..)));
+        let request =
+            [encode(&Vec::from_iter(text.split(' '))), encode(&["ECHO", &token])].concat();
+        let sent = Instant::now();
+        let reply = client.try_write(&request).and_then(|()| client.try_read()).ok();
+        let ended = Instant::now();
+        if let Some(echo) = reply.as_ref().and_then(|_| client.try_read().ok()) {
+            assert_eq!(echo, token.as_str());
+            self.client = Some(client);
+        }
+        Some(Record { replica: self.replica, command, sent, ended, reply })
+    }
+
+    fn insist<C: Display + Copy>(&mut self, read: C) -> Record<C> {
+        let mut record = None;
+        wait_until("a read succeeds", || {
+            record = self.run(read).filter(Record::succeeded);
+            record.is_some()
+        });
+        record.unwrap()
+    }
+}

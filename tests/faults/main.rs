@@ -1,0 +1,65 @@
+//! Real processes, each in a network namespace, under partitions, freezes, kills, restarts and
+//! membership changes, with a mixed load whose history is checked.
+//!
+//! `scripts/test-faults [TIME]` runs it, inside a namespace of its own.
+
+#[path = "../e2e/harness/mod.rs"]
+mod harness;
+
+mod clients;
+mod nemesis;
+mod network;
+mod site;
+mod verdict;
+
+use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
+use std::{env, thread};
+
+use clients::Clients;
+use nemesis::Nemesis;
+use network::Network;
+use site::Site;
+
+/// Before the first fault, so that there is something to lose.
+const CALM: Duration = Duration::from_millis(300);
+const STORM: Duration = Duration::from_secs(10);
+
+/// How often each fault struck, and each outcome was seen.
+type Counts = BTreeMap<&'static str, usize>;
+
+fn main() {
+    let time = env::args().nth(1).map(|text| humantime::parse_duration(&text).expect("a time"));
+    let deadline = Instant::now() + time.unwrap_or(Duration::from_secs(45));
+    let first =
+        env::var("SEED").map_or_else(|_| fastrand::u64(..1 << 30), |it| it.parse().unwrap());
+    let network = Network::create();
+    let (mut rounds, mut total) = (0, Counts::new());
+    while Instant::now() < deadline {
+        let counts = round(&network, first + rounds);
+        counts.into_iter().for_each(|(name, count)| *total.entry(name).or_default() += count);
+        rounds += 1;
+    }
+    println!("in all: {total:?}\nfaults: {rounds} passed, 0 failed");
+}
+
+/// The seed picks the cluster and the faults. Their timing is the machine's.
+fn round(network: &Network, seed: u64) -> Counts {
+    let (founders, durable) = (if seed % 4 < 2 { 3 } else { 5 }, seed % 2 == 1);
+    println!("SEED={seed}: {founders} replicas, {}", if durable { "durable" } else { "in memory" });
+    let mut site = Site::start(network, founders, durable);
+    site.mend();
+    let clients = Clients::start(site.ids());
+    thread::sleep(CALM);
+    let mut nemesis = Nemesis::new(seed);
+    let end = Instant::now() + STORM;
+    while Instant::now() < end {
+        thread::sleep(nemesis.strike(&mut site));
+    }
+    site.mend();
+    let mut counts = verdict::judge(clients.finish(founders));
+    site.assert_nobody_crashed();
+    counts.extend(nemesis.counts);
+    println!("  {counts:?}");
+    counts
+}
