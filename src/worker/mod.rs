@@ -264,7 +264,10 @@ impl Worker {
                         self.core.node.on_copied(debt, shards);
                     }
                 }
-                Mail::Wish(amendment) => self.core.node.wish(amendment),
+                Mail::Wish(amendment) => {
+                    self.follow_view();
+                    self.core.node.wish(amendment);
+                }
                 Mail::Gather(shard, done) => self.core.gather(shard, done),
                 Mail::Inspect(inspect) => inspect(&self.core.node),
                 Mail::Synced(took) => {

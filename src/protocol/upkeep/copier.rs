@@ -52,7 +52,8 @@ pub struct Copier<V: Value> {
     /// Since a page last came.
     ticks: u32,
     resends: u32,
-    registry: Vec<ComputationId>,
+    /// By source. Only a finished one's counts: an RMW may be registered only with its slot.
+    registries: [Vec<ComputationId>; MAX_REPLICAS],
     /// The registers that had an open slot, by source.
     open: BTreeMap<Key, BTreeMap<ReplicaId, Register<V>>>,
 }
@@ -76,7 +77,7 @@ impl<V: Value> Copier<V> {
             finished: cx.members.voters.without(cx.members.peers()),
             ticks: 0,
             resends: 0,
-            registry: Vec::new(),
+            registries: Default::default(),
             open: BTreeMap::new(),
         };
         let mut candidates: Vec<_> = cx.members.peers().iter().collect();
@@ -127,7 +128,7 @@ impl<V: Value> Copier<V> {
         (self.ticks, self.resends) = (0, 0);
         let votes_too = self.purpose == Purpose::Debt && Rule::CopyVotes.holds();
         if votes_too {
-            self.registry.extend(page.registry);
+            self.registries[from.index()].extend(page.registry);
         }
         for (key, register) in page.registers {
             store.with(&key, |mut local| local.merge(register.committed().clone()));
@@ -144,7 +145,8 @@ impl<V: Value> Copier<V> {
 
     /// Takes over the sources' votes, as a proposer would from their promises.
     pub fn finish<C: Command<Value = V>>(self, store: &mut Store<V>, cx: &mut Context<C>) {
-        self.registry.into_iter().for_each(|id| store.register_committed(id));
+        let registered = self.finished.iter().flat_map(|source| &self.registries[source.index()]);
+        registered.for_each(|&id| store.register_committed(id));
         for (key, mut reports) in self.open {
             store.with(&key, |local| {
                 let local = local.register;

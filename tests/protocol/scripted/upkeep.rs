@@ -70,6 +70,29 @@ pub fn a_joiner_takes_over_an_accept_that_was_never_committed() {
 }
 
 #[test]
+fn a_joiner_registers_no_rmw_whose_slot_it_did_not_get() {
+    let mut script = Script::new(5);
+    script.call(1, Add(1));
+    (2..=5).for_each(|id| script.round_trip(1, id));
+    let later_key = script.call_on(1, 1, Set(5));
+    script.network.retain(|it| matches!(&it.message, Message::Request(it) if it.key == key(1)));
+    script.finish(&[1, 3, 4], later_key).unwrap();
+    // Only replica 1 knows of the commit, and it dies after a first page that lacks that key.
+    let (old, new) = (founder(ReplicaId(2)), Incarnation(9));
+    let view = amended(&founded(5), Amendment::Reseat { old, new, address: "2".into() });
+    *script.replica(2) = Replica::empty(view.seats[1].holder, &view, Timing::DEFAULT);
+    script.enter(&[1, 2, 3, 4, 5], &view);
+    script.lose_all();
+    script.act(2, |replica| replica.shard.start_copy(Purpose::Debt, 3, &mut replica.cx));
+    script.round_trip(2, 1);
+    script.tick(2, Timing::DEFAULT.resend.into());
+    script.settle(&[2, 3, 4, 5]);
+    assert!(!script.replica(2).shard.is_paying());
+    assert_eq!(script.committed(2).last.slot.0, 0);
+    assert_eq!(script.replica(2).shard.store().registry().entries().count(), 0);
+}
+
+#[test]
 fn a_seats_new_holder_does_not_reuse_a_carstamp() {
     let mut script = Script::new(3);
     script.call(2, Set(5));
