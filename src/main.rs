@@ -6,6 +6,7 @@ mod config;
 mod connection;
 mod limits;
 mod local;
+mod net;
 mod operator;
 mod protocol;
 mod resp;

@@ -16,6 +16,7 @@ use tracing::{debug, info, warn};
 use crate::admin::Admin;
 use crate::command::Session;
 use crate::config::{Settings, Transport};
+use crate::net::try_each_address;
 use crate::protocol::{Incarnation, ShardId};
 use crate::status::{Endpoints, Holdings, Status};
 use crate::storage::Storage;
@@ -108,15 +109,13 @@ fn raise_file_limit() {
 
 /// Listens on the first of the name's addresses that works.
 fn listen(address: impl ToSocketAddrs) -> io::Result<TcpListener> {
-    let bind = |address: SocketAddr| {
+    try_each_address(address, |address| {
         let socket = Socket::new(Domain::for_address(address), Type::STREAM, None)?;
         socket.set_reuse_address(true)?;
         socket.bind(&address.into())?;
         socket.listen(LISTEN_BACKLOG)?;
         Ok(socket.into())
-    };
-    let none = Err(io::Error::other("the name has no address"));
-    address.to_socket_addrs()?.fold(none, |result, address| result.or_else(|_| bind(address)))
+    })
 }
 
 fn take_clients(listener: &TcpListener, status: &Arc<Status>, workers: &[Mailbox]) {

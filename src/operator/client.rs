@@ -1,7 +1,7 @@
 //! A blocking RESP2 client.
 
 use std::io::{Read, Write};
-use std::net::{TcpStream, ToSocketAddrs};
+use std::net::TcpStream;
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
@@ -12,6 +12,7 @@ use redis_protocol::resp2::types::{BorrowedFrame, BytesFrame};
 
 use crate::config::Target;
 use crate::limits;
+use crate::net::try_each_address;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 /// Longer than any errand may take.
@@ -38,14 +39,9 @@ impl Refused {
 
 impl Client {
     pub fn connect(Target { host, port }: &Target) -> Result<Self> {
-        let open = || {
-            let mut result = Err(std::io::Error::other("the name has no address"));
-            for address in (host.as_str(), *port).to_socket_addrs()? {
-                result = result.or_else(|_| TcpStream::connect_timeout(&address, CONNECT_TIMEOUT));
-            }
-            result
-        };
-        let stream = open().with_context(|| format!("cannot reach a replica at {host}:{port}"))?;
+        let connect = |address| TcpStream::connect_timeout(&address, CONNECT_TIMEOUT);
+        let stream = try_each_address((host.as_str(), *port), connect)
+            .with_context(|| format!("cannot reach a replica at {host}:{port}"))?;
         stream.set_nodelay(true)?;
         stream.set_read_timeout(Some(REPLY_TIMEOUT))?;
         stream.set_write_timeout(Some(REPLY_TIMEOUT))?;

@@ -123,7 +123,7 @@ impl<C: Command> Node<C> {
         for id in self.setup.shards.iter() {
             self.with_shard(id, |shard, cx| shard.on_new_epoch(departed, cx));
         }
-        self.council.as_mut().map(Council::on_new_view);
+        self.council.iter_mut().for_each(Council::on_new_view);
         self.poll_council();
     }
 
@@ -148,10 +148,12 @@ impl<C: Command> Node<C> {
                 }
             }
             Message::Council(epoch, talk) => {
-                if epoch == self.cx.members.epoch && self.cx.members.all.contains(from) {
-                    let next =
-                        self.council.as_mut().and_then(|it| it.hear(from, *talk, &mut self.cx));
-                    next.map(|view| self.enter(view));
+                if epoch == self.cx.members.epoch
+                    && self.cx.members.all.contains(from)
+                    && let Some(council) = &mut self.council
+                    && let Some(next) = council.hear(from, *talk, &mut self.cx)
+                {
+                    self.enter(next);
                 }
             }
             _ => {
@@ -163,13 +165,17 @@ impl<C: Command> Node<C> {
 
     /// Asks the council for a change. The view shows whether it came about.
     pub fn wish(&mut self, amendment: Amendment) {
-        self.council.as_mut().map(|council| council.wish(amendment));
+        if let Some(council) = &mut self.council {
+            council.wish(amendment);
+        }
         self.poll_council();
     }
 
     /// Passes any node's `Notice::Copied` to the node that sits on the council.
     pub fn on_copied(&mut self, debt: Debt, shards: ShardSet) {
-        self.council.as_mut().map(|council| council.on_copied(debt, shards));
+        if let Some(council) = &mut self.council {
+            council.on_copied(debt, shards);
+        }
         self.poll_council();
     }
 
@@ -203,7 +209,7 @@ impl<C: Command> Node<C> {
         for id in self.setup.shards.iter() {
             self.with_shard(id, Shard::chore);
         }
-        self.council.as_mut().map(Council::chore);
+        self.council.iter_mut().for_each(Council::chore);
         self.poll_council();
     }
 

@@ -52,7 +52,9 @@ impl Membership {
         self.update(|founding| {
             let old = founding.standing().view();
             recovered = old.and_then(|old| old.recovered(self.me, ClusterId(fastrand::u128(..))));
-            recovered.clone().map(|view| founding.impose(view));
+            if let Some(view) = &recovered {
+                founding.impose(view.clone());
+            }
         });
         recovered
     }

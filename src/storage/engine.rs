@@ -96,6 +96,10 @@ impl Journal {
         self.view.as_ref()
     }
 
+    pub fn sync_mark(&self) -> Result<()> {
+        Ok(self.mark.sync()?)
+    }
+
     /// Writes the records as one batch, and syncs it.
     pub fn commit<'a>(&mut self, records: impl Iterator<Item = &'a Record<Value>>) -> Result<()> {
         // fjall does not order the writes to one key within a batch, so each key goes in once.

@@ -10,6 +10,9 @@ use serde::{Deserialize, Serialize};
 use crate::config::Settings;
 use crate::protocol::Incarnation;
 
+pub const ADVICE: &str =
+    "to rebuild this replica from its peers, empty the folder and start it again";
+
 const FORMAT: u32 = 1;
 const IDENTITY: &str = "identity.toml";
 /// The identity's name until the rest is in place. A folder that has it was never served from.
@@ -77,7 +80,7 @@ impl Folder {
 }
 
 fn check_identity(text: &str, settings: &Settings) -> Result<Incarnation> {
-    let damaged = || format!("{IDENTITY} is damaged");
+    let damaged = || format!("{IDENTITY} is damaged; {ADVICE}");
     let Versioned { format } = toml::from_str(text).ok().with_context(damaged)?;
     ensure!(format == FORMAT, "it has format {format}, and this build reads only format {FORMAT}");
     let Identity { id, cluster_name, incarnation, .. } =

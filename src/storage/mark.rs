@@ -1,8 +1,8 @@
 //! How many batches were synced, kept apart from the engine.
 //!
 //! fjall takes damage in the middle of its journal for a torn tail, and drops the rest without a
-//! word. The mark tells the two apart. It is written after each sync and is not synced itself, so it
-//! may lag but never leads.
+//! word. The mark tells the two apart. It is written after each sync and synced itself only now and
+//! then, so it may lag but never leads.
 
 use std::fs::File;
 use std::io;
@@ -17,7 +17,7 @@ impl Mark {
     pub fn create(path: &Path) -> io::Result<Self> {
         let mark = Self(File::create_new(path)?);
         mark.set(0)?;
-        mark.0.sync_all().map(|()| mark)
+        mark.sync().map(|()| mark)
     }
 
     /// Gives the number of batches that the engine must hold.
@@ -28,6 +28,10 @@ impl Mark {
         let batches = u64::from_le_bytes(std::array::from_fn(|index| bytes[index]));
         ensure!(bytes == encode(batches), "bad checksum");
         Ok((Self(file), batches))
+    }
+
+    pub fn sync(&self) -> io::Result<()> {
+        self.0.sync_data()
     }
 
     pub fn set(&self, batches: u64) -> io::Result<()> {

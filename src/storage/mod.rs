@@ -9,19 +9,21 @@ mod mark;
 
 use std::path::Path;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 use std::{process, thread};
 
 use anyhow::{Context, Result};
 use crossbeam_channel::{Receiver, Sender};
-use tracing::{error, info};
+use tracing::{error, info, warn};
 
 use crate::config::Settings;
 use crate::protocol::{Incarnation, Record, ShardId, View};
 use crate::value::Value;
 use engine::{Engine, Journal};
-use folder::Folder;
+use folder::{ADVICE, Folder};
 
-const ADVICE: &str = "to rebuild this replica from its peers, empty the folder and start it again";
+const SLOW_SYNC: Duration = Duration::from_millis(500);
+const MARK_PERIOD: Duration = Duration::from_secs(1);
 
 pub struct Storage {
     pub incarnation: Incarnation,
@@ -48,9 +50,14 @@ impl Storage {
         // Each worker has at most one batch here.
         let (batches, waiting) = crossbeam_channel::bounded(settings.workers);
         let (boot, view) = (journal.boot(), journal.view().cloned());
-        thread::Builder::new()
-            .name("storage".into())
-            .spawn(move || sync(journal, &waiting, &name))?;
+        thread::Builder::new().name("storage".into()).spawn(move || {
+            if let Err(error) = write_until_failure(journal, &waiting) {
+                error!(
+                    "cannot write to {name}: {error:#}; make room if it is full, or else {ADVICE}"
+                );
+                process::exit(1);
+            }
+        })?;
         Ok(Arc::new(Self { incarnation: folder.incarnation, boot, view, engine, batches, folder }))
     }
 
@@ -70,16 +77,24 @@ fn damaged(folder: &Folder, error: &anyhow::Error) -> anyhow::Error {
     anyhow::anyhow!("data folder {} cannot be used: {error:#}; {ADVICE}", folder.path.display())
 }
 
-fn sync(mut journal: Journal, waiting: &Receiver<Batch>, name: &str) {
+/// After a failed sync the kernel may have dropped the data, so a retry would prove nothing.
+fn write_until_failure(mut journal: Journal, waiting: &Receiver<Batch>) -> Result<()> {
     while let Ok(first) = waiting.recv() {
-        let group: Vec<Batch> = [first].into_iter().chain(waiting.try_iter()).collect();
-        // After a failed sync the kernel may have dropped the data, so a retry would prove nothing.
-        if let Err(error) = journal.commit(group.iter().flat_map(|batch| &batch.records)) {
-            error!(
-                "cannot write to {name}: {error:#}; stopping. If the disk is full, make room; otherwise, {ADVICE}"
-            );
-            process::exit(1);
+        // The mark is synced once a period, which costs the clients next to nothing.
+        let (mut next, period_ends) = (Some(first), Instant::now() + MARK_PERIOD);
+        while let Some(first) = next {
+            let group: Vec<Batch> = [first].into_iter().chain(waiting.try_iter()).collect();
+            let began = Instant::now();
+            journal.commit(group.iter().flat_map(|batch| &batch.records))?;
+            if began.elapsed() > SLOW_SYNC {
+                warn!("the disk took {:.1?} to sync; clients may time out", began.elapsed());
+            }
+            group.into_iter().for_each(|batch| (batch.on_synced)());
+            next = (Instant::now() < period_ends)
+                .then(|| waiting.recv_deadline(period_ends).ok())
+                .flatten();
         }
-        group.into_iter().for_each(|batch| (batch.on_synced)());
+        journal.sync_mark()?;
     }
+    Ok(())
 }

@@ -4,7 +4,7 @@
 //! restarts. Of the two calls between a pair, the one from the lower id becomes the link.
 
 use std::io;
-use std::net::{TcpListener, TcpStream, ToSocketAddrs};
+use std::net::{TcpListener, TcpStream};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread;
@@ -18,6 +18,7 @@ use super::handshake::{Hello, Refusal};
 use super::link::Link;
 use super::pipe::Fabric;
 use super::route::{Coverage, Route, owner, sharing};
+use crate::net::try_each_address;
 use crate::protocol::{Amendment, Identity, MAX_REPLICAS, ReplicaId, ShardId};
 use crate::status::Status;
 
@@ -131,7 +132,9 @@ impl Mesh {
         shard: Option<ShardId>,
     ) -> Result<(TcpStream, Hello, Hello), Refusal> {
         let ours = Hello::new(&self.status, shard);
-        let mut stream = connect(address)?;
+        // Resolved anew each time, since a peer may come back at another address.
+        let mut stream =
+            try_each_address(address, |it| TcpStream::connect_timeout(&it, HANDSHAKE_TIMEOUT))?;
         prepare(&stream)?;
         ours.write(&mut stream)?;
         let theirs = self.hear(&mut stream)?;
@@ -211,15 +214,6 @@ impl Drop for Permit {
     fn drop(&mut self) {
         self.0.handshakes.fetch_sub(1, Ordering::Relaxed);
     }
-}
-
-/// Resolves the name anew each time, since a peer may come back at another address.
-fn connect(address: &str) -> io::Result<TcpStream> {
-    let mut result = Err(io::Error::other("the name has no address"));
-    for address in address.to_socket_addrs()? {
-        result = result.or_else(|_| TcpStream::connect_timeout(&address, HANDSHAKE_TIMEOUT));
-    }
-    result
 }
 
 fn prepare(stream: &TcpStream) -> io::Result<()> {

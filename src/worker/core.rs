@@ -1,11 +1,13 @@
 //! A worker's node of the protocol, and what its tickets stand for.
 
 use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
 
 use crossbeam_channel::Sender;
 use slab::Slab;
+use tracing::info;
 
-use super::clock::Clock;
+use super::clock::{Clock, Every};
 use super::mail::{Origin, Submission};
 use crate::command::Op;
 use crate::protocol::{
@@ -17,6 +19,7 @@ use crate::storage::Storage;
 
 /// A gather that is given up leaves its sender here, until this many later ones push it out.
 const MAX_GATHERS: usize = 256;
+const PROGRESS_EVERY: Duration = Duration::from_secs(1);
 
 pub struct Core {
     pub node: Node<Op>,
@@ -31,10 +34,16 @@ impl Core {
         let (all_shards, boot) = (ShardId::all().collect(), storage.map(|storage| storage.boot));
         let mut node = Node::new(Setup { me, timing: Timing::DEFAULT, shards, all_shards, boot });
         if let Some(storage) = storage {
-            storage.view.clone().map(|view| node.restore(Record::View(view)));
-            shards
-                .iter()
-                .try_for_each(|shard| storage.load(shard, |record| node.restore(record)))?;
+            if let Some(view) = &storage.view {
+                node.restore(Record::View(view.clone()));
+            }
+            let mut progress = Every::new(PROGRESS_EVERY, Instant::now() + PROGRESS_EVERY);
+            for (done, shard) in (1..).zip(shards.iter()) {
+                storage.load(shard, |record| node.restore(record))?;
+                if progress.is_due(Instant::now()) {
+                    info!("loaded {done} of this worker's {} shards", shards.iter().count());
+                }
+            }
         }
         Ok(Self { node, origins: Slab::new(), gathers: BTreeMap::new(), next_gather: 0 })
     }

@@ -19,6 +19,8 @@ use crate::transport::Link;
 /// Items in a mailbox. What they hold is bounded by the operations that clients may have in flight.
 pub const CAPACITY: usize = 1024;
 
+type Inspection = Box<dyn FnOnce(&Node<Op>) + Send>;
+
 pub enum Mail {
     Link(Box<Link>),
     Client(Arc<TcpStream>, Box<Session>),
@@ -28,7 +30,7 @@ pub enum Mail {
     /// Bring a shard up to date with a majority, and then say so.
     Gather(ShardId, Sender<()>),
     /// Look at the worker's part of the data. It must be quick.
-    Inspect(Box<dyn FnOnce(&Node<Op>) + Send>),
+    Inspect(Inspection),
     /// The last batch of records is on disk, and took this long.
     Synced(Duration),
     /// Read no more requests, and drop this sender once those already read are answered.

@@ -44,9 +44,11 @@ fn the_largest_key_and_value_survive_a_restart_and_an_expired_key_does_not() {
     let mut cluster = Cluster::start_durable(3, &["--request-timeout", "20s"]);
     let (key, value) = ("k".repeat(60 << 10), "v".repeat(16 << 20));
     assert_eq!(cluster.client(1).call(&["SET", &key, &value]), "OK");
-    assert_eq!(cluster.client(1).run("SET lease me PX 1"), "OK");
+    let writes = ["SET short me PX 300", "SET long me EX 9000", "PEXPIRETIME long"];
+    let deadline = cluster.client(1).pipeline(&writes)[2].integer();
     cluster.restart_all();
-    assert_eq!(cluster.client(2).run("GET lease"), Reply::Null);
+    assert_eq!(cluster.client(2).run("PEXPIRETIME long"), deadline);
+    wait_until("it expires", || cluster.client(2).run("GET short") == Reply::Null);
     assert!(cluster.client(3).call(&["GET", &key]).text() == value);
 }
 

@@ -152,7 +152,9 @@ impl<C: Command> Tasks<C> {
             round.renew(generation, key, ground.cx);
         }
         self.advance_all(sweeper, ground, |job, site| {
-            job.round_mut().map(|round| round.renew(generation, site.key, site.cx));
+            if let Some(round) = job.round_mut() {
+                round.renew(generation, site.key, site.cx);
+            }
         });
     }
 

@@ -21,6 +21,7 @@ use crate::replica::{Envelope, committed, envelopes, key};
 use clients::Client;
 
 #[derive(Debug)]
+#[expect(clippy::large_enum_variant, reason = "nearly all are deliveries")]
 pub enum Happening {
     Deliver(Envelope),
     /// For one run of one replica.
