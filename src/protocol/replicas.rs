@@ -61,13 +61,15 @@ pub struct Members {
     pub voters: ReplicaSet,
     /// Those that are copying.
     pub owing: ReplicaSet,
+    /// A learner whose new seat has made the quorum larger.
+    pub newcomer: ReplicaSet,
 }
 
 impl Members {
     /// Before the first view.
     pub fn none(me: ReplicaId) -> Self {
-        let (epoch, all, voters, owing) = Default::default();
-        Self { me, epoch, all, voters, owing }
+        let (epoch, all, voters, owing, newcomer) = Default::default();
+        Self { me, epoch, all, voters, owing, newcomer }
     }
 
     pub fn others(self) -> ReplicaSet {

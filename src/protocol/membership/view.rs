@@ -151,16 +151,19 @@ impl View {
     /// How it looks to one replica. To one that has no seat, the cluster is empty.
     pub fn members(&self, me: Identity) -> Members {
         let seated = self.seat_of(me).is_some();
-        let those = |test: fn(Duty) -> bool| -> ReplicaSet {
+        let those = |test: &dyn Fn(Duty) -> bool| -> ReplicaSet {
             let seats = self.seats.iter().filter(|seat| seated && test(seat.duty));
             seats.map(|seat| seat.holder.id).collect()
         };
         Members {
             me: me.id,
             epoch: self.epoch,
-            all: those(|_| true),
-            voters: those(Duty::votes),
-            owing: those(|duty| duty.debt().is_some()),
+            all: those(&|_| true),
+            voters: those(&Duty::votes),
+            owing: those(&|duty| duty.debt().is_some()),
+            newcomer: those(
+                &|duty| matches!(duty, Duty::Learner(debt) if usize::from(debt.sources) < self.majority()),
+            ),
         }
     }
 

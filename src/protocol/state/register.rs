@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::protocol::data::Value;
 use crate::protocol::facts::{Accepted, Decision, Proposal, Snapshot};
-use crate::protocol::ids::{Ballot, Carstamp, Slot};
+use crate::protocol::ids::{Ballot, Carstamp, Epoch, Slot};
 
 #[derive(Clone, Debug, Default, Hash, Serialize, Deserialize)]
 #[serde(bound = "")]
@@ -72,6 +72,14 @@ impl<V: Value> Register<V> {
         self.promise(accepted.ballot);
         if self.accepted().is_none_or(|ours| ours.ballot < accepted.ballot) {
             self.open.get_or_insert_default().accepted = Some(accepted);
+        }
+    }
+
+    /// Only for an accept that some member is known to lack. Its epoch is over, so it is not chosen.
+    pub fn discard_all_aboard_before(&mut self, epoch: Epoch) {
+        if let Some(open) = &mut self.open {
+            open.accepted
+                .take_if(|it| it.ballot.is_all_aboard() && it.proposal.id.rmw.epoch < epoch);
         }
     }
 

@@ -105,6 +105,11 @@ impl<V: Value> Store<V> {
         }
     }
 
+    /// Those with a promise or an accept. It looks at every register.
+    pub fn open_keys(&self) -> impl Iterator<Item = &Key> {
+        self.registers.iter().filter(|(_, it)| it.promised().is_some()).map(|(key, _)| key)
+    }
+
     /// Those that are deleted, and those that have expired by `now`.
     pub fn dead_keys(&self, now: UnixMillis) -> impl Iterator<Item = &Key> {
         self.mortal.iter().take_while(move |(after, _)| *after < now).map(|(_, key)| key)

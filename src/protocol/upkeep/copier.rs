@@ -144,9 +144,12 @@ impl<V: Value> Copier<V> {
     }
 
     /// Takes over the sources' votes, as a proposer would from their promises.
-    pub fn finish<C: Command<Value = V>>(self, store: &mut Store<V>, cx: &mut Context<C>) {
+    pub fn finish<C: Command<Value = V>>(mut self, store: &mut Store<V>, cx: &mut Context<C>) {
         let registered = self.finished.iter().flat_map(|source| &self.registries[source.index()]);
         registered.for_each(|&id| store.register_committed(id));
+        for key in store.open_keys() {
+            self.open.entry(key.clone()).or_default();
+        }
         for (key, mut reports) in self.open {
             store.with(&key, |local| {
                 let local = local.register;
@@ -159,6 +162,9 @@ impl<V: Value> Copier<V> {
                 if let Obligation::Help(accepted) = promises.obligation() {
                     cx.tally.note(Event::AcceptCopied);
                     local.adopt(accepted);
+                } else {
+                    // A smaller quorum might be unanimous on it, though no majority vouched for it.
+                    local.discard_all_aboard_before(cx.members.epoch);
                 }
                 reports.values().filter_map(Register::promised).for_each(|it| local.promise(it));
             });

@@ -19,7 +19,7 @@ use crate::protocol::ids::{Generation, ReplicaId, ShardId};
 use crate::protocol::message::Message;
 use crate::protocol::message::upkeep::{Ledger, Nominee, Places, Sweep, Upkeep};
 use crate::protocol::record::SweepRecord;
-use crate::protocol::replicas::ReplicaSet;
+use crate::protocol::replicas::{Members, ReplicaSet};
 use crate::protocol::rule::Rule;
 use crate::protocol::state::store::Store;
 use crate::protocol::synod::{Effect, Synod};
@@ -34,7 +34,7 @@ pub struct Sweeper {
     shard: ShardId,
     ledger: Ledger,
     synod: Synod<Places>,
-    /// Sorted by key. It is `Some`, though perhaps empty, from our consent until the verdict.
+    /// Sorted by key. It is `Some`, though perhaps empty, from our consent or vote until the verdict.
     frozen: Option<Vec<(Key, u16)>>,
     /// As coordinator: who has answered, and what they all froze.
     consent: Option<(ReplicaSet, Places)>,
@@ -204,7 +204,7 @@ impl Sweeper {
             Sweep::Frozen(places) => self.on_frozen(from, &places, ground),
             Sweep::Busy if self.consent.is_some() => self.propose(Places::new(), ground),
             Sweep::Synod(talk) => {
-                let effect = self.synod.hear(from, talk, members);
+                let effect = self.synod.hear(from, talk, electorate(members));
                 self.carry_out(effect, ground);
             }
             Sweep::Busy | Sweep::Decided => {}
@@ -269,12 +269,16 @@ impl Sweeper {
 
     fn propose<C: Command>(&mut self, verdict: Places, ground: &mut Ground<C>) {
         self.consent = None;
-        let effect = self.synod.propose(verdict, ground.cx.members);
+        let effect = self.synod.propose(verdict, electorate(ground.cx.members));
         self.carry_out(effect, ground);
     }
 
     fn carry_out<C: Command>(&mut self, effect: Effect<Places>, ground: &mut Ground<C>) {
         self.dirty = true;
+        // Votes on a verdict are not copied, so a member that has cast one sees it through first.
+        if self.synod.accepted().is_some() && !self.is_pending() {
+            (self.frozen, self.waited) = (Some(Vec::new()), 0);
+        }
         let sweeps = self.ledger.sweeps + 1;
         match effect {
             Effect::None => {}
@@ -296,6 +300,11 @@ impl Sweeper {
         let upkeep = Box::new(Upkeep::Sweep(self.ledger.clone(), sweep));
         cx.send(to, Message::Upkeep(self.shard, cx.members.epoch, upkeep));
     }
+}
+
+/// A newcomer cannot copy before the verdict, so the verdict must not need the newcomer.
+fn electorate(members: Members) -> Members {
+    Members { all: members.all.without(members.newcomer), ..members }
 }
 
 impl Nominee {

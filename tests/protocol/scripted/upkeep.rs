@@ -117,24 +117,38 @@ fn a_removed_replica_gets_no_quorum() {
 
 #[test]
 pub fn a_value_survives_the_removal_of_all_but_one_of_its_holders() {
-    let remove = |id| Amendment::Remove(founder(ReplicaId(id)));
-    let (mut script, four) = (Script::new(5), [1, 2, 3, 4]);
+    let mut script = Script::new(5);
     script.complete(&[1, 4, 5], Set(5));
+    shrink_from_five_to_three(&mut script);
+    assert_eq!(script.complete(&[2, 3], Get), Some(5));
+}
+
+#[test]
+fn a_stale_all_aboard_accept_is_not_helped_by_a_quorum_that_has_shrunk_to_its_holders() {
+    let mut script = Script::new(5);
+    script.complete(&[3, 4, 5], Set(10));
+    let stale = script.call(1, Add(1));
+    script.deliver(1, 2);
+    shrink_from_five_to_three(&mut script);
+    assert_eq!(script.finish(&[1, 2], stale), Ok(Some(10)));
+}
+
+/// Of all that is sent meanwhile, only the copies get through.
+fn shrink_from_five_to_three(script: &mut Script) {
+    let (remove, four) = (|id| Amendment::Remove(founder(ReplicaId(id))), [1, 2, 3, 4]);
     let mut view = amended(&founded(5), remove(5));
-    script.enter(&four, &view);
     for id in four {
+        script.enter(&four, &view);
+        script.lose_all();
         let Err(Objection::Unsettled) = view.amended(&remove(4)) else { break };
         let Seat { holder, duty, .. } = view.seats[ReplicaId(id).index()];
         let debt = duty.debt().unwrap();
         script.act(id, |it| it.shard.start_copy(Purpose::Debt, debt.sources.into(), &mut it.cx));
         script.settle(&four);
         view = amended(&view, Amendment::Promote(holder, debt));
-        script.enter(&four, &view);
     }
     view = amended(&view, remove(4));
-    script.lose_all();
     script.enter(&ALL, &view);
-    assert_eq!(script.complete(&[2, 3], Get), Some(5));
     assert_eq!(view.amended(&remove(3)), Err(Objection::TooFew));
 }
 
@@ -240,6 +254,42 @@ fn a_missed_verdict_does_not_hold_up_the_other_keys_of_the_shard() {
     assert_eq!(script.finish(&[2, 3], read), Ok(None));
     assert!(script.replica(2).cx.now - now <= Timing::DEFAULT.resend.into());
     assert_eq!(script.reached(Event::Erased), 3);
+}
+
+#[test]
+fn a_pending_verdict_does_not_wait_for_a_newcomer_that_waits_for_it() {
+    let mut script = frozen();
+    let (newcomer, after) = (founder(ReplicaId(4)), founded(3).epoch);
+    script.enter(
+        &[2, 3],
+        &amended(&founded(3), Amendment::Add { newcomer, address: "4".into(), after }),
+    );
+    script.tick(2, 2 * u64::from(Timing::DEFAULT.verdict));
+    script.settle(&[2, 3]);
+    assert!([2, 3].iter().all(|&id| !script.replica(id).shard.sweeper().is_pending()));
+}
+
+#[test]
+fn a_member_that_has_voted_on_a_verdict_is_not_copied_from_until_it_is_decided() {
+    let mut script = Script::new(3);
+    script.complete(&ALL, SetFor { number: 5, millis: -1 });
+    sweep(&mut script, 2);
+    script.lose_all();
+    // Replica 2 gets its cancellation accepted by 1, which never froze, and then forgets it all.
+    while script.network.is_empty() {
+        script.tick(2, 1);
+    }
+    script.round_trip(2, 1);
+    script.deliver(2, 1);
+    restart(&mut script);
+    script.settle(&ALL);
+    assert!(script.replica(2).shard.is_paying());
+    for _ in 0..1_000 {
+        ALL.into_iter().for_each(|id| script.tick(id, 1));
+        script.settle(&ALL);
+    }
+    assert!(!script.replica(2).shard.is_paying());
+    assert!(ALL.iter().all(|&id| script.replica(id).shard.sweeper().sweeps() == 1));
 }
 
 #[test]
