@@ -11,6 +11,8 @@ use crate::protocol::rule::Rule;
 
 /// Two replicas would stop when either did, so no removal goes below this.
 const FEWEST_SEATS: usize = 3;
+/// Puts a recovered view after any of the old cluster's that a worker is just then entering.
+const RECOVERY_LEAP: u32 = 100;
 
 /// Names one memory: a run of an in-memory replica, or a data folder. Drawn at random.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -129,7 +131,7 @@ impl View {
     pub fn recovered(&self, survivor: Identity, cluster: ClusterId) -> Option<Self> {
         let seat = self.seat_of(survivor).filter(|seat| seat.duty.votes())?;
         let seats = vec![Seat { duty: Duty::Voter, ..seat.clone() }];
-        Some(Self { cluster, epoch: self.epoch.next(), seats })
+        Some(Self { cluster, epoch: Epoch(self.epoch.0 + RECOVERY_LEAP), seats })
     }
 
     pub fn supersedes(&self, other: &Self) -> bool {
