@@ -31,7 +31,7 @@ impl Call {
 /// one took effect. Each client's acknowledged calls must take effect in order, even if pipelined.
 pub fn is_linearizable(calls: &[Call]) -> bool {
     let relevant = calls.iter().filter(|call| call.seen().is_some() || call.is_uncertain());
-    let operation = |(place, call): (usize, &Call)| Operation::<Register> {
+    let operation = |(place, call): (u16, &Call)| Operation::<Register> {
         client_id: None,
         call_time: call.called as i64,
         return_time: match call.returned {
@@ -41,7 +41,7 @@ pub fn is_linearizable(calls: &[Call]) -> bool {
         op: (place, *call),
         metadata: None,
     };
-    porcupine_rs::check_operations(&relevant.enumerate().map(operation).collect::<Vec<_>>())
+    porcupine_rs::check_operations(&(0..).zip(relevant).map(operation).collect::<Vec<_>>())
 }
 
 #[derive(Clone)]
@@ -53,12 +53,12 @@ struct State {
     /// whose output is unknown therefore leaves several cells possible.
     cells: Vec<Cell>,
     /// The place of each client's last acknowledged call.
-    last: [usize; MAX_CLIENTS],
+    last: [u16; MAX_CLIENTS],
 }
 
 impl Model for Register {
     type State = State;
-    type Op = (usize, Call);
+    type Op = (u16, Call);
     type Metadata = ();
 
     fn init() -> State {

@@ -14,3 +14,6 @@ mod mutation;
 mod replica;
 mod scripted;
 mod simulator;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;

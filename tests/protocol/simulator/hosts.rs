@@ -12,6 +12,8 @@ pub struct Hosts {
     incarnations: u128,
     /// The newest view that any replica has entered.
     pub view: View,
+    /// The most seats in any view that a member may still be in.
+    widest: usize,
     /// The additions and removals that were asked for, and may yet come about.
     pub requested: Vec<Amendment>,
 }
@@ -19,7 +21,13 @@ pub struct Hosts {
 impl Hosts {
     pub fn new(founders: usize, mut durable: impl FnMut() -> bool) -> Self {
         let all = ReplicaId::all().map(|id| Host::new(founder(id), durable())).collect();
-        Self { all, incarnations: 0, view: founded(founders), requested: Vec::new() }
+        Self {
+            all,
+            incarnations: 0,
+            view: founded(founders),
+            widest: founders,
+            requested: Vec::new(),
+        }
     }
 
     pub fn get(&self, id: ReplicaId) -> &Host {
@@ -43,6 +51,10 @@ impl Hosts {
     }
 
     pub fn observe(&mut self, id: ReplicaId) -> Result<(), String> {
+        let seats = self.view.seats.len();
+        if self.widest < seats || (self.widest > seats && self.is_known_to_all()) {
+            self.widest = seats;
+        }
         match self.all[id.index()].node.as_ref().and_then(Node::view) {
             Some(view) if view.epoch > self.view.epoch => self.view = view.clone(),
             Some(view) if view.epoch == self.view.epoch && *view != self.view => {
@@ -76,17 +88,20 @@ impl Hosts {
     /// Whether a majority is left without `lost`, whichever of the requests come about.
     pub fn can_spare(&self, lost: ReplicaSet) -> bool {
         let adding = self.requested.iter().any(|it| matches!(it, Amendment::Add { .. }));
-        let seats = self.view.seats.len() + usize::from(adding);
+        // A removal lowers the quorum only for those who know of it.
+        let seats = self.widest.max(self.view.seats.len()) + usize::from(adding);
         self.dependable().without(lost).len() > seats / 2
     }
 
     /// Whether a machine has a seat, or is not needed. One that was removed may be the only one that
     /// knows, so it is left running until all the members do.
     pub fn may_stop(&self, id: ReplicaId) -> bool {
-        let knows = |id| {
-            self.node(id).is_some_and(|node| node.is_synced() && node.view() == Some(&self.view))
-        };
-        self.view.seat(id).is_some() || self.living().iter().all(knows)
+        self.view.seat(id).is_some() || self.is_known_to_all()
+    }
+
+    fn is_known_to_all(&self) -> bool {
+        let knows = |node: &Node<Op>| node.is_synced() && node.view() == Some(&self.view);
+        self.living().iter().all(|id| self.node(id).is_some_and(knows))
     }
 
     /// Whether every living seat is in the newest view, votes, and has no command in flight.

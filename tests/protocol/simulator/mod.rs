@@ -14,6 +14,7 @@ mod world;
 
 use std::ops::Range;
 use std::panic::catch_unwind;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::thread;
 
 use strum::IntoEnumIterator;
@@ -24,6 +25,8 @@ use crate::protocol::event::{Event, Tally};
 /// Simulated time, in microseconds.
 type Micros = u64;
 const MILLI: Micros = 1000;
+/// A run goes on past this many failed seeds, so that a long one shows more than the first.
+const MAX_FAILURES: usize = 10;
 
 /// Runs one seed, and adds what it reached to `tally`. A broken assertion is a failure like any other.
 pub fn simulate(seed: u64, tally: &mut Tally) -> Result<(), String> {
@@ -39,10 +42,14 @@ fn add(total: &mut Tally, part: &Tally) {
 
 fn check_seeds(seeds: Range<u64>) {
     let threads = thread::available_parallelism().map_or(1, usize::from);
+    let failures = AtomicUsize::new(0);
     let run_share = |share| {
         let mut tally = Tally::default();
         for seed in seeds.clone().skip(share).step_by(threads) {
-            simulate(seed, &mut tally).unwrap_or_else(|why| panic!("SEED={seed} fails: {why}"));
+            if let Err(why) = simulate(seed, &mut tally) {
+                println!("SEED={seed} fails: {why}");
+                assert!(failures.fetch_add(1, Relaxed) < MAX_FAILURES, "too many seeds fail");
+            }
         }
         tally
     };
@@ -52,6 +59,7 @@ fn check_seeds(seeds: Range<u64>) {
             (0..threads).map(|share| scope.spawn(move || run_share(share))).collect();
         shares.into_iter().for_each(|share| add(&mut total, &share.join().unwrap()));
     });
+    assert_eq!(failures.into_inner(), 0, "seeds have failed");
     let paths = Path::iter().map(|path| format!("answered by {path:?}")).zip(total.paths);
     let events = Event::iter().map(|event| format!("{event:?}")).zip(total.events);
     let counts: Vec<_> = paths.chain(events).collect();

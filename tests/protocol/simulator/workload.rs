@@ -11,7 +11,7 @@ use crate::protocol::Failure;
 /// This key only ever gets `Add(1)` and `Get`.
 const COUNTER: usize = 0;
 /// Each write of unknown outcome doubles the checker's search, so past this many a key is only read.
-const MAX_UNCERTAIN: usize = 7;
+const MAX_UNCERTAIN: usize = 6;
 
 pub struct Workload {
     pub keys: usize,

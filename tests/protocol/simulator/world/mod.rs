@@ -21,9 +21,8 @@ use crate::replica::{Envelope, committed, envelopes, key};
 use clients::Client;
 
 #[derive(Debug)]
-#[expect(clippy::large_enum_variant, reason = "nearly all are deliveries")]
 pub enum Happening {
-    Deliver(Envelope),
+    Deliver(Box<Envelope>),
     /// For one run of one replica.
     Timer(ReplicaId, u64, Timer),
     Send {
@@ -138,9 +137,8 @@ impl World {
         let id = match happening {
             Happening::Strike(fault) => return self.strike(fault),
             Happening::Timer(id, run, _) if run != self.hosts.get(id).run => return Ok(()),
-            Happening::Deliver(Envelope { to: id, .. })
-            | Happening::Timer(id, ..)
-            | Happening::Boot(id) => id,
+            Happening::Deliver(ref envelope) => envelope.to,
+            Happening::Timer(id, ..) | Happening::Boot(id) => id,
             Happening::Send { client } => self.clients[client].replica,
         };
         let paused_until = self.hosts.get(id).paused_until;
@@ -150,7 +148,8 @@ impl World {
         }
         self.log(format_args!("{happening:?}"));
         match happening {
-            Happening::Deliver(Envelope { from, message, .. }) => {
+            Happening::Deliver(envelope) => {
+                let Envelope { from, message, .. } = *envelope;
                 self.lay_ambush(id, &message);
                 self.act(id, |node| node.receive(from, message))
             }
@@ -248,7 +247,7 @@ impl World {
         }
         for envelope in messages {
             for at in self.network.arrivals(&envelope, self.now, &mut self.rng) {
-                self.schedule(at, Happening::Deliver(envelope.clone()));
+                self.schedule(at, Happening::Deliver(Box::new(envelope.clone())));
             }
         }
         answers.into_iter().try_for_each(|(client, result)| self.answer(client.ticket, result))?;
