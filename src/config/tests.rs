@@ -175,8 +175,9 @@ fn the_examples_load() {
 fn every_flag_is_documented() {
     let page = include_str!("../../docs/configuration.md");
     let cli = Cli::command();
-    for arg in cli.get_subcommands().flat_map(|command| command.get_arguments()) {
-        let row = format!("| `--{}` |", arg.get_long().unwrap());
+    let commands = cli.get_subcommands().flat_map(|it| it.get_subcommands().chain([it]));
+    for flag in commands.flat_map(|it| it.get_arguments()).filter_map(|arg| arg.get_long()) {
+        let row = format!("| `--{flag}` |");
         assert!(page.contains(&row), "{row}");
     }
 }

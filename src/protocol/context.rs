@@ -7,8 +7,6 @@ use super::membership::view::Debt;
 use super::message::Message;
 use super::replicas::{Members, ReplicaSet};
 
-const TICKS_PER_CHORE: u32 = 100;
-
 /// A reading of a monotonic clock, in milliseconds from any fixed moment.
 pub type Millis = u64;
 
@@ -38,14 +36,23 @@ pub struct Timing {
     pub linger: u32,
     /// How long frozen keys wait for their coordinator's verdict.
     pub verdict: u32,
+    /// How long the caller leaves between chores.
+    pub chore: u32,
     /// How often a wait may double when it is repeated.
     pub doublings: u32,
 }
 
 impl Timing {
     /// For a tick of one millisecond.
-    pub const DEFAULT: Self =
-        Self { stragglers: 6, back_off: 6, resend: 50, linger: 50, verdict: 200, doublings: 5 };
+    pub const DEFAULT: Self = Self {
+        stragglers: 6,
+        back_off: 6,
+        resend: 50,
+        linger: 50,
+        verdict: 200,
+        chore: 100,
+        doublings: 5,
+    };
 
     pub fn doubled(self, ticks: u32, times: u32) -> u32 {
         ticks << times.min(self.doublings)
@@ -121,7 +128,7 @@ impl<C: Command> Context<C> {
 
     /// How many whole chores pass in this many round trips.
     pub(super) fn chores_for(&self, round_trips: u32) -> u32 {
-        round_trips * self.round_trip / TICKS_PER_CHORE
+        round_trips * self.round_trip / self.timing.chore
     }
 
     pub(super) fn send(&mut self, to: ReplicaSet, message: Message<C::Value>) {

@@ -96,7 +96,10 @@ fn client_kill_hangs_up_on_others_and_spares_the_caller_unless_told() {
 #[test]
 fn config_get_lists_each_matching_setting_once() {
     let mut session = session(&replica());
-    assert_eq!(ask(&mut session, "CONFIG GET SAVE s?ve append*"), "[appendonly=no save=]");
+    assert_eq!(
+        ask(&mut session, "CONFIG GET SAVE s?ve append*"),
+        "[appendfsync=always appendonly=no save=]"
+    );
     assert_eq!(ask(&mut session, "CONFIG GET request-timeout"), "[request-timeout=2s]");
 }
 

@@ -13,8 +13,15 @@ use crate::protocol::{Context, Message, ReplicaId, Timing};
 use crate::replica::{Envelope, Replica, committed, key};
 
 /// One tick ends any wait. Nothing is resent, since nothing is lost for good.
-pub const TIMING: Timing =
-    Timing { stragglers: 1, back_off: 1, resend: u32::MAX, linger: 0, verdict: 1, doublings: 0 };
+pub const TIMING: Timing = Timing {
+    stragglers: 1,
+    back_off: 1,
+    resend: u32::MAX,
+    linger: 0,
+    verdict: 1,
+    chore: 1,
+    doublings: 0,
+};
 
 /// Shared between states and hashed once, which is most of the search's speed.
 #[derive(Clone, Debug)]

@@ -73,8 +73,15 @@ impl World {
         let disks = [0.0, 0.0, 1.0, 0.5][rng.usize(..4)];
         // Impatient replicas duel and help far more often than those of the server do.
         let (resend, verdict) = (rng.u32(2..10), rng.u32(5..80));
-        let hasty =
-            Timing { stragglers: 1, back_off: 1, resend, linger: 20, verdict, doublings: 7 };
+        let hasty = Timing {
+            stragglers: 1,
+            back_off: 1,
+            resend,
+            linger: 20,
+            verdict,
+            doublings: 7,
+            ..Timing::DEFAULT
+        };
         let wide = rng.u8(..32) == 0;
         let mut world = Self {
             now: 0,
@@ -98,6 +105,7 @@ impl World {
             tally: Tally::default(),
             rng,
         };
+        world.timing.chore = (world.chore_period / MILLI) as u32;
         let view = world.hosts.view.clone();
         for id in ReplicaId::all().take(founders) {
             world.boot(id);
