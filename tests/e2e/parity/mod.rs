@@ -76,5 +76,7 @@ fn commands_have_the_arity_flags_and_keys_that_redis_gives_them() {
             assert_eq!(items(items(ours.run(&request)).remove(0))[..6], expected[..6]);
         }
     }
+    let (newer, own) = newer.split_at(5);
     assert_eq!(newer, ["increx", "digest", "delex", "delifeq", "client|setinfo"]);
+    assert!(own.iter().all(|name| name.text().starts_with("quorate")), "{own:?}");
 }
