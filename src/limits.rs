@@ -10,6 +10,18 @@ pub const DATABASES: u8 = 16;
 pub const KEY_BYTES: usize = 60 * KIB;
 /// A whole value must reach a lagging replica well within a request's timeout.
 pub const VALUE_BYTES: usize = 16 * MIB;
+/// The strings in a collection, with 8 bytes more for each. It too must travel whole at times.
+pub const COLLECTION_BYTES: usize = 32 * MIB;
+pub const TRANSACTION_KEYS: usize = 20_000;
+/// All that a transaction on several keys writes.
+pub const TRANSACTION_BYTES: usize = 40 * MIB;
+pub const SCRIPT_BYTES: usize = MIB;
+/// What one run of a script may allocate.
+pub const SCRIPT_MEMORY_BYTES: usize = 256 * MIB;
+/// The names that one connection has subscribed to, with 256 bytes more for each.
+pub const SUBSCRIPTION_BYTES: usize = 32 * MIB;
+/// Messages that wait for room in a subscriber's output. Past this it is disconnected.
+pub const INBOX_BYTES: usize = 32 * MIB;
 pub const ARGUMENTS: usize = 1024 * 1024;
 /// An inline request, with its line ending.
 pub const INLINE_BYTES: usize = 64 * KIB;

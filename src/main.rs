@@ -4,17 +4,25 @@ mod admin;
 mod command;
 mod config;
 mod connection;
+mod glob;
 mod limits;
 mod local;
 mod net;
 mod operator;
 mod protocol;
 mod resp;
+mod script;
 mod server;
 mod status;
+mod step;
 mod storage;
+mod task;
+mod transaction;
 mod transport;
 mod value;
+#[cfg(test)]
+#[path = "../tests/verification/mod.rs"]
+mod verification;
 mod worker;
 
 use std::io::{self, IsTerminal, Write};

@@ -7,6 +7,7 @@ use std::thread;
 use std::time::Duration;
 
 use anyhow::Context;
+use crossbeam_channel::Receiver;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
@@ -19,12 +20,16 @@ use crate::config::{Settings, Transport};
 use crate::net::try_each_address;
 use crate::protocol::{Incarnation, ShardId};
 use crate::status::{Endpoints, Holdings, Status};
+use crate::step::Output;
 use crate::storage::Storage;
 use crate::transport::{self, Discovery, Fabric, Mesh, Tcp};
-use crate::worker::{self, Mail, Mailbox, Shared};
+use crate::worker::{self, Computation, Helpers, Mail, Mailbox, Origin, Shared};
 
 const LISTEN_BACKLOG: i32 = 4096;
 const WAITING_ERRANDS: usize = 16;
+/// For the scripts that are too slow for a worker.
+const SCRIPT_THREADS: usize = 4;
+const WAITING_SCRIPTS: usize = 1024;
 /// Clients that come while the cluster is being founded are left waiting this long, since they
 /// would rather be served a moment late than be told `LOADING`.
 const FOUNDING_GRACE: Duration = Duration::from_millis(500);
@@ -40,17 +45,23 @@ pub fn run(settings: Settings) -> anyhow::Result<()> {
         Transport::Rdma(rdma) => transport::rdma::fabric(rdma)?,
     };
     let (id, address) = (settings.id, SocketAddr::new(settings.bind, settings.port));
-    let clients =
-        listen(address).with_context(|| format!("cannot listen for clients on {address}"))?;
+    let for_clients = |port| {
+        let address = SocketAddr::new(settings.bind, port);
+        listen(address).with_context(|| format!("cannot listen for clients on {address}"))
+    };
+    let ports = [settings.port].into_iter().chain(settings.sentinel_port);
+    let listeners = ports.map(for_clients).collect::<Result<Vec<_>, _>>()?;
     let own = settings.address_of(id);
     let peers = listen(own).with_context(|| format!("cannot listen for peers on {own}"))?;
     info!("replica {id} listens for clients on {address} and for peers on {own}");
 
     let (status, workers) = start(settings, peers, fabric)?;
-    thread::Builder::new().name("clients".into()).spawn({
+    for listener in listeners {
         let (status, workers) = (status.clone(), workers.clone());
-        move || take_clients(&clients, &status, &workers)
-    })?;
+        thread::Builder::new()
+            .name("clients".into())
+            .spawn(move || take_clients(&listener, &status, &workers))?;
+    }
 
     signals.forever().next();
     info!("stopping");
@@ -79,7 +90,13 @@ fn start(
         move || log_copies(&status)
     })?;
     let (errands, waiting) = crossbeam_channel::bounded(WAITING_ERRANDS);
-    let workers = worker::spawn_all(&Shared { status: status.clone(), storage, errands })?;
+    let (computations, scripts) = crossbeam_channel::bounded(WAITING_SCRIPTS);
+    let helpers = Helpers { errands, computations };
+    let workers = worker::spawn_all(&Shared { status: status.clone(), storage, helpers })?;
+    for _ in 0..SCRIPT_THREADS {
+        let (scripts, workers) = (scripts.clone(), workers.clone());
+        thread::Builder::new().name("script".into()).spawn(move || compute(scripts, &workers))?;
+    }
     let mesh = Mesh::start(peers, status.clone(), fabric, {
         let workers = workers.clone();
         move |discovery| match discovery {
@@ -89,6 +106,13 @@ fn start(
     })?;
     Admin { status: status.clone(), mesh, workers: workers.clone() }.start(&waiting)?;
     Ok((status, workers))
+}
+
+fn compute(computations: Receiver<(Origin, Computation)>, workers: &[Mailbox]) {
+    for (origin, computation) in computations {
+        computation();
+        workers[origin.worker].answer(origin, Output::Outcome(true));
+    }
 }
 
 fn log_copies(status: &Status) {

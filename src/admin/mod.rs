@@ -2,7 +2,6 @@
 //!
 //! An errand fails with its reply's text, which starts with a code as every error reply does.
 
-mod dump;
 mod members;
 
 use std::sync::Arc;
@@ -13,6 +12,7 @@ use crossbeam_channel::Receiver;
 use crate::command::Errand;
 use crate::resp::Reply;
 use crate::status::Status;
+use crate::step::Output;
 use crate::transport::Mesh;
 use crate::worker::{Mailbox, Origin};
 
@@ -35,8 +35,8 @@ impl Admin {
             thread::Builder::new().name("admin".into()).spawn(move || {
                 for (origin, errand) in errands {
                     let error = |text: String| Reply::Error(text.into_bytes().into());
-                    admin.workers[origin.worker]
-                        .reply(origin, admin.run(errand).unwrap_or_else(error));
+                    let reply = admin.run(errand).unwrap_or_else(error);
+                    admin.workers[origin.worker].answer(origin, Output::Reply(reply));
                 }
             })?;
         }
@@ -49,7 +49,6 @@ impl Admin {
             Errand::Add { address, replace } => self.add(&address, replace),
             Errand::Remove(id) => self.remove(id),
             Errand::Recover => self.recover(),
-            Errand::Dump(shard, place) => self.dump(shard, place),
         }
     }
 }

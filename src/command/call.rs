@@ -1,37 +1,29 @@
-//! From a request's words to what must be done about it.
+//! A request, matched with its row of the table.
 
-use bytes::Bytes;
+use std::sync::Arc;
 
-use super::args::Args;
-use super::spec::{Flag, Handler, Parser, Row};
-use super::{Errand, Gather, Op, Session, errors};
-use crate::limits;
-use crate::protocol::Key;
-use crate::resp::Reply;
+use super::args::{self, Args};
+use super::plan::Plan;
+use super::scope::{Alone, key};
+use super::spec::{Flag, Handler, Keys, Parser, Row, Spec};
+use super::{Op, Session, errors};
+use crate::protocol::{Class, Key};
+use crate::resp::{Reply, Words};
+use crate::transaction::Access;
 
 /// A local command runs to its end on the worker, and each argument may ask for a long reply.
 const LOCAL_ARGUMENTS: usize = 1024;
 
 /// A request for a known command, with a possible number of arguments.
+#[derive(Clone)]
 pub struct Call {
-    row: &'static Row,
-    words: Vec<Bytes>,
-}
-
-pub enum Plan {
-    /// Nothing is left to do but answer.
-    Reply(Reply),
-    /// The operation's output is the answer.
-    One(Key, Op),
-    /// The operations' outputs, in this order, are gathered into the answer.
-    Many(Vec<(Key, Op)>, Gather),
-    /// Its outcome is the answer.
-    Errand(Errand),
+    pub(super) row: &'static Row,
+    pub(super) words: Words,
 }
 
 impl Call {
     /// `words` is never empty.
-    pub fn resolve(words: Vec<Bytes>) -> Result<Self, Reply> {
+    pub fn resolve(words: Words) -> Result<Self, Reply> {
         let row = Self::row_for(&words)?;
         if !row.spec.accepts(words.len()) {
             return Err(errors::wrong_arity(row.spec.name));
@@ -39,91 +31,96 @@ impl Call {
         Ok(Self { row, words })
     }
 
-    pub(super) fn row_for(words: &[Bytes]) -> Result<&'static Row, Reply> {
-        let (name, arguments) = (&words[0], &words[1..]);
-        let row = Row::find(name).ok_or_else(|| errors::unknown_command(name, arguments))?;
-        match arguments.first() {
-            Some(name) if !row.subcommands.is_empty() => {
-                row.subcommand(name).ok_or_else(|| errors::unknown_subcommand(row.spec.name, name))
-            }
-            _ => Ok(row),
+    pub(super) fn row_for(words: &Words) -> Result<&'static Row, Reply> {
+        let unknown = || errors::unknown_command(&words[0], words.range(1..words.len()));
+        let row = Row::find(&words[0]).ok_or_else(unknown)?;
+        if row.subcommands.is_empty() || words.len() == 1 {
+            return Ok(row);
         }
+        row.subcommand(&words[1])
+            .ok_or_else(|| errors::unknown_subcommand(row.spec.name, &words[1]))
+    }
+
+    pub(super) fn spec(&self) -> &'static Spec {
+        self.row.spec
+    }
+
+    /// The words after the command's name, or its two names.
+    pub(super) fn args(&self) -> Args<'_> {
+        Args::new(self.spec().name, &self.words, 1 + usize::from(self.row.is_subcommand()))
     }
 
     /// The key, if the call is a single operation whose output is its reply.
-    ///
-    /// Such a call never becomes a [`Plan::Many`], whose parts start later and could be overtaken
-    /// by the next command on the key. So `MGET` has no sole key, even when it names only one.
     pub fn sole_key(&self) -> Option<&[u8]> {
-        let single = match self.row.spec.handler {
-            Handler::OneKey(_) => true,
+        let single = match self.spec().handler {
+            Handler::OneKey(_) | Handler::OnDraft(_) => true,
             Handler::EachKey(step, _, gather) => self.words.len() == 1 + step && gather.is_flat(),
-            Handler::Local(_) | Handler::Errand(_) => false,
+            _ => false,
         };
-        single.then(|| &self.words[1][..])
+        single.then(|| &self.words[1])
     }
 
-    pub(super) fn keys(&self) -> impl Iterator<Item = &Bytes> {
-        let (words, step) = match self.row.spec.handler {
-            Handler::OneKey(_) => (&self.words[1..2], 1),
-            Handler::EachKey(step, ..) => (&self.words[1..], step),
-            Handler::Local(_) | Handler::Errand(_) => (&[][..], 1),
+    /// The names of the keys that it declares. None, if a count of them makes no sense.
+    pub(super) fn key_names(&self) -> impl Iterator<Item = &[u8]> {
+        let len = self.words.len();
+        let counted = |at: usize| {
+            let count = args::integer(&self.words[at]).ok().and_then(|it| usize::try_from(it).ok());
+            at + 1..at + 1 + count.filter(|&count| count < len - at).unwrap_or(0)
         };
-        words.iter().step_by(step)
+        let (stored, places, step) = match self.spec().keys {
+            Keys::None => (None, 0..0, 1),
+            Keys::Span(first, last @ 0.., step) => (None, first..last as usize + 1, step),
+            Keys::Span(first, last, step) => {
+                (None, first..len.saturating_add_signed(last + 1), step)
+            }
+            Keys::Counted(at) => (None, counted(at), 1),
+            Keys::StoredAndCounted => (Some(&self.words[1]), counted(2), 1),
+        };
+        stored.into_iter().chain(self.words.range(places).step_by(step))
     }
 
-    pub fn plan(self, session: &mut Session) -> Plan {
-        self.try_plan(session).unwrap_or_else(Plan::Reply)
+    pub(super) fn keys(&self, database: u8) -> Result<Vec<Key>, Reply> {
+        self.key_names().map(|name| key(database, name)).collect()
     }
 
-    fn try_plan(&self, session: &mut Session) -> Result<Plan, Reply> {
-        let spec = self.row.spec;
-        session.client.record(self.row.number);
-        if let Some(why) = session.status.loading()
-            && !spec.has(Flag::Loading)
-        {
-            return Err(errors::formatted(format!("LOADING {why}")));
+    pub(super) fn access(&self) -> Access {
+        match self.spec() {
+            spec if spec.has(Flag::Readonly) => Access::Reads,
+            spec if spec.has(Flag::Write) && !spec.has(Flag::Blocking) => Access::Writes,
+            _ => Access::Tries,
         }
-        if session.status.is_full() && spec.has(Flag::Denyoom) {
-            return Err(errors::OUT_OF_MEMORY);
-        }
-        let arguments = &self.words[1..];
-        let one = |parse| self.operation(session, parse, arguments).map(|(k, op)| Plan::One(k, op));
+    }
+
+    pub(super) fn plan(self, session: &mut Session) -> Result<Plan, Reply> {
+        let (spec, database) = (self.spec(), session.database());
+        let one =
+            |parse| operation(database, parse, self.args()).map(|(key, op)| Plan::One(key, op));
         match spec.handler {
             Handler::OneKey(parse) => one(parse),
             Handler::EachKey(_, parse, _) if self.sole_key().is_some() => one(parse),
-            Handler::EachKey(step, ..) if !arguments.len().is_multiple_of(step) => {
+            Handler::OnDraft(run) => {
+                let class = if spec.has(Flag::Readonly) { Class::Read } else { Class::Rmw };
+                let (key, words) = (key(database, &self.words[1])?, Arc::new(self.words));
+                Ok(Plan::One(key, Op::Unparsed { command: spec.name, run, words, class }))
+            }
+            Handler::EachKey(step, ..) if !self.args().len().is_multiple_of(step) => {
                 Err(errors::wrong_arity(spec.name))
             }
-            Handler::EachKey(step, parse, gather) => {
-                let parts = arguments.chunks(step).map(|part| self.operation(session, parse, part));
-                Ok(Plan::Many(parts.collect::<Result<_, _>>()?, gather))
+            Handler::EachKey(..) | Handler::Atomic(_) => {
+                let (keys, access) = (self.keys(database)?, self.access());
+                Ok(Plan::transaction(Alone::new(session, self), keys, access))
             }
-            Handler::Errand(parse) => {
-                parse(Args::new(spec.name, &arguments[1..])).map(Plan::Errand)
-            }
-            Handler::Local(_) if arguments.len() > LOCAL_ARGUMENTS => {
+            Handler::Planned(plan) => plan(session, self),
+            Handler::Errand(parse) => parse(self.args()).map(Plan::Errand),
+            Handler::Local(_) if self.words.len() > 1 + LOCAL_ARGUMENTS => {
                 Err(Reply::error("ERR too many arguments"))
             }
-            Handler::Local(run) => {
-                let arguments = &arguments[usize::from(self.row.is_subcommand())..];
-                run(session, Args::new(spec.name, arguments)).map(Plan::Reply)
-            }
+            Handler::Local(run) => run(session, self.args()).map(Plan::Reply),
         }
     }
+}
 
-    /// `part` is a key and the arguments that go with it.
-    fn operation(
-        &self,
-        session: &Session,
-        parse: Parser,
-        part: &[Bytes],
-    ) -> Result<(Key, Op), Reply> {
-        let mut args = Args::new(self.row.spec.name, part);
-        let name = args.word()?;
-        if name.len() > limits::KEY_BYTES {
-            return Err(errors::KEY_TOO_LONG);
-        }
-        Ok((Key::new(session.database(), name), parse(args)?))
-    }
+/// `args` is a key and the arguments that go with it.
+pub(super) fn operation(database: u8, parse: Parser, mut args: Args) -> Result<(Key, Op), Reply> {
+    Ok((key(database, args.word()?)?, parse(args)?))
 }

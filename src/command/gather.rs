@@ -1,4 +1,4 @@
-//! One reply from the outputs of a command that ran key by key.
+//! One reply from the outputs of a command that does the same to several keys.
 
 use crate::resp::Reply;
 
@@ -12,7 +12,7 @@ pub enum Gather {
 }
 
 impl Gather {
-    /// `outputs` has one for each operation. If any operation failed, there is nothing to gather.
+    /// `outputs` has one for each key.
     pub fn reply(self, outputs: Vec<Reply>) -> Reply {
         match self {
             Self::Array => Reply::Array(outputs),

@@ -1,53 +1,54 @@
-//! One parsed operation on one key, as the protocol runs it.
+//! One client's command on one key.
 
-use super::data::counters::CounterOp;
+use std::sync::Arc;
+
+use super::args::Args;
+use super::data::counters;
 use super::data::keys::KeyOp;
 use super::data::set::Set;
 use super::data::strings::StringOp;
-use crate::protocol::{Class, Command, Outcome, UnixMillis};
-use crate::resp::Reply;
-use crate::value::{Draft, Value};
+use crate::protocol::Class;
+use crate::resp::{Reply, Words};
+use crate::value::Draft;
+
+/// Reads the arguments that follow a key, and runs on its draft.
+pub type DraftFn = fn(&mut Draft, Args) -> Result<Reply, Reply>;
 
 #[derive(Clone, Debug)]
 pub enum Op {
     Key(KeyOp),
     Set(Set),
     String(StringOp),
-    Counter(CounterOp),
+    Add(i64),
+    /// One that is parsed as it runs. `words` is the whole request.
+    Unparsed {
+        command: &'static str,
+        run: DraftFn,
+        words: Arc<Words>,
+        class: Class,
+    },
 }
 
 impl Op {
-    /// An operation that fails has not touched the draft.
-    fn run(&self, draft: &mut Draft) -> Result<Reply, Reply> {
-        match self {
-            Self::Key(op) => op.run(draft),
-            Self::Set(op) => op.run(draft),
-            Self::String(op) => op.run(draft),
-            Self::Counter(op) => op.run(draft),
-        }
-    }
-}
-
-impl Command for Op {
-    type Value = Value;
-    type Output = Reply;
-
-    fn class(&self) -> Class {
+    pub fn class(&self) -> Class {
         match self {
             Self::Key(op) => op.class(),
             Self::Set(op) => op.class(),
             Self::String(op) => op.class(),
-            Self::Counter(_) => Class::Rmw,
+            Self::Add(_) => Class::Rmw,
+            Self::Unparsed { class, .. } => *class,
         }
     }
 
-    fn execute<'a>(
-        batch: impl Iterator<Item = &'a Self>,
-        value: &Value,
-        now: UnixMillis,
-    ) -> Outcome<Self> {
-        let mut draft = Draft::new(value, now);
-        let outputs = batch.map(|op| op.run(&mut draft).unwrap_or_else(|error| error)).collect();
-        Outcome { change: draft.finish(), outputs }
+    /// An operation that fails has not touched the draft.
+    pub fn run(&self, draft: &mut Draft) -> Reply {
+        let result = match self {
+            Self::Key(op) => op.run(draft),
+            Self::Set(op) => op.run(draft),
+            Self::String(op) => op.run(draft),
+            Self::Add(step) => counters::add(draft, *step),
+            Self::Unparsed { command, run, words, .. } => run(draft, Args::new(command, words, 2)),
+        };
+        result.unwrap_or_else(|error| error)
     }
 }

@@ -2,12 +2,16 @@
 
 use std::sync::Arc;
 
+use super::multi::Pending;
+use super::pubsub::{self, Subscriptions};
 use crate::resp::Version;
-use crate::status::{Client, Endpoints, Status};
+use crate::status::{Client, Endpoints, Inbox, Status};
 
 pub struct Session {
     pub(super) status: Arc<Status>,
     pub(super) client: Arc<Client>,
+    pub(super) pending: Pending,
+    pub(super) subscriptions: Subscriptions,
     // The client's profile shows these two to others. Every command reads them, without its lock.
     database: u8,
     version: Version,
@@ -19,7 +23,8 @@ impl Session {
     pub fn open(status: &Arc<Status>, endpoints: Endpoints) -> Option<Self> {
         let client = status.clients.admit(endpoints, status.settings.max_clients)?;
         let status = Arc::clone(status);
-        Some(Self { status, client, database: 0, version: Version::default(), closing: false })
+        let (pending, subscriptions, database, version, closing) = Default::default();
+        Some(Self { status, client, pending, subscriptions, database, version, closing })
     }
 
     pub fn version(&self) -> Version {
@@ -29,6 +34,23 @@ impl Session {
     /// Whether the connection is to end once its replies are sent.
     pub fn is_closing(&self) -> bool {
         self.closing
+    }
+
+    pub fn status(&self) -> &Status {
+        &self.status
+    }
+
+    pub fn inbox(&self) -> &Inbox {
+        &self.client.inbox
+    }
+
+    pub fn is_subscribed(&self) -> bool {
+        !self.subscriptions.is_empty()
+    }
+
+    /// RESP2 cannot tell a message from a reply, so a subscriber may send few commands.
+    pub(super) fn only_listens(&self) -> bool {
+        self.is_subscribed() && self.version == Version::Resp2
     }
 
     pub(super) fn database(&self) -> u8 {
@@ -52,6 +74,7 @@ impl Session {
 
 impl Drop for Session {
     fn drop(&mut self) {
+        pubsub::unsubscribe_all(self);
         self.status.clients.remove(&self.client);
     }
 }

@@ -6,8 +6,11 @@ use foldhash::HashMap;
 use strum::IntoStaticStr;
 
 use super::args::Args;
+use super::gather::Gather;
+use super::op::DraftFn;
+use super::scope::Scope;
 use super::table::TABLE;
-use super::{Errand, Gather, Op, Session};
+use super::{Call, Errand, Op, Plan, Session};
 use crate::resp::Reply;
 
 pub struct Spec {
@@ -17,9 +20,15 @@ pub struct Spec {
     pub arity: i32,
     pub flags: &'static [Flag],
     pub handler: Handler,
+    pub keys: Keys,
+    /// What runs it inside a transaction, if its handler cannot.
+    pub nested: Option<ScopeFn>,
     /// The arguments, in the notation that `usage` reads.
     pub usage: &'static str,
     pub summary: &'static str,
+    /// How it differs from Redis 7.0, for the command reference.
+    #[cfg_attr(not(test), allow(dead_code, reason = "a test writes the reference"))]
+    pub difference: &'static str,
 }
 
 /// Redis's command flags, under its names for them.
@@ -30,33 +39,60 @@ pub enum Flag {
     Readonly,
     Denyoom,
     Admin,
+    Pubsub,
     Noscript,
+    Blocking,
     /// Allowed before the replica serves.
     Loading,
     Stale,
+    SkipMonitor,
+    SkipSlowlog,
     Fast,
     NoAuth,
+    NoMandatoryKeys,
+    Movablekeys,
     AllowBusy,
 }
 
 /// Reads the arguments that follow a key.
 pub type Parser = fn(Args) -> Result<Op, Reply>;
 
-/// Where a command's keys are, and what runs it.
+pub type ScopeFn = fn(&mut Scope, Args) -> Result<Reply, Reply>;
+
+/// What runs a command.
 #[derive(Clone, Copy)]
 pub enum Handler {
-    /// The first argument is the only key.
+    /// For these two, the first argument is the only key.
     OneKey(Parser),
+    OnDraft(DraftFn),
     /// The arguments come in groups of this many, each a key and what goes with it.
     EachKey(usize, Parser, Gather),
+    /// A transaction, on any keys.
+    Atomic(ScopeFn),
+    /// It makes its own plan, such as to wait.
+    Planned(fn(&mut Session, Call) -> Result<Plan, Reply>),
     /// No keys: the replica answers by itself.
     Local(fn(&mut Session, Args) -> Result<Reply, Reply>),
     /// No keys, and run off the worker.
     Errand(fn(Args) -> Result<Errand, Reply>),
 }
 
+/// Which words are keys, by their places.
+#[derive(Clone, Copy)]
+pub enum Keys {
+    None,
+    /// The first, the last and the step. A negative last counts from the end.
+    Span(usize, isize, usize),
+    /// Their number is here, and they follow it.
+    Counted(usize),
+    /// A destination, and then a number of keys.
+    StoredAndCounted,
+}
+
 pub struct Group {
     pub name: &'static str,
+    #[cfg_attr(not(test), allow(dead_code, reason = "a test writes the reference"))]
+    pub title: &'static str,
     pub commands: &'static [Spec],
 }
 
@@ -66,7 +102,12 @@ pub const fn command(
     flags: &'static [Flag],
     handler: Handler,
 ) -> Spec {
-    Spec { name, arity, flags, handler, usage: "", summary: "" }
+    let keys = match handler {
+        Handler::OneKey(_) | Handler::OnDraft(_) => Keys::Span(1, 1, 1),
+        Handler::EachKey(step, ..) => Keys::Span(1, -1, step),
+        _ => Keys::None,
+    };
+    Spec { name, arity, flags, handler, keys, nested: None, usage: "", summary: "", difference: "" }
 }
 
 impl Spec {
@@ -76,6 +117,24 @@ impl Spec {
 
     pub const fn summary(self, summary: &'static str) -> Self {
         Self { summary, ..self }
+    }
+
+    pub const fn keys(self, keys: Keys) -> Self {
+        Self { keys, ..self }
+    }
+
+    pub const fn nested(self, nested: ScopeFn) -> Self {
+        Self { nested: Some(nested), ..self }
+    }
+
+    pub const fn differs(self, difference: &'static str) -> Self {
+        Self { difference, ..self }
+    }
+
+    /// Whether it can run inside a transaction.
+    pub fn can_nest(&self) -> bool {
+        self.nested.is_some()
+            || !matches!(self.handler, Handler::Planned(_) | Handler::Local(_) | Handler::Errand(_))
     }
 
     /// How a person would write it, such as `CLIENT SETNAME name`.
@@ -100,6 +159,7 @@ pub struct Row {
     pub group: &'static str,
     pub spec: &'static Spec,
     pub subcommands: Vec<usize>,
+    is_subcommand: bool,
 }
 
 struct Index {
@@ -112,7 +172,8 @@ static INDEX: LazyLock<Index> = LazyLock::new(|| {
     for group in TABLE {
         for spec in group.commands {
             let number = index.rows.len();
-            index.rows.push(Row { number, group: group.name, spec, subcommands: Vec::new() });
+            let (subcommands, is_subcommand) = (Vec::new(), spec.name.contains('|'));
+            index.rows.push(Row { number, group: group.name, spec, subcommands, is_subcommand });
             if let Some((container, _)) = spec.name.split_once('|') {
                 index.rows[index.top_level[container.as_bytes()]].subcommands.push(number);
             } else {
@@ -146,7 +207,7 @@ impl Row {
     }
 
     pub fn is_subcommand(&self) -> bool {
-        self.spec.name.contains('|')
+        self.is_subcommand
     }
 
     /// Without its container's.

@@ -3,9 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use bytes::Bytes;
-
-use super::{Call, Op, Plan, Session};
+use super::{Call, Op, Plan, Session, dispatch};
 use crate::config::{Settings, Transport};
 use crate::protocol::{Incarnation, ReplicaId, View};
 use crate::resp::Reply;
@@ -19,6 +17,9 @@ pub fn loading_replica() -> Arc<Status> {
         cluster_name: "test".into(),
         bind: [127, 0, 0, 1].into(),
         port: 6379,
+        announce: None,
+        sentinel_name: "mymaster".into(),
+        sentinel_port: None,
         workers: 1,
         maxmemory: 0,
         dir: None,
@@ -48,11 +49,11 @@ pub fn session(status: &Arc<Status>) -> Session {
 
 /// The arguments of `line` are separated by spaces.
 pub fn call(line: &str) -> Result<Call, Reply> {
-    Call::resolve(line.split(' ').map(|word| Bytes::from(word.to_owned())).collect())
+    Call::resolve(line.split(' ').collect())
 }
 
 pub fn plan(session: &mut Session, line: &str) -> Plan {
-    call(line).map_or_else(Plan::Reply, |call| call.plan(session))
+    dispatch(session, call(line))
 }
 
 /// The reply to a command that reaches no key.
@@ -66,7 +67,7 @@ pub fn op(line: &str) -> Result<Op, Reply> {
     match plan(&mut session(&replica()), line) {
         Plan::One(_, op) => Ok(op),
         Plan::Reply(reply) => Err(reply),
-        Plan::Many(..) | Plan::Errand(_) => panic!("{line} is not one operation"),
+        Plan::Task(_) | Plan::Errand(_) => panic!("{line} is not one operation"),
     }
 }
 
@@ -74,14 +75,18 @@ pub fn op(line: &str) -> Result<Op, Reply> {
 pub fn show(reply: &Reply) -> String {
     let list = |items: Vec<String>| format!("[{}]", items.join(" "));
     match reply {
-        Reply::Simple(text) => (*text).to_owned(),
+        Reply::Simple(text) => String::from_utf8_lossy(text).into_owned(),
+        Reply::Double(number) => number.text(),
+        Reply::Boolean(yes) => yes.to_string(),
         Reply::Error(text) => format!("-{}", String::from_utf8_lossy(text)),
         Reply::Integer(number) => format!(":{number}"),
         Reply::Bulk(bytes) => String::from_utf8_lossy(bytes).into_owned(),
-        Reply::Null => "nil".to_owned(),
+        Reply::Null | Reply::NullArray => "nil".to_owned(),
         Reply::Text(text) => text.clone(),
-        Reply::Array(items) | Reply::Set(items) => list(items.iter().map(show).collect()),
-        Reply::Map(pairs) => {
+        Reply::Array(items) | Reply::Set(items) | Reply::Push(items) | Reply::Several(items) => {
+            list(items.iter().map(show).collect())
+        }
+        Reply::Map(pairs) | Reply::Pairs(pairs) => {
             list(pairs.iter().map(|(name, value)| show(name) + "=" + &show(value)).collect())
         }
     }

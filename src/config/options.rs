@@ -56,6 +56,10 @@ pub struct Serve {
     #[arg(long, value_name = "HOST:PORT,...", value_parser = parse::peers)]
     peers: Option<Peers>,
 
+    /// Where SENTINEL tells clients to find this replica [default: where they reached it]
+    #[arg(long, value_name = "HOST:PORT", value_parser = parse::host_and_port)]
+    announce: Option<String>,
+
     #[command(flatten)]
     pub common: Common,
 }
@@ -108,6 +112,14 @@ pub struct Common {
     #[arg(long, value_name = "NAME", default_value = "quorate", value_parser = parse::name)]
     cluster_name: String,
 
+    /// The master's name for SENTINEL, which also answers to the cluster's name
+    #[arg(long, value_name = "NAME", default_value = "mymaster", value_parser = parse::name)]
+    sentinel_name: String,
+
+    /// A second port for clients, on which ROLE says "sentinel"; `local` counts up from it
+    #[arg(long, value_name = "PORT", value_parser = parse::number(1..=u16::MAX))]
+    sentinel_port: Option<u16>,
+
     /// The least severe messages to log
     #[arg(long, value_name = "LEVEL", default_value = "info", ignore_case = true)]
     #[arg(value_parser = log_level())]
@@ -143,12 +155,15 @@ impl Serve {
             peers,
             bind: common.bind,
             port: common.port,
+            announce: self.announce,
             workers: common.workers(1),
             transport: common.transport(),
             request_timeout: common.request_timeout,
             max_clients: common.max_clients,
             maxmemory: common.maxmemory,
             cluster_name: common.cluster_name,
+            sentinel_name: common.sentinel_name,
+            sentinel_port: common.sentinel_port,
             dir: common.dir,
         })
     }
@@ -157,13 +172,18 @@ impl Serve {
 impl Local {
     pub fn settings(self, passed_on: Vec<String>) -> anyhow::Result<LocalSettings> {
         let Self { replicas, common } = self;
-        let last_port = u16::try_from(usize::from(common.port) + replicas - 1).ok();
-        let last_port = last_port.with_context(|| {
-            format!("port {} leaves no room for {replicas} consecutive ports", common.port)
-        })?;
+        let last = |first: u16| {
+            let last = u16::try_from(usize::from(first) + replicas - 1).ok();
+            last.with_context(|| {
+                format!("port {first} leaves no room for {replicas} consecutive ports")
+            })
+        };
+        let other_ports = [("--sentinel-port", common.sentinel_port)];
+        let other_ports = other_ports.into_iter().filter_map(|(flag, port)| Some((flag, port?)));
         Ok(LocalSettings {
             bind: common.bind,
-            ports: common.port..=last_port,
+            ports: common.port..=last(common.port)?,
+            other_ports: other_ports.map(|it| last(it.1).map(|_| it)).collect::<Result<_, _>>()?,
             workers: common.workers(replicas),
             transport: common.transport(),
             dir: common.dir,

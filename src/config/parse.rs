@@ -45,7 +45,7 @@ pub fn peers(text: &str) -> Result<Peers> {
     let entries: Vec<&str> = text.split(',').map(str::trim).collect();
     let mut peers = Vec::new();
     for entry in entries.iter().take(MAX_REPLICAS) {
-        let peer = address(entry).with_context(|| format!("'{entry}' is not HOST:PORT"))?;
+        let peer = host_and_port(entry)?;
         ensure!(!peers.contains(&peer), "{peer} is listed twice");
         peers.push(peer);
     }
@@ -55,6 +55,10 @@ pub fn peers(text: &str) -> Result<Peers> {
         entries.len()
     );
     Ok(Peers(peers))
+}
+
+pub fn host_and_port(text: &str) -> Result<String> {
+    address(text).with_context(|| format!("'{text}' is not HOST:PORT"))
 }
 
 /// Names are not resolved here: a peer's name may not exist until that peer has started.

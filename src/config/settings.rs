@@ -1,6 +1,6 @@
 //! What one replica runs with, after flags, variables and the file are merged and checked.
 
-use std::net::IpAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
 use std::time::Duration;
@@ -16,6 +16,10 @@ pub struct Settings {
     /// Where clients connect.
     pub bind: IpAddr,
     pub port: u16,
+    /// The `HOST:PORT` to give clients, if that is not the one that they would guess.
+    pub announce: Option<String>,
+    pub sentinel_name: String,
+    pub sentinel_port: Option<u16>,
     pub workers: usize,
     pub transport: Transport,
     pub request_timeout: Duration,
@@ -45,6 +49,8 @@ pub struct LocalSettings {
     pub bind: IpAddr,
     /// One client port a replica.
     pub ports: RangeInclusive<u16>,
+    /// Flags for further ports, each with the first replica's port. The others count up from it.
+    pub other_ports: Vec<(&'static str, u16)>,
     /// For each replica.
     pub workers: usize,
     pub transport: Transport,
@@ -57,6 +63,17 @@ pub struct LocalSettings {
 impl Settings {
     pub fn address_of(&self, replica: ReplicaId) -> &str {
         &self.peers[usize::from(replica.0) - 1]
+    }
+
+    /// Where the other replicas should tell clients to find this one.
+    pub fn client_address(&self) -> String {
+        match (&self.announce, self.address_of(self.id).rsplit_once(':')) {
+            (Some(address), _) => address.clone(),
+            (None, Some((host, _))) if self.bind.is_unspecified() => {
+                format!("{host}:{}", self.port)
+            }
+            (None, _) => SocketAddr::new(self.bind, self.port).to_string(),
+        }
     }
 }
 

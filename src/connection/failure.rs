@@ -12,10 +12,9 @@ const UNCERTAIN: Reply = Reply::error(
 pub const NOT_STARTED: Reply =
     Reply::error("NOQUORUM an earlier command in the pipeline failed; this one was not run");
 
-/// The error for an operation that failed. One that only reads has no effect to be uncertain of.
-pub fn reply(failure: Failure, writes: bool) -> Reply {
+pub fn reply(failure: Failure) -> Reply {
     match failure {
-        Failure::Uncertain if writes => UNCERTAIN,
-        Failure::Uncertain | Failure::NoQuorum => NO_QUORUM,
+        Failure::Uncertain => UNCERTAIN,
+        Failure::NoQuorum => NO_QUORUM,
     }
 }

@@ -1,26 +1,28 @@
-//! One client's state, with no I/O: bytes in, single-key operations out, and replies back in order.
+//! One client's state, with no I/O: bytes in, work out, and replies back in order.
 //!
 //! The worker moves bytes with [`Connection::receive`] and [`Connection::output`], reports results
 //! with [`Connection::complete`], and calls [`Connection::advance`] after any of them.
 
 mod closing;
 mod failure;
-mod fanout;
 mod output;
 mod pipeline;
 #[cfg(test)]
 mod tests;
+mod work;
 
 use std::time::{Duration, Instant};
 
-use crate::command::{Call, Errand, Op, Plan, Session};
+use crate::command::{Call, Plan, Session, dispatch};
 use crate::limits;
-use crate::protocol::{Failure, Key};
+use crate::protocol::Failure;
 use crate::resp::{Reply, Request, Requests};
+use crate::step;
+use crate::task::{Moment, Ticket};
 use closing::Closing;
 use output::Output;
 use pipeline::Pipeline;
-pub use pipeline::Ticket;
+pub use work::Work;
 
 /// How much input is read while commands wait. The longest line must fit.
 const READ_AHEAD_BYTES: usize = 2 * limits::INLINE_BYTES;
@@ -28,15 +30,14 @@ const READ_AHEAD_BYTES: usize = 2 * limits::INLINE_BYTES;
 const NOT_READING: Reply =
     Reply::error("ERR output buffer limit reached: this and all later commands were not run");
 
+const MISSED_MESSAGES: Reply = Reply::error("ERR output buffer limit reached: messages were lost");
+
 pub struct Connection {
     session: Session,
-    request_timeout: Duration,
     requests: Requests,
     input_ended: bool,
     /// The next command, while it waits for the ones before it.
     held: Option<Received>,
-    /// Whether a command has failed since the pipeline was last empty.
-    failing: bool,
     /// Keyed commands that begin before this place in the stream were sent without knowing of a
     /// failure. They are refused, so that they neither overtake it nor each wait out a timeout.
     refuse_before: u64,
@@ -61,13 +62,11 @@ impl Connection {
     pub fn new(session: Session, request_timeout: Duration) -> Self {
         Self {
             session,
-            request_timeout,
             requests: Requests::default(),
             input_ended: false,
             held: None,
-            failing: false,
             refuse_before: 0,
-            pipeline: Pipeline::default(),
+            pipeline: Pipeline::new(request_timeout),
             output: Output::default(),
             phase: Phase::Open,
         }
@@ -88,38 +87,56 @@ impl Connection {
     /// The client has closed its half. What it sent is still run and answered.
     pub fn end_of_input(&mut self) {
         self.input_ended = true;
+        self.stop_waiting();
     }
 
-    /// Takes the result of a submitted operation: once for each ticket, in any order.
-    pub fn complete(&mut self, ticket: Ticket, result: Result<Reply, Failure>) {
-        self.failing |= result.is_err();
+    /// From now on a blocking command gives up at once, since nobody may be left to take its item.
+    pub fn stop_waiting(&mut self) {
+        self.pipeline.deserted = true;
+    }
+
+    /// Closes it once the commands that have started are answered.
+    pub fn retire(&mut self) {
+        if matches!(self.phase, Phase::Open) {
+            self.close(Closing::default());
+        }
+    }
+
+    /// The socket is gone. A transaction that has started must still be advanced to its end.
+    pub fn on_lost(&mut self) {
+        self.retire();
+        (self.phase, self.output) = (Phase::Finished, Output::default());
+    }
+
+    /// Takes the result of submitted work: once for each ticket, in any order.
+    pub fn complete(&mut self, ticket: Ticket, result: Result<step::Output, Failure>) {
         self.pipeline.complete(ticket, result);
     }
 
-    /// Encodes the replies that are due, and submits what may start, each with its deadline.
+    /// Encodes the replies that are due, and submits what may start.
     ///
     /// One call does no more than the input that was read ahead and the output limit allow.
-    pub fn advance(&mut self, now: Instant, submit: &mut impl FnMut(Ticket, Key, Op, Instant)) {
-        if self.failing {
-            self.refuse_before = self.requests.received();
-        }
+    pub fn advance(&mut self, moment: Moment, submit: &mut impl FnMut(Ticket, Work)) {
         loop {
-            self.pipeline.start_parts(submit);
-            while !self.output.is_full()
+            self.pipeline.drive(moment, &mut self.session, submit);
+            if self.pipeline.failing {
+                self.on_failure();
+            }
+            if !self.output.is_full()
                 && let Some(reply) = self.pipeline.pop_reply()
             {
                 self.output.push(&reply, self.session.version());
+            } else if let Some(next) = self.next_to_start() {
+                self.start(next, moment, submit);
+            } else {
+                break;
             }
-            let Some(next) = self.next_to_start() else { break };
-            self.start(next, now + self.request_timeout, submit);
+            self.pipeline.failing &= !self.pipeline.is_empty();
         }
-        self.failing &= !self.pipeline.is_empty();
-        self.close_when_due(now);
-    }
-
-    /// An errand that `advance` has started. It is completed like an operation.
-    pub fn take_errand(&mut self) -> Option<(Ticket, Errand)> {
-        self.pipeline.errand.take()
+        if self.session.is_subscribed() {
+            self.pass_on_messages();
+        }
+        self.close_when_due(moment.now);
     }
 
     /// Whether time alone can change anything. While so, call [`Self::advance`] every 100 ms or so.
@@ -160,22 +177,46 @@ impl Connection {
     fn start(
         &mut self,
         Received { call, offset }: Received,
-        deadline: Instant,
-        submit: &mut impl FnMut(Ticket, Key, Op, Instant),
+        moment: Moment,
+        submit: &mut impl FnMut(Ticket, Work),
     ) {
-        let plan = match call.map_or_else(Plan::Reply, |call| call.plan(&mut self.session)) {
-            Plan::One(..) | Plan::Many(..) if offset < self.refuse_before => {
+        let plan = match dispatch(&mut self.session, call) {
+            Plan::One(..) | Plan::Task(_) if offset < self.refuse_before => {
                 Plan::Reply(failure::NOT_STARTED)
             }
             plan => plan,
         };
-        self.pipeline.start(plan, deadline, submit);
+        self.pipeline.start(plan, moment, submit);
         if self.session.is_closing() {
             self.close(Closing::default());
         }
     }
 
+    fn on_failure(&mut self) {
+        self.refuse_before = self.requests.received();
+        if self.session.status().sends_clients_away() {
+            self.retire();
+        }
+    }
+
+    fn pass_on_messages(&mut self) {
+        if !matches!(self.phase, Phase::Open) {
+            return;
+        }
+        if self.session.inbox().has_overflowed() {
+            self.close(Closing::with_error(MISSED_MESSAGES));
+        } else if !self.output.is_full() {
+            let version = self.session.version();
+            self.session
+                .inbox()
+                .take()
+                .iter()
+                .for_each(|message| self.output.push(message, version));
+        }
+    }
+
     fn close(&mut self, mut closing: Closing) {
+        self.stop_waiting();
         if self.requests.backlog() > 0 {
             closing.note_input();
         }

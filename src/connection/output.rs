@@ -4,6 +4,7 @@ use std::time::{Duration, Instant};
 
 use bytes::Buf;
 
+use crate::command::REPLY_TOO_LARGE;
 use crate::limits;
 use crate::resp::{Replies, Reply, Version};
 
@@ -25,7 +26,8 @@ impl Output {
     }
 
     pub fn push(&mut self, reply: &Reply, version: Version) {
-        self.unsent.push(reply, version);
+        let refusal = (reply.weight() > limits::OUTPUT_BYTES).then_some(REPLY_TOO_LARGE);
+        self.unsent.push(refusal.as_ref().unwrap_or(reply), version);
         self.unchanged_since = None;
     }
 

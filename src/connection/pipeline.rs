@@ -4,37 +4,34 @@
 //! so a run of commands on the same key may be in flight together. Any other command runs alone.
 
 use std::collections::VecDeque;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use smallvec::SmallVec;
 
 use super::failure;
-use super::fanout::Fanout;
-use crate::command::{Errand, Op, Plan};
+use super::work::Work;
+use crate::command::{Brake, Done, Op, Operation, Plan, Session, retry};
 use crate::limits;
-use crate::protocol::{Class, Command, Failure, Key};
+use crate::protocol::{Class, Failure, Key};
 use crate::resp::Reply;
+use crate::step::Output;
+use crate::task::{Moment, Request, Task, Ticket};
 
 /// Room for this many commands is kept while the connection is idle.
 const KEPT_COMMANDS: usize = 16;
 
-/// Names a submitted operation to its connection.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Ticket {
-    /// Counts the connection's commands, and wraps.
-    command: u32,
-    part: u32,
-}
-
-#[derive(Default)]
 pub struct Pipeline {
+    timeout: Duration,
     commands: VecDeque<Started>,
     /// The number of the command at the front.
     first: u32,
     /// Set if the commands in flight have one key.
     run: Option<Run>,
-    /// Started, and not yet taken by the worker.
-    pub errand: Option<(Ticket, Errand)>,
+    brake: Brake,
+    /// Whether a command has failed since the connection last cleared this.
+    pub failing: bool,
+    /// Whether the client may have gone, so that no command should wait on its behalf.
+    pub deserted: bool,
 }
 
 struct Run {
@@ -45,12 +42,21 @@ struct Run {
 }
 
 enum Started {
-    One { writes: bool },
-    Many(Box<Fanout>),
+    One(Key, Op, Instant),
+    /// It met an intent, or was behind one that did. It runs again, alone, once it is at the front.
+    /// Only the former keeps its deadline.
+    Again(Key, Op, Option<Instant>),
+    Task(Task<Result<Done, Failure>>),
+    Errand,
     Done(Reply),
 }
 
 impl Pipeline {
+    pub fn new(timeout: Duration) -> Self {
+        let (commands, first, run, brake, failing, deserted) = Default::default();
+        Self { timeout, commands, first, run, brake, failing, deserted }
+    }
+
     pub fn is_empty(&self) -> bool {
         self.commands.is_empty()
     }
@@ -59,6 +65,9 @@ impl Pipeline {
     pub fn admit(&mut self, sole_key: Option<&[u8]>, offset: u64) -> bool {
         if self.is_empty() {
             self.run = sole_key.map(|key| Run { key: SmallVec::from_slice(key), offset, reads: 0 });
+            if !self.brake.is_unused() {
+                self.brake = Brake::default();
+            }
             return true;
         }
         self.run.as_ref().is_some_and(|run| {
@@ -66,66 +75,94 @@ impl Pipeline {
                 && self.commands.len() < limits::OPS_IN_FLIGHT
                 && run.reads < limits::READS_IN_FLIGHT
                 && offset - run.offset < limits::BYTES_IN_FLIGHT as u64
+                && !self.brake.is_on()
         })
     }
 
-    pub fn start(
-        &mut self,
-        plan: Plan,
-        deadline: Instant,
-        submit: &mut impl FnMut(Ticket, Key, Op, Instant),
-    ) {
-        let command = self.first.wrapping_add(self.commands.len() as u32);
+    pub fn start(&mut self, plan: Plan, moment: Moment, submit: &mut impl FnMut(Ticket, Work)) {
+        let ticket =
+            Ticket { command: self.first.wrapping_add(self.commands.len() as u32), part: 0 };
         self.commands.push_back(match plan {
             Plan::Reply(reply) => Started::Done(reply),
             Plan::One(key, op) => {
-                let writes = op.class() != Class::Read;
                 if let Some(run) = &mut self.run {
-                    run.reads += usize::from(!writes);
+                    run.reads += usize::from(op.class() == Class::Read);
                 }
-                submit(Ticket { command, part: 0 }, key, op, deadline);
-                Started::One { writes }
+                let (operation, deadline) =
+                    (Operation::Client(op.clone(), self.brake.clone()), moment.now + self.timeout);
+                submit(ticket, Work::Operation(key.clone(), operation, deadline));
+                Started::One(key, op, deadline)
             }
             Plan::Errand(errand) => {
-                self.errand = Some((Ticket { command, part: 0 }, errand));
-                Started::One { writes: true }
+                submit(ticket, Work::Errand(errand));
+                Started::Errand
             }
-            Plan::Many(parts, gather) => {
-                Started::Many(Box::new(Fanout::new(parts, gather, deadline)))
+            Plan::Task(start) => Started::Task(Task::new(moment, self.timeout, start)),
+        });
+    }
+
+    pub fn complete(&mut self, ticket: Ticket, result: Result<Output, Failure>) {
+        // A task does not wait for all that it starts.
+        let Some(started) = self.commands.get_mut(ticket.command.wrapping_sub(self.first) as usize)
+        else {
+            return;
+        };
+        *started = match (&mut *started, result) {
+            (Started::Task(task), result) => return task.complete(ticket.part, result),
+            (Started::Done(_) | Started::Again(..), _) => return,
+            (_, Ok(Output::Reply(reply))) => Started::Done(reply),
+            (Started::One(key, op, deadline), Ok(output)) => {
+                Started::Again(key.clone(), op.clone(), output.intent().map(|_| *deadline))
+            }
+            (Started::Errand, Ok(output)) => unreachable!("an errand gave {output:?}"),
+            (started, Err(failure)) => {
+                // One that only reads has no effect to be uncertain of.
+                let reads = matches!(started, Started::One(_, op, _) if op.class() == Class::Read);
+                self.failing = true;
+                Started::Done(failure::reply(if reads { Failure::NoQuorum } else { failure }))
+            }
+        };
+    }
+
+    /// Lets the command at the front work, if it is a task.
+    pub fn drive(
+        &mut self,
+        moment: Moment,
+        session: &mut Session,
+        submit: &mut impl FnMut(Ticket, Work),
+    ) {
+        let Some(front) = self.commands.front_mut() else { return };
+        if let Started::Again(key, op, deadline) = front {
+            if self.failing {
+                return *front = Started::Done(failure::NOT_STARTED);
+            }
+            let start = retry(key.clone(), op.clone());
+            let timeout = deadline.map_or(self.timeout, |deadline| deadline - moment.now);
+            *front = Started::Task(Task::new(moment, timeout, start));
+        }
+        let Started::Task(task) = front else { return };
+        if self.deserted {
+            task.abandon();
+        }
+        let send =
+            |part, request: Request| submit(Ticket { command: self.first, part }, request.into());
+        *front = Started::Done(match task.poll(moment, send) {
+            None => return,
+            Some(Ok(Done { reply, then })) => {
+                then.into_iter().for_each(|then| then(session));
+                reply
+            }
+            Some(Err(failure)) => {
+                self.failing = true;
+                failure::reply(failure)
             }
         });
     }
 
-    /// Keeps a command of several parts going. It starts them only once it is at the front.
-    pub fn start_parts(&mut self, submit: &mut impl FnMut(Ticket, Key, Op, Instant)) {
-        if let Some(Started::Many(fanout)) = self.commands.front_mut() {
-            while let Some((part, key, op)) = fanout.next_part() {
-                submit(Ticket { command: self.first, part }, key, op, fanout.deadline());
-            }
-        }
-    }
-
-    pub fn complete(&mut self, ticket: Ticket, result: Result<Reply, Failure>) {
-        let started = &mut self.commands[ticket.command.wrapping_sub(self.first) as usize];
-        match started {
-            Started::One { writes } => {
-                *started = Started::Done(result.unwrap_or_else(|why| failure::reply(why, *writes)));
-            }
-            Started::Many(fanout) => fanout.complete(ticket.part, result),
-            Started::Done(_) => unreachable!("{ticket:?} was completed twice"),
-        }
-    }
-
     /// The reply to the oldest command, if it has one.
     pub fn pop_reply(&mut self) -> Option<Reply> {
-        let reply = match self.commands.pop_front()? {
-            Started::Done(reply) => reply,
-            Started::Many(fanout) if fanout.is_done() => fanout.into_reply(),
-            unfinished => {
-                self.commands.push_front(unfinished);
-                return None;
-            }
-        };
+        let done = matches!(self.commands.front(), Some(Started::Done(_)));
+        let Started::Done(reply) = done.then(|| self.commands.pop_front())?? else { return None };
         self.first = self.first.wrapping_add(1);
         if self.is_empty() {
             self.run = None;

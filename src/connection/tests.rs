@@ -1,15 +1,13 @@
-use std::net::SocketAddr;
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::{Connection, READ_AHEAD_BYTES, Ticket};
-use crate::command::Session;
-use crate::config::{Settings, Transport};
+use super::{Connection, READ_AHEAD_BYTES, Work};
+use crate::command::Operation;
+use crate::command::testing::{replica, session};
 use crate::limits;
 use crate::protocol::Failure::{self, NoQuorum, Uncertain};
-use crate::protocol::ReplicaId;
 use crate::resp::Reply;
-use crate::status::{Endpoints, Status};
+use crate::step::{Output, Run};
+use crate::task::{Moment, Ticket};
 
 const TIMEOUT: Duration = Duration::from_secs(2);
 
@@ -23,7 +21,7 @@ struct Driver {
 
 impl Driver {
     fn new() -> Self {
-        let connection = Connection::new(session(), TIMEOUT);
+        let connection = Connection::new(session(&replica()), TIMEOUT);
         Self { connection, now: Instant::now(), in_flight: Vec::new() }
     }
 
@@ -40,12 +38,17 @@ impl Driver {
 
     fn wait(&mut self, time: Duration) {
         self.now += time;
-        self.connection.advance(self.now, &mut |ticket, _, _, deadline| {
+        self.connection.advance(Moment { now: self.now, wall: 0 }, &mut |ticket, work| {
+            let Work::Operation(.., deadline) = work else { panic!("it is not an operation") };
             self.in_flight.push((ticket, deadline));
         });
     }
 
     fn complete(&mut self, index: usize, result: Result<Reply, Failure>) {
+        self.give(index, result.map(Output::Reply));
+    }
+
+    fn give(&mut self, index: usize, result: Result<Output, Failure>) {
         self.connection.complete(self.in_flight.remove(index).0, result);
         self.wait(Duration::ZERO);
     }
@@ -78,25 +81,6 @@ impl Driver {
         driver.complete_all(&Ok(largest_value()));
         driver
     }
-}
-
-fn session() -> Session {
-    let local = "127.0.0.1:6379".parse::<SocketAddr>().unwrap();
-    let settings = Settings {
-        id: ReplicaId(1),
-        peers: vec!["127.0.0.1:7379".into()],
-        cluster_name: "test".into(),
-        bind: local.ip(),
-        port: local.port(),
-        workers: 1,
-        maxmemory: 0,
-        dir: None,
-        transport: Transport::Tcp,
-        request_timeout: TIMEOUT,
-        max_clients: 1,
-    };
-    let status = Arc::new(Status::new(settings, crate::protocol::Incarnation(1), None));
-    Session::open(&status, Endpoints { remote: local, local, hang_up: Box::new(|| ()) }).unwrap()
 }
 
 fn number(number: i64) -> Result<Reply, Failure> {
@@ -148,12 +132,11 @@ fn hello_changes_the_dialect_only_of_later_replies() {
 #[test]
 fn operations_in_flight_are_bounded_in_number_and_in_size() {
     let many = 2 * limits::OPS_IN_FLIGHT;
-    for input in ["INCR k\n".repeat(many), format!("MGET{}\n", " k".repeat(many))] {
-        let mut driver = Driver::after(&input);
-        assert_eq!(driver.in_flight.len(), limits::OPS_IN_FLIGHT);
-        driver.complete(0, Ok(Reply::Null));
-        assert_eq!(driver.in_flight.len(), limits::OPS_IN_FLIGHT);
-    }
+    let mut driver = Driver::after(&"INCR k\n".repeat(many));
+    driver.complete(0, Ok(Reply::Null));
+    assert_eq!(driver.in_flight.len(), limits::OPS_IN_FLIGHT);
+    let keys: String = (0..many).map(|key| format!(" {key}")).collect();
+    assert_eq!(Driver::after(&format!("MGET{keys}\n")).in_flight.len(), limits::OPS_IN_FLIGHT);
     assert_eq!(Driver::after(&"GET k\n".repeat(many)).in_flight.len(), limits::READS_IN_FLIGHT);
 
     let value = "v".repeat(limits::BYTES_IN_FLIGHT / 2);
@@ -172,11 +155,32 @@ fn input_is_not_read_far_ahead_of_a_waiting_command() {
 }
 
 #[test]
-fn the_parts_of_a_command_are_gathered_in_order() {
-    let mut driver = Driver::after("MGET a b\nPING\n");
-    driver.complete(1, Ok(Reply::Bulk("B".into())));
-    driver.complete(0, Ok(Reply::Bulk("A".into())));
-    assert_eq!(driver.read(), "*2\r\n$1\r\nA\r\n$1\r\nB\r\n+PONG\r\n");
+fn commands_that_were_deferred_run_again_one_at_a_time_and_in_order() {
+    let mut driver = Driver::after("INCR k\nINCR k\n");
+    driver.give(1, Ok(Output::Deferred));
+    driver.give(0, Ok(Output::Deferred));
+    for count in 1..=2 {
+        assert_eq!(driver.in_flight.len(), 1);
+        driver.give(0, Ok(Output::Ran(Box::new(Run::Done(Reply::Integer(count), Vec::new())))));
+    }
+    assert_eq!(driver.read_codes(), [":1", ":2"]);
+}
+
+#[test]
+fn a_command_that_failed_and_is_still_with_the_protocol_shares_no_brake_with_a_later_one() {
+    let (mut connection, mut submitted) = (Driver::new().connection, Vec::new());
+    for line in ["INCR a\n", "SET b 1\n"] {
+        let moment = Moment { now: Instant::now(), wall: 0 };
+        connection.receive(line.as_bytes());
+        connection.advance(moment, &mut |ticket, work| submitted.push((ticket, work)));
+        connection.complete(submitted.last().unwrap().0, Err(Uncertain));
+        connection.advance(moment, &mut |_, _| unreachable!());
+    }
+    drop(connection);
+    let Work::Operation(_, Operation::Client(_, brake), _) = &submitted[1].1 else {
+        unreachable!()
+    };
+    assert!(brake.is_unused());
 }
 
 #[test]
@@ -185,11 +189,9 @@ fn a_failure_is_noquorum_only_if_nothing_can_have_taken_effect() {
         ("INCR a", vec![Err(NoQuorum)], "-NOQUORUM"),
         ("INCR a", vec![Err(Uncertain)], "-UNCERTAIN"),
         ("GET a", vec![Err(Uncertain)], "-NOQUORUM"),
-        ("MSET a 1 b 1", vec![Err(NoQuorum), Err(NoQuorum)], "-NOQUORUM"),
-        ("MSET a 1 b 1", vec![Err(NoQuorum), Err(Uncertain)], "-UNCERTAIN"),
-        ("MSET a 1 b 1", vec![Ok(Reply::OK), Err(NoQuorum)], "-UNCERTAIN"),
-        ("MSET a 1 b 1", vec![Err(NoQuorum), Ok(Reply::OK)], "-UNCERTAIN"),
-        ("MGET a b", vec![Ok(Reply::Null), Err(Uncertain)], "-NOQUORUM"),
+        ("MSET a 1 b 1", vec![Err(Uncertain)], "-NOQUORUM"),
+        ("MSET a 1 a 2", vec![Err(Uncertain)], "-UNCERTAIN"),
+        ("MGET a b", vec![Err(Uncertain)], "-NOQUORUM"),
     ];
     for (command, results, code) in cases {
         let mut driver = Driver::after(&format!("{command}\n"));
@@ -199,15 +201,6 @@ fn a_failure_is_noquorum_only_if_nothing_can_have_taken_effect() {
         }
         assert_eq!(driver.read_codes(), [code], "{command}");
     }
-}
-
-#[test]
-fn no_part_starts_after_one_has_failed() {
-    let mut driver = Driver::after(&format!("DEL{}\n", " k".repeat(2 * limits::OPS_IN_FLIGHT)));
-    driver.complete(0, Err(NoQuorum));
-    assert_eq!(driver.in_flight.len(), limits::OPS_IN_FLIGHT - 1);
-    driver.complete_all(&Err(NoQuorum));
-    assert_eq!(driver.read_codes(), ["-NOQUORUM"]);
 }
 
 #[test]
@@ -224,17 +217,17 @@ fn nothing_sent_before_a_failure_overtakes_it() {
 
 #[test]
 fn a_command_that_arrives_before_a_failure_is_reported_is_refused() {
-    let mut driver = Driver::after("MSET a 1 b 1\n");
+    let mut driver = Driver::after("INCR a\nINCR a\n");
+    driver.complete(1, Err(Uncertain));
+    driver.send("INCR b\n");
     driver.complete(0, Err(Uncertain));
-    driver.send("INCR a\n");
-    driver.complete(0, Err(Uncertain));
-    assert_eq!(driver.read_codes(), ["-UNCERTAIN", "-NOQUORUM"]);
+    assert_eq!(driver.read_codes(), ["-UNCERTAIN", "-UNCERTAIN", "-NOQUORUM"]);
 }
 
 #[test]
-fn a_gathered_reply_cannot_exceed_the_output_limit() {
-    let mut driver = Driver::after(&format!("MGET{}\nPING\n", " k".repeat(10_000)));
-    driver.complete_all(&Ok(largest_value()));
+fn one_reply_cannot_exceed_the_output_limit() {
+    let mut driver = Driver::after("HVALS k\nPING\n");
+    driver.complete_all(&Ok(Reply::Array(vec![largest_value(); 10_000])));
     assert_eq!(driver.read_codes(), ["-ERR", "+PONG"]);
 }
 

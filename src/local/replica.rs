@@ -34,6 +34,9 @@ impl Replica {
             // The file is for `local`, and has keys that `serve` would refuse.
             .env_remove(variable_for("config"))
             .stdin(Stdio::null());
+        for (flag, first) in &settings.other_ports {
+            command.args([*flag, &(first + u16::from(id - 1)).to_string()]);
+        }
         if let Some(dir) = &settings.dir {
             command.arg("--dir").arg(dir.join(format!("replica-{id}")));
         }

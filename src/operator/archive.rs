@@ -2,8 +2,9 @@
 
 use std::io::{self, Read, Write};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use bytes::Bytes;
+use strum::{EnumString, FromRepr};
 
 use crate::limits;
 use crate::protocol::UnixMillis;
@@ -11,14 +12,27 @@ use crate::protocol::UnixMillis;
 const MAGIC: &[u8; 15] = b"QUORATE BACKUP\n";
 const FORMAT: u8 = 1;
 const END: u8 = 0;
-const STRING: u8 = 1;
+
+/// The numbers are part of the format.
+#[derive(Clone, Copy, Debug, PartialEq, EnumString, FromRepr)]
+#[strum(serialize_all = "lowercase")]
+#[repr(u8)]
+pub enum Kind {
+    String = 1,
+    List = 2,
+    Set = 3,
+    Hash = 4,
+    Zset = 5,
+}
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Entry {
     pub database: u8,
     pub deadline: Option<UnixMillis>,
     pub name: Bytes,
-    pub string: Bytes,
+    pub kind: Kind,
+    /// The arguments, after the key, of the command that would build it. A string has one.
+    pub items: Vec<Bytes>,
 }
 
 pub struct Writer<W> {
@@ -34,13 +48,18 @@ impl<W: Write> Writer<W> {
     }
 
     pub fn write(&mut self, entry: &Entry) -> io::Result<()> {
-        self.put(&[STRING, entry.database])?;
+        self.put(&[entry.kind as u8, entry.database])?;
         self.put(&entry.deadline.unwrap_or(-1).to_le_bytes())?;
-        for bytes in [&entry.name, &entry.string] {
-            self.put(&(bytes.len() as u32).to_le_bytes())?;
-            self.put(bytes)?;
+        self.put_bytes(&entry.name)?;
+        if entry.kind != Kind::String {
+            self.put(&(entry.items.len() as u32).to_le_bytes())?;
         }
-        Ok(())
+        entry.items.iter().try_for_each(|item| self.put_bytes(item))
+    }
+
+    fn put_bytes(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.put(&(bytes.len() as u32).to_le_bytes())?;
+        self.put(bytes)
     }
 
     pub fn finish(mut self) -> io::Result<W> {
@@ -61,12 +80,13 @@ pub fn read(source: impl Read, mut each: impl FnMut(Entry) -> Result<()>) -> Res
     ensure!(reader.array().is_ok_and(|magic| magic == *MAGIC), "it is not a Quorate backup");
     let [format] = reader.array()?;
     ensure!(format == FORMAT, "it has format {format}, and this build reads only format {FORMAT}");
-    loop {
-        match reader.array()? {
-            [END] => break,
-            [STRING] => each(reader.entry()?)?,
-            [other] => bail!("it is damaged: there is no entry of type {other}"),
-        }
+    while let [kind] = reader.array()?
+        && kind != END
+    {
+        let known = Kind::from_repr(kind);
+        each(reader.entry(
+            known.with_context(|| format!("it is damaged: there is no entry of type {kind}"))?,
+        )?)?;
     }
     let expected = reader.checksum.clone().finalize().to_le_bytes();
     ensure!(reader.array()? == expected, "it is damaged: bad checksum");
@@ -80,15 +100,34 @@ struct Reader<R> {
 }
 
 impl<R: Read> Reader<R> {
-    fn entry(&mut self) -> Result<Entry> {
+    fn entry(&mut self, kind: Kind) -> Result<Entry> {
         let [database] = self.array()?;
         ensure!(database < limits::DATABASES, "it is damaged: there is no database {database}");
         Ok(Entry {
             database,
             deadline: Some(i64::from_le_bytes(self.array()?)).filter(|&deadline| deadline != -1),
             name: self.bytes(limits::KEY_BYTES)?,
-            string: self.bytes(limits::VALUE_BYTES)?,
+            kind,
+            items: self.items(kind)?,
         })
+    }
+
+    fn items(&mut self, kind: Kind) -> Result<Vec<Bytes>> {
+        let count = if kind == Kind::String { 1 } else { u32::from_le_bytes(self.array()?) };
+        let paired = matches!(kind, Kind::Hash | Kind::Zset);
+        ensure!(count > 0 && (!paired || count % 2 == 0), "it is damaged: a key has {count} items");
+        let (mut items, mut bytes) = (Vec::new(), 0);
+        for _ in 0..count {
+            let item = self.bytes(limits::VALUE_BYTES)?;
+            bytes += size_of::<u32>() + item.len();
+            // A score takes more as text than it does in the store.
+            ensure!(
+                bytes <= 4 * limits::COLLECTION_BYTES,
+                "it is damaged: a key is past the limit"
+            );
+            items.push(item);
+        }
+        Ok(items)
     }
 
     fn bytes(&mut self, limit: usize) -> Result<Bytes> {
@@ -115,7 +154,13 @@ mod tests {
     use super::*;
 
     fn entry() -> Entry {
-        Entry { database: 3, deadline: Some(258), name: "k".into(), string: "v\0".into() }
+        Entry {
+            database: 3,
+            deadline: Some(258),
+            name: "k".into(),
+            kind: Kind::String,
+            items: vec!["v\0".into()],
+        }
     }
 
     fn archive() -> Vec<u8> {

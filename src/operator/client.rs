@@ -22,6 +22,7 @@ pub struct Client {
     stream: TcpStream,
     unsent: BytesMut,
     unread: BytesMut,
+    database: u8,
 }
 
 /// An error reply.
@@ -45,7 +46,14 @@ impl Client {
         stream.set_nodelay(true)?;
         stream.set_read_timeout(Some(REPLY_TIMEOUT))?;
         stream.set_write_timeout(Some(REPLY_TIMEOUT))?;
-        Ok(Self { stream, unsent: BytesMut::new(), unread: BytesMut::new() })
+        Ok(Self { stream, unsent: BytesMut::new(), unread: BytesMut::new(), database: 0 })
+    }
+
+    pub fn select(&mut self, database: u8) -> Result<()> {
+        if std::mem::replace(&mut self.database, database) != database {
+            self.call(&["SELECT", &database.to_string()])?;
+        }
+        Ok(())
     }
 
     pub fn call(&mut self, words: &[impl AsRef<[u8]>]) -> Result<Frame> {

@@ -3,6 +3,7 @@
 mod archive;
 mod backup;
 mod client;
+mod loader;
 mod members;
 mod progress;
 mod recover;

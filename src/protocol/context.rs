@@ -2,7 +2,7 @@
 
 use super::data::{Command, Failure, UnixMillis};
 use super::event::{Path, Tally};
-use super::ids::ShardSet;
+use super::ids::{ShardId, ShardSet};
 use super::membership::view::Debt;
 use super::message::Message;
 use super::replicas::{Members, ReplicaSet};
@@ -64,7 +64,7 @@ pub enum Notice {
     /// These shards have been copied toward a debt.
     Copied(Debt, ShardSet),
     /// A shard now holds every value that was acknowledged before it was asked to gather.
-    Gathered(Ticket),
+    Gathered(ShardId),
 }
 
 pub struct Outbox<C: Command> {

@@ -1,58 +1,15 @@
 //! What the protocol asks of the data that it replicates.
 
-use std::fmt::{self, Debug};
+use std::fmt::Debug;
 use std::hash::Hash;
 
+use serde::Serialize;
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
-use smallvec::SmallVec;
+
+use super::ids::{Carstamp, Generation};
 
 /// A reading of the issuer's wall clock, in milliseconds since the Unix epoch.
 pub type UnixMillis = i64;
-
-/// The name of a register. Short names live inline, so a message can carry one without allocating.
-#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Key(SmallVec<[u8; 24]>);
-
-impl Key {
-    /// The register called `name` in one of 256 separate key spaces.
-    pub fn new(space: u8, name: &[u8]) -> Self {
-        let mut bytes = SmallVec::with_capacity(1 + name.len());
-        bytes.push(space);
-        bytes.extend_from_slice(name);
-        Self(bytes)
-    }
-
-    /// The key space, and then the name.
-    pub fn as_bytes(&self) -> &[u8] {
-        &self.0
-    }
-
-    pub(super) fn heap_bytes(&self) -> usize {
-        if self.0.spilled() { self.0.len() } else { 0 }
-    }
-}
-
-/// Keeps the order of insertion, so that the simulator's runs repeat.
-pub(super) type KeySet = indexmap::IndexSet<Key, foldhash::fast::RandomState>;
-
-impl Debug for Key {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "\"{}\"", self.0.escape_ascii())
-    }
-}
-
-impl Serialize for Key {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.serialize_bytes(&self.0)
-    }
-}
-
-impl<'de> Deserialize<'de> for Key {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        <&[u8]>::deserialize(deserializer).map(|bytes| Self(SmallVec::from_slice(bytes)))
-    }
-}
 
 /// Data that can cross the wire, and that the model checker can copy and tell apart.
 pub trait Plain: Clone + Debug + Hash + Serialize + DeserializeOwned {}
@@ -74,6 +31,23 @@ pub trait Value: Plain + Default {
 
     /// Roughly the memory that it takes beyond its own size. Must not take long to work out.
     fn heap_bytes(&self) -> usize;
+
+    /// The same for a change.
+    fn change_bytes(change: &Self::Change) -> usize;
+
+    /// Whether it is left in the middle of some larger work, which somebody must see through.
+    fn is_provisional(&self) -> bool;
+}
+
+/// Two reads of a key that find the same version prove that it did not change in between.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Version(pub(super) Generation, pub(super) Carstamp);
+
+/// When a batch runs, and on which version of its key.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Occasion {
+    pub now: UnixMillis,
+    pub version: Version,
 }
 
 /// How a command uses its key, which decides the protocol that runs it.
@@ -101,7 +75,7 @@ pub trait Command: Sized {
     fn execute<'a>(
         batch: impl Iterator<Item = &'a Self>,
         value: &Self::Value,
-        now: UnixMillis,
+        occasion: Occasion,
     ) -> Outcome<Self>
     where
         Self: 'a;

@@ -41,6 +41,8 @@ pub enum Event {
 
     ThinCommitApplied,
     CommitApplied,
+    /// A replica that lagged was sent the latest changes, and not the whole value.
+    HopsSent,
     Resent,
     Combined,
     /// A read found an expired value, or a compare-and-set that would succeed after all.
@@ -99,16 +101,16 @@ impl Event {
             Response::Ack => Self::Ack,
             Response::RmwIdCommitted(..) => Self::RmwIdCommitted,
             Response::LogTooLow(_) => Self::LogTooLow,
-            Response::LogTooHigh => Self::LogTooHigh,
+            Response::LogTooHigh(_) => Self::LogTooHigh,
             Response::SeenHigherProp(_) => Self::SeenHigherProp,
             Response::SeenHigherAcc(_) => Self::SeenHigherAcc,
             Response::BaseStale(_) => Self::BaseStale,
-            Response::ValueMissing => Self::ValueMissing,
+            Response::ValueMissing(_) => Self::ValueMissing,
         }
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Tally {
     pub paths: [u64; Path::COUNT],
     pub events: [u64; Event::COUNT],

@@ -60,3 +60,63 @@ pub struct Snapshot<V: Value> {
     pub value: V,
     pub last: Decision,
 }
+
+/// A committed change, with the carstamps of the values that it leads from and to.
+#[derive(Clone, Debug, Hash, Serialize, Deserialize)]
+#[serde(bound = "")]
+pub struct Hop<V: Value> {
+    pub from: Carstamp,
+    pub to: Carstamp,
+    pub change: V::Change,
+}
+
+impl<V: Value> Hop<V> {
+    pub fn bytes(&self) -> usize {
+        size_of::<Self>() + V::change_bytes(&self.change)
+    }
+}
+
+/// A snapshot on its way to another replica, or to the disk.
+#[derive(Clone, Debug, Hash, Serialize, Deserialize)]
+#[serde(bound = "")]
+pub struct Update<V: Value> {
+    pub stamp: Carstamp,
+    pub content: Content<V>,
+    pub last: Decision,
+}
+
+#[derive(Clone, Debug, Hash, Serialize, Deserialize)]
+#[serde(bound = "")]
+pub enum Content<V: Value> {
+    Whole(V),
+    /// The latest changes, in order. Of use to whoever holds a value that one of them starts from.
+    Hops(Vec<Hop<V>>),
+}
+
+impl<V: Value> Update<V> {
+    /// Whether it is enough for the holder of `stamp`.
+    pub fn serves(&self, stamp: Carstamp) -> bool {
+        match &self.content {
+            Content::Hops(hops) if stamp < self.stamp => hops.iter().any(|hop| hop.from == stamp),
+            Content::Hops(_) | Content::Whole(_) => true,
+        }
+    }
+
+    /// Brings up to date the value of an older carstamp that it serves.
+    pub fn advance(&self, stamp: Carstamp, value: &mut V) {
+        match &self.content {
+            Content::Whole(whole) => value.clone_from(whole),
+            Content::Hops(hops) => {
+                hops.iter()
+                    .filter(|hop| hop.from >= stamp)
+                    .for_each(|hop| value.apply(&hop.change));
+            }
+        }
+    }
+}
+
+impl<V: Value> From<Snapshot<V>> for Update<V> {
+    fn from(Snapshot { stamp, value, last }: Snapshot<V>) -> Self {
+        Self { stamp, content: Content::Whole(value), last }
+    }
+}

@@ -5,7 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::data::Key;
+use super::key::Key;
 
 pub const MAX_REPLICAS: usize = 7;
 

@@ -1,10 +1,11 @@
 //! All the protocol that one thread runs: its shards, the view that they work in, and their gate.
 
-use super::context::{Client, Context, Notice, Outbox, Ticket, Timing};
-use super::data::{Command, Key};
+use super::context::{Client, Context, Notice, Outbox, Timing};
+use super::data::Command;
 use super::event::Event;
 use super::gate::Gate;
 use super::ids::{ReplicaId, ShardId, ShardSet};
+use super::key::Key;
 use super::membership::council::Council;
 use super::membership::view::{Amendment, Debt, Identity, View};
 use super::message::Message;
@@ -100,6 +101,11 @@ impl<C: Command> Node<C> {
         &self.shards[usize::from(id.0)]
     }
 
+    /// A shard's keys that changed since the last call, if that one asked to go on `listening`.
+    pub fn take_changes(&mut self, id: ShardId, listening: bool) -> Vec<Key> {
+        self.shards[usize::from(id.0)].take_changes(listening)
+    }
+
     /// How many of its shards it has yet to copy.
     pub fn shards_owed(&self) -> usize {
         self.payment.as_ref().map_or(0, |it| it.unbegun.with(it.copying).iter().count())
@@ -179,10 +185,10 @@ impl<C: Command> Node<C> {
         self.poll_council();
     }
 
-    /// Brings a shard up to date with a majority, and then gives `Notice::Gathered`.
-    pub fn gather(&mut self, id: ShardId, ticket: Ticket) {
+    /// Brings a shard up to date with a majority, and then gives `Notice::Gathered`. One at a time.
+    pub fn gather(&mut self, id: ShardId) {
         let sources = self.cx.members.majority();
-        self.with_shard(id, |shard, cx| shard.start_copy(Purpose::Backup(ticket), sources, cx));
+        self.with_shard(id, |shard, cx| shard.start_copy(Purpose::Survey, sources, cx));
     }
 
     /// Whether it has something to do at once.
@@ -229,7 +235,6 @@ impl<C: Command> Node<C> {
 
     /// Whether all that it holds is also on disk, if it has one.
     #[cfg(test)]
-    #[allow(dead_code, reason = "for tests/protocol, not for the unit tests")]
     pub fn is_synced(&self) -> bool {
         !self.is_dirty() && !self.gate.is_syncing()
     }

@@ -2,11 +2,12 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::data::{Key, Value};
+use super::data::Value;
 use super::ids::{ComputationId, Epoch, ShardId};
+use super::key::Key;
 use super::membership::view::View;
 use super::message::upkeep::{Ledger, Places};
-use super::state::register::Register;
+use super::state::register::{Patch, Register};
 use super::synod::Vote;
 
 /// Each replaces the earlier record of the same thing. A batch of them must be stored atomically.
@@ -23,6 +24,8 @@ pub enum Record<V: Value> {
     View(View),
     /// One in all: our vote on the successor of that epoch.
     Vote(Epoch, Vote<View>),
+    /// One for each key and place, to be restored in order and after the register. `None` removes it.
+    Patch(ShardId, Key, u32, Option<Patch<V>>),
 }
 
 /// A sweeper's ledger, its vote in the next sweep, and the keys that it has frozen.
@@ -37,7 +40,10 @@ impl<V: Value> Record<V> {
     /// The shard whose worker must be given it at the start. All must be given the view.
     pub fn shard(&self) -> ShardId {
         match self {
-            Self::Register(shard, ..) | Self::Session(shard, _) | Self::Sweep(shard, _) => *shard,
+            Self::Register(shard, ..)
+            | Self::Patch(shard, ..)
+            | Self::Session(shard, _)
+            | Self::Sweep(shard, _) => *shard,
             Self::View(_) | Self::Vote(..) => ShardId::FIRST,
         }
     }

@@ -22,6 +22,12 @@ pub enum Rule {
     Freeze,
     /// A request of another generation is ignored.
     Generation,
+    /// A transaction reads its intents again once it has them all, since a blind write replaces one.
+    RereadIntents,
+    /// A read of several keys without intents reads them twice, and must find the same versions.
+    RereadVersions,
+    /// Once a pipelined command has met an intent, those behind it on that key wait too.
+    HaltRun,
 }
 
 #[cfg(not(test))]

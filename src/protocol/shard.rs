@@ -1,11 +1,12 @@
 //! One shard of one replica: routes commands, messages and ticks to its parts.
 
 use super::context::{Client, Context, Notice};
-use super::data::{Command, Key};
+use super::data::Command;
 use super::event::Event;
 use super::ids::{ReplicaId, ShardId};
 use super::issuer::round::Serials;
 use super::issuer::tasks::Tasks;
+use super::key::Key;
 use super::message::upkeep::{Page, Upkeep};
 use super::message::{Message, Request};
 use super::record::Record;
@@ -16,9 +17,6 @@ use super::upkeep::backlog::Backlog;
 use super::upkeep::copier::{Copier, Purpose};
 use super::upkeep::ground::Ground;
 use super::upkeep::sweeper::Sweeper;
-
-/// A backup that would be one more makes the oldest give up.
-const MAX_COPIERS: usize = 4;
 
 #[derive(Clone, Debug)]
 pub struct Shard<C: Command> {
@@ -47,6 +45,10 @@ impl<C: Command> Shard<C> {
 
     pub fn store(&self) -> &Store<C::Value> {
         &self.store
+    }
+
+    pub fn take_changes(&mut self, listening: bool) -> Vec<Key> {
+        self.store.take_changes(listening)
     }
 
     /// How many repairs it has yet to make.
@@ -115,10 +117,6 @@ impl<C: Command> Shard<C> {
     }
 
     pub fn start_copy(&mut self, purpose: Purpose, sources: usize, cx: &mut Context<C>) {
-        if self.copiers.len() >= MAX_COPIERS {
-            let oldest = self.copiers.iter().position(|copier| copier.purpose != Purpose::Debt);
-            self.copiers.remove(oldest.expect("only one pays a debt"));
-        }
         self.copiers.push(Copier::start(self.id, self.tasks.serials.next(), purpose, sources, cx));
         self.finish_copies(cx);
     }
@@ -145,7 +143,11 @@ impl<C: Command> Shard<C> {
             Record::Register(_, key, Some(register)) => self.store.restore(key, register),
             Record::Session(_, id) => self.store.register_committed(id),
             Record::Sweep(_, record) => self.sweeper.restore(record),
-            Record::Register(_, _, None) | Record::View(_) | Record::Vote(..) => {}
+            Record::Patch(_, key, _, Some(patch)) => self.store.restore_patch(&key, patch),
+            Record::Register(.., None)
+            | Record::Patch(.., None)
+            | Record::View(_)
+            | Record::Vote(..) => {}
         }
     }
 
@@ -205,7 +207,7 @@ impl<C: Command> Shard<C> {
         for copier in self.copiers.extract_if(.., |copier| copier.is_complete()) {
             match copier.purpose {
                 Purpose::Debt => copier.finish(&mut self.store, cx),
-                Purpose::Backup(ticket) => cx.out.notices.push(Notice::Gathered(ticket)),
+                Purpose::Survey => cx.out.notices.push(Notice::Gathered(self.id)),
             }
         }
     }
@@ -226,7 +228,6 @@ impl<C: Command> Shard<C> {
 }
 
 #[cfg(test)]
-#[allow(dead_code, reason = "for tests/protocol, not for the unit tests")]
 impl<C: Command> Shard<C> {
     pub fn tasks(&self) -> &Tasks<C> {
         &self.tasks

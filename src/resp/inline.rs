@@ -1,14 +1,14 @@
 //! Splits an inline request into words, by the quoting rules of Redis.
 
-use bytes::Bytes;
+use super::Words;
 
 /// `None` if a quote is left open, or a closing quote does not end its word.
-pub fn split(mut line: &[u8]) -> Option<Vec<Bytes>> {
-    let mut words = Vec::new();
+pub fn split(mut line: &[u8]) -> Option<Words> {
+    let mut words = Words::default();
     while let Some(start) = line.iter().position(|&byte| !is_space(byte)) {
         let mut word = Vec::new();
         line = take_word(&line[start..], &mut word)?;
-        words.push(word.into_boxed_slice().into());
+        words.push(&word);
     }
     Some(words)
 }

@@ -1,17 +1,21 @@
 //! The Redis wire protocol: requests in, replies out.
 
+mod double;
 mod inline;
 mod replies;
 mod reply;
 mod request;
 #[cfg(test)]
 mod tests;
+mod words;
 
 use bytes::BytesMut;
 
+pub use double::format_double;
 pub use replies::Replies;
-pub use reply::{Reply, Version};
+pub use reply::{Double, Reply, Version};
 pub use request::{Request, Requests};
+pub use words::Words;
 
 /// Frees an empty buffer that has grown, so that an idle connection is small.
 fn release_if_large(buffer: &mut BytesMut) {

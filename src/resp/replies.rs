@@ -1,14 +1,11 @@
 //! Turns replies into a client's byte stream, in RESP2 or RESP3.
 //!
-//! `redis-protocol` writes the scalars. Aggregates and errors are framed here, because its maps
-//! and sets lose their order, and its errors must be UTF-8 while ours may quote a binary argument.
+//! `redis-protocol` is the tests' oracle for this. It is not used here, because its maps and sets
+//! lose their order, and its errors must be UTF-8 while ours may quote a binary argument.
 
 use std::collections::VecDeque;
 
 use bytes::{Buf, BufMut, Bytes, BytesMut};
-use redis_protocol::resp2::{self, types::BorrowedFrame as Frame2};
-use redis_protocol::resp3::types::VerbatimStringFormat;
-use redis_protocol::resp3::{self, types::BorrowedFrame as Frame3};
 
 use super::{Reply, Version, release_if_large};
 
@@ -33,41 +30,55 @@ impl Replies {
             self.seal_tail();
         }
         match (reply, version) {
-            (Reply::Simple(text), _) => self.put_resp2(&Frame2::SimpleString(text.as_bytes())),
-            (Reply::Error(text), _) => self.put_error(text),
-            (Reply::Integer(number), _) => self.put_resp2(&Frame2::Integer(*number)),
+            (Reply::Simple(text), _) => self.put_line(b'+', text),
+            (Reply::Error(text), _) => self.put_line(b'-', text),
+            (Reply::Integer(number), _) => self.put_header(b':', *number),
             (Reply::Bulk(bytes), _) if bytes.len() >= CHUNK_BYTES => self.put_shared(bytes),
-            (Reply::Bulk(bytes), _) => self.put_resp2(&Frame2::BulkString(bytes)),
-            (Reply::Null, Resp2) => self.put_resp2(&Frame2::Null),
-            (Reply::Null, Resp3) => self.put_resp3(&Frame3::Null),
-            (Reply::Text(text), Resp2) => self.put_resp2(&Frame2::BulkString(text.as_bytes())),
-            (Reply::Text(text), Resp3) => {
-                let (data, format) = (text.as_bytes(), VerbatimStringFormat::Text);
-                self.put_resp3(&Frame3::VerbatimString { data, format, attributes: None });
-            }
-            (Reply::Array(items), _) | (Reply::Set(items), Resp2) => {
+            (Reply::Bulk(bytes), _) => self.put_string(b'$', bytes),
+            (Reply::Null, Resp2) => self.put_header(b'$', -1),
+            (Reply::NullArray, Resp2) => self.put_header(b'*', -1),
+            (Reply::Null | Reply::NullArray, Resp3) => self.put_line(b'_', b""),
+            (Reply::Text(text), Resp2) => self.put_string(b'$', text.as_bytes()),
+            (Reply::Text(text), Resp3) => self.put_string(b'=', format!("txt:{text}").as_bytes()),
+            (Reply::Double(number), Resp2) => self.put_string(b'$', number.text().as_bytes()),
+            (Reply::Double(number), Resp3) => self.put_line(b',', number.text().as_bytes()),
+            (Reply::Boolean(yes), Resp2) => self.put_header(b':', u8::from(*yes)),
+            (Reply::Boolean(yes), Resp3) => self.put_line(b'#', if *yes { b"t" } else { b"f" }),
+            (Reply::Array(items), _) | (Reply::Set(items) | Reply::Push(items), Resp2) => {
                 self.put_sequence(b'*', items, version);
             }
             (Reply::Set(items), Resp3) => self.put_sequence(b'~', items, version),
-            (Reply::Map(pairs), _) => self.put_map(pairs, version),
+            (Reply::Push(items), Resp3) => self.put_sequence(b'>', items, version),
+            (Reply::Map(pairs) | Reply::Pairs(pairs), Resp2) => {
+                self.put_header(b'*', 2 * pairs.len());
+                self.put_pairs(b"", pairs, version);
+            }
+            (Reply::Map(pairs), Resp3) => {
+                self.put_header(b'%', pairs.len());
+                self.put_pairs(b"", pairs, version);
+            }
+            (Reply::Pairs(pairs), Resp3) => {
+                self.put_header(b'*', pairs.len());
+                self.put_pairs(b"*2\r\n", pairs, version);
+            }
+            (Reply::Several(replies), _) => replies.iter().for_each(|it| self.push(it, version)),
         }
     }
 
-    // The crate sizes a frame with a floating-point logarithm, which reserves a byte too many for
-    // integers such as 999999999999999999. Hence the `truncate` in these two.
-    fn put_resp2(&mut self, frame: &Frame2) {
-        let end = resp2::encode::extend_encode_borrowed(&mut self.tail, frame, false);
-        self.tail.truncate(end.expect("the buffer grows to fit"));
+    fn put_line(&mut self, kind: u8, text: &[u8]) {
+        self.tail.put_u8(kind);
+        let start = self.tail.len();
+        self.tail.put_slice(text);
+        self.tail[start..]
+            .iter_mut()
+            .filter(|it| matches!(it, b'\r' | b'\n'))
+            .for_each(|it| *it = b' ');
+        self.tail.put_slice(b"\r\n");
     }
 
-    fn put_resp3(&mut self, frame: &Frame3) {
-        let end = resp3::encode::complete::extend_encode_borrowed(&mut self.tail, frame, false);
-        self.tail.truncate(end.expect("the buffer grows to fit"));
-    }
-
-    fn put_error(&mut self, text: &[u8]) {
-        self.tail.put_u8(b'-');
-        self.tail.extend(text.iter().map(|byte| if b"\r\n".contains(byte) { b' ' } else { *byte }));
+    fn put_string(&mut self, kind: u8, string: &[u8]) {
+        self.put_header(kind, string.len());
+        self.tail.put_slice(string);
         self.tail.put_slice(b"\r\n");
     }
 
@@ -85,20 +96,17 @@ impl Replies {
         }
     }
 
-    fn put_map(&mut self, pairs: &[(Reply, Reply)], version: Version) {
-        match version {
-            Version::Resp2 => self.put_header(b'*', 2 * pairs.len()),
-            Version::Resp3 => self.put_header(b'%', pairs.len()),
-        }
-        for (key, value) in pairs {
-            self.push(key, version);
-            self.push(value, version);
+    fn put_pairs(&mut self, before_each: &[u8], pairs: &[(Reply, Reply)], version: Version) {
+        for (first, second) in pairs {
+            self.tail.put_slice(before_each);
+            self.push(first, version);
+            self.push(second, version);
         }
     }
 
-    fn put_header(&mut self, kind: u8, count: usize) {
+    fn put_header(&mut self, kind: u8, number: impl itoa::Integer) {
         self.tail.put_u8(kind);
-        self.tail.put_slice(itoa::Buffer::new().format(count).as_bytes());
+        self.tail.put_slice(itoa::Buffer::new().format(number).as_bytes());
         self.tail.put_slice(b"\r\n");
     }
 

@@ -5,15 +5,15 @@
 
 use std::mem;
 
-use bytes::{Buf, Bytes, BytesMut};
+use bytes::{Buf, BytesMut};
 
-use super::{Reply, inline, release_if_large};
+use super::{Reply, Words, inline, release_if_large};
 use crate::limits;
 
 #[derive(Debug, PartialEq, Eq)]
 pub struct Request {
-    /// Never empty. Each is an allocation of its own, so a stored value keeps nothing else alive.
-    pub arguments: Vec<Bytes>,
+    /// Never empty.
+    pub arguments: Words,
     /// Where in the stream the request began.
     pub offset: u64,
 }
@@ -91,7 +91,7 @@ impl Requests {
         Ok(None)
     }
 
-    fn frame(&mut self) -> Parsed<Vec<Bytes>> {
+    fn frame(&mut self) -> Parsed<Words> {
         let multibulk = match (&mut self.partial, self.input.buffer.first()) {
             (Some(multibulk), _) => multibulk,
             (None, None) => return Ok(None),
@@ -109,38 +109,32 @@ impl Requests {
     }
 }
 
-fn inline_request(line: &[u8]) -> Result<Vec<Bytes>, ProtocolError> {
+fn inline_request(line: &[u8]) -> Result<Words, ProtocolError> {
     let words = inline::split(line).ok_or(ProtocolError::Quotes)?;
-    match words.first() {
-        Some(name) if name.eq_ignore_ascii_case(b"POST") || name.eq_ignore_ascii_case(b"Host:") => {
-            Err(ProtocolError::Http)
-        }
-        _ => Ok(words),
-    }
+    let is_http =
+        |name: &[u8]| name.eq_ignore_ascii_case(b"POST") || name.eq_ignore_ascii_case(b"Host:");
+    if !words.is_empty() && is_http(&words[0]) { Err(ProtocolError::Http) } else { Ok(words) }
 }
 
 /// A request in array form, of which only a part may have arrived.
 struct Multibulk {
     count: usize,
-    arguments: Vec<Bytes>,
+    arguments: Words,
     /// The sum of the lengths declared so far.
     declared: usize,
     /// The length of the argument being read, once it is known.
     length: Option<usize>,
-    body: Vec<u8>,
 }
 
 impl Multibulk {
     fn new(count: usize) -> Self {
-        let arguments = Vec::with_capacity(count.min(8));
-        Self { count, arguments, declared: 0, length: None, body: Vec::new() }
+        Self { count, arguments: Words::default(), declared: 0, length: None }
     }
 
-    fn read(&mut self, input: &mut Input) -> Parsed<Vec<Bytes>> {
+    fn read(&mut self, input: &mut Input) -> Parsed<Words> {
         while self.arguments.len() < self.count {
             let Some(length) = self.next_length(input)? else { return Ok(None) };
-            let Some(argument) = input.bulk(length, &mut self.body)? else { return Ok(None) };
-            self.arguments.push(argument);
+            let Some(()) = input.bulk(length, &mut self.arguments)? else { return Ok(None) };
             self.length = None;
         }
         Ok(Some(mem::take(&mut self.arguments)))
@@ -189,21 +183,17 @@ impl Input {
         })
     }
 
-    /// Moves what has arrived of an argument into `body`, and takes `body` once it is whole.
-    fn bulk(&mut self, length: usize, body: &mut Vec<u8>) -> Parsed<Bytes> {
-        let missing = length - body.len();
-        let arrived = missing.min(self.buffer.len());
-        if body.capacity() - body.len() < arrived {
-            // Doubles, but ends at exactly `length`: the argument may be kept as a value.
-            body.reserve_exact(arrived.max(body.len()).min(missing));
-        }
-        body.extend_from_slice(&self.buffer[..arrived]);
+    /// Moves what has arrived of an argument into `words`, and ends the word once it is whole.
+    fn bulk(&mut self, length: usize, words: &mut Words) -> Parsed<()> {
+        let arrived = self.buffer.len().min(length - words.unended_len());
+        words.extend_word(&self.buffer[..arrived]);
         self.buffer.advance(arrived);
         match self.buffer[..] {
             [] | [b'\r'] => Ok(None),
             [b'\r', b'\n', ..] => {
                 self.buffer.advance(2);
-                Ok(Some(mem::take(body).into()))
+                words.end_word();
+                Ok(Some(()))
             }
             _ => Err(ProtocolError::BulkEnd),
         }

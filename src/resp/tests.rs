@@ -7,7 +7,7 @@ use redis_protocol::resp2::encode::extend_encode;
 use redis_protocol::resp2::types::BytesFrame;
 
 use super::request::ProtocolError;
-use super::{Replies, Reply, Request, Requests, Version};
+use super::{Replies, Reply, Request, Requests, Version, Words};
 use crate::limits;
 
 /// Every request in `stream` when it arrives in pieces of these sizes, and the error that ended it.
@@ -33,9 +33,15 @@ fn parse_in_pieces(mut stream: &[u8], sizes: &[usize]) -> (Vec<Request>, Option<
 
 fn parse(stream: &[u8]) -> Result<Vec<Vec<Bytes>>, ProtocolError> {
     match parse_in_pieces(stream, &[16 * 1024]) {
-        (requests, None) => Ok(requests.into_iter().map(|request| request.arguments).collect()),
+        (requests, None) => {
+            Ok(requests.into_iter().map(|request| list(&request.arguments)).collect())
+        }
         (_, Some(error)) => Err(error),
     }
+}
+
+fn list(words: &Words) -> Vec<Bytes> {
+    words.range(0..words.len()).map(Bytes::copy_from_slice).collect()
 }
 
 fn frame_of(arguments: &[Bytes]) -> BytesFrame {
@@ -105,7 +111,7 @@ proptest! {
         for arguments in sent {
             let offset = stream.len() as u64;
             stream.extend(multibulk(&arguments));
-            expected.push(Request { arguments, offset });
+            expected.push(Request { arguments: arguments.into_iter().collect(), offset });
         }
         prop_assert_eq!(parse_in_pieces(&stream, &sizes), (expected, None));
     }
@@ -125,7 +131,7 @@ proptest! {
         prop_assert_eq!(&outcome, &parse_in_pieces(&stream, &[usize::MAX]));
         if let Some(Request { arguments, offset: 0 }) = outcome.0.first() {
             let (frame, ..) = decode_bytes_mut(&mut stream[..].into()).unwrap().unwrap();
-            prop_assert_eq!(frame, frame_of(arguments));
+            prop_assert_eq!(frame, frame_of(&list(arguments)));
         }
     }
 
@@ -167,7 +173,7 @@ fn inline_words_follow_the_quoting_of_redis() {
 #[test]
 fn blank_lines_and_empty_arrays_are_skipped() {
     let (requests, error) = parse_in_pieces(b"\r\n \n*0\r\n*-1\r\nPING\r\n", &[1]);
-    assert_eq!(requests, [Request { arguments: vec!["PING".into()], offset: 13 }]);
+    assert_eq!(requests, [Request { arguments: ["PING"].into_iter().collect(), offset: 13 }]);
     assert_eq!(error, None);
 }
 
@@ -259,7 +265,7 @@ fn a_backlog_of_small_and_large_replies_is_read_in_order_in_pieces_of_any_size()
 
 #[test]
 fn each_reply_has_its_form_in_both_dialects() {
-    let pairs = vec![(Reply::Simple("b"), Reply::Null), (Reply::Simple("a"), Reply::Integer(-1))];
+    let pairs = vec![(Reply::simple("b"), Reply::Null), (Reply::simple("a"), Reply::Integer(-1))];
     let cases = [
         (Reply::OK, "+OK\r\n", "+OK\r\n"),
         (Reply::error("ERR a\r\nb"), "-ERR a  b\r\n", "-ERR a  b\r\n"),

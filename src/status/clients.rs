@@ -9,6 +9,8 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
+use super::inbox::Inbox;
+
 /// The two ends of a client's connection.
 pub struct Endpoints {
     pub remote: SocketAddr,
@@ -22,6 +24,7 @@ pub struct Client {
     pub id: u64,
     pub endpoints: Endpoints,
     pub profile: Mutex<Profile>,
+    pub inbox: Inbox,
     connected: Instant,
     commands: AtomicU64,
     last_command: AtomicUsize,
@@ -38,6 +41,14 @@ pub struct Profile {
     pub database: u8,
     pub resp3: bool,
     pub no_evict: bool,
+    pub channels: usize,
+    pub patterns: usize,
+}
+
+impl Profile {
+    pub fn is_subscriber(&self) -> bool {
+        self.channels + self.patterns > 0
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -57,6 +68,8 @@ struct Registry {
     accepted: u64,
     rejected: u64,
     commands_of_departed: u64,
+    /// Each client that waits holds a clone.
+    blocked: Arc<()>,
 }
 
 impl Client {
@@ -94,6 +107,7 @@ impl Clients {
             id: registry.accepted,
             endpoints,
             profile: Mutex::default(),
+            inbox: Inbox::default(),
             connected: Instant::now(),
             commands: AtomicU64::new(0),
             last_command: AtomicUsize::new(0),
@@ -111,6 +125,15 @@ impl Clients {
             registry.commands_of_departed += client.commands.load(Relaxed);
         }
         listed
+    }
+
+    /// Counts a client as blocked for as long as the result lives.
+    pub fn block(&self) -> impl Sized + use<> {
+        Arc::clone(&self.0.lock().blocked)
+    }
+
+    pub fn blocked(&self) -> usize {
+        Arc::strong_count(&self.0.lock().blocked) - 1
     }
 
     /// Oldest first.

@@ -1,8 +1,12 @@
 //! What a replica's threads share about it, for `INFO` and the other commands that describe it.
 
+mod channels;
 mod clients;
+mod inbox;
 mod membership;
 mod peers;
+mod reach;
+mod scripts;
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Instant;
@@ -12,9 +16,17 @@ use strum::{EnumCount, IntoEnumIterator};
 
 use crate::config::Settings;
 use crate::protocol::{Identity, Incarnation, Path, ReplicaId, View};
+use crate::step::Publication;
+use channels::Channels;
+pub use channels::Topic;
 pub use clients::{Client, Clients, Endpoints};
+pub use inbox::Inbox;
 pub use membership::Membership;
 pub use peers::{PeerReport, PeerState, Peers};
+pub use reach::QUORUM_PATIENCE;
+use reach::Reach;
+pub use scripts::SCRIPT_FLUSH;
+use scripts::Scripts;
 
 pub struct Status {
     pub settings: Settings,
@@ -24,6 +36,9 @@ pub struct Status {
     pub clients: Clients,
     pub membership: Membership,
     pub peer_reports: Peers,
+    pub reach: Reach,
+    pub channels: Channels,
+    pub scripts: Scripts,
     workers: Vec<WorkerReport>,
     /// The sum of the workers' `Holdings::bytes`, which every write looks at.
     data_bytes: AtomicUsize,
@@ -46,6 +61,8 @@ pub struct Holdings {
     pub repairs: usize,
     /// Shards that are yet to be copied from peers.
     pub shards_owed: usize,
+    /// Of the protocol's messages, since the start.
+    pub bytes_sent: u64,
 }
 
 impl Status {
@@ -58,6 +75,9 @@ impl Status {
             clients: Clients::default(),
             membership: Membership::new(me, settings.peers.clone(), stored),
             peer_reports: Peers::new(settings.workers),
+            reach: Reach::default(),
+            channels: Channels::default(),
+            scripts: Scripts::default(),
             workers: (0..settings.workers).map(|_| WorkerReport::default()).collect(),
             data_bytes: AtomicUsize::new(0),
             settings,
@@ -67,6 +87,25 @@ impl Status {
     /// Why this replica may not vote, if it may not. Clients are then answered `LOADING`.
     pub fn loading(&self) -> Option<&'static str> {
         self.membership.loading()
+    }
+
+    /// Whether it votes, and can reach a majority.
+    pub fn is_ready(&self) -> bool {
+        self.loading().is_none() && self.reach.has_majority()
+    }
+
+    /// A client that found us through `SENTINEL` asks again only when its connection is closed.
+    pub fn sends_clients_away(&self) -> bool {
+        self.reach.has_sentinel_clients() && !self.is_ready()
+    }
+
+    /// Takes a message that was published through any replica.
+    pub fn deliver(&self, publication: &Publication) {
+        if publication.channel == SCRIPT_FLUSH.channel {
+            self.scripts.clear();
+        } else {
+            self.channels.deliver(publication);
+        }
     }
 
     /// By the view, or by `--peers` until there is one.
@@ -105,6 +144,7 @@ impl Status {
             bytes: sum.bytes + one.bytes,
             repairs: sum.repairs + one.repairs,
             shards_owed: sum.shards_owed + one.shards_owed,
+            bytes_sent: sum.bytes_sent + one.bytes_sent,
         })
     }
 

@@ -6,7 +6,7 @@ use parking_lot::Mutex;
 use strum::IntoStaticStr;
 use tracing::warn;
 
-use crate::protocol::{ReplicaId, ReplicaSet};
+use crate::protocol::{MAX_REPLICAS, ReplicaId, ReplicaSet};
 
 /// Clocks that differ by more than this, beyond what the round trip explains, are warned about.
 const TOLERABLE_SKEW: Duration = Duration::from_millis(100);
@@ -45,6 +45,8 @@ pub struct Peers(Mutex<Views>);
 struct Views {
     by_worker: Vec<Vec<PeerReport>>,
     refused: ReplicaSet,
+    /// Where each has said that its clients should connect.
+    client_addresses: [Option<String>; MAX_REPLICAS],
 }
 
 impl Peers {
@@ -52,6 +54,7 @@ impl Peers {
         Self(Mutex::new(Views {
             by_worker: vec![Vec::new(); workers],
             refused: ReplicaSet::default(),
+            client_addresses: Default::default(),
         }))
     }
 
@@ -69,6 +72,14 @@ impl Peers {
     pub fn set_refused(&self, peer: ReplicaId, refused: bool) {
         let (set, peer) = (&mut self.0.lock().refused, ReplicaSet::only(peer));
         *set = if refused { set.with(peer) } else { set.without(peer) };
+    }
+
+    pub fn set_client_address(&self, peer: ReplicaId, address: &str) {
+        self.0.lock().client_addresses[peer.index()] = Some(address.to_owned());
+    }
+
+    pub fn client_address(&self, peer: ReplicaId) -> Option<String> {
+        self.0.lock().client_addresses[peer.index()].clone()
     }
 
     /// The report of the worker to which the peer looks worst.

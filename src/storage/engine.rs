@@ -112,7 +112,7 @@ impl Journal {
                     continue;
                 }
                 Record::View(view) => Some(postcard::to_stdvec(self.view.insert(view.clone()))?),
-                Record::Register(_, _, None) => None,
+                Record::Register(.., None) | Record::Patch(.., None) => None,
                 _ => Some(postcard::to_stdvec(record)?),
             };
             writes.insert(key_of(record), value);
@@ -144,5 +144,9 @@ fn key_of(record: &Record<Value>) -> Vec<u8> {
             vec![shard, 2, id.rmw.session.replica.0, high, low]
         }
         Record::Register(_, key, _) => [&[shard, 3], key.as_bytes()].concat(),
+        Record::Patch(_, key, place, _) => {
+            let [high, low] = (key.as_bytes().len() as u16).to_be_bytes();
+            [&[shard, 4, high, low], key.as_bytes(), &place.to_be_bytes()].concat()
+        }
     }
 }

@@ -8,7 +8,7 @@ use std::io::{self, Read, Write};
 
 const HEADER: usize = 12;
 /// Room for the largest packet, a promise with both a value and an accepted change.
-pub const MAX_BODY: usize = 64 << 20;
+pub const MAX_BODY: usize = 128 << 20;
 /// A frame is closed once it is this long, so the receiver can start on it.
 const FULL_BODY: usize = 64 << 10;
 /// Packets are dropped while this much is unsent. The protocol resends what it still needs.

@@ -18,6 +18,7 @@ const WIRE_VERSION: u16 = 1;
 pub struct Hello {
     pub cluster_name: String,
     pub peers: Vec<String>,
+    pub client_address: String,
     pub transport: String,
     pub identity: Identity,
     pub workers: u8,
@@ -62,6 +63,7 @@ impl Hello {
             cluster_name: settings.cluster_name.clone(),
             peers: settings.peers.clone(),
             transport: settings.transport.name().into(),
+            client_address: settings.client_address(),
             identity: status.membership.me,
             workers: settings.workers as u8,
             shard,

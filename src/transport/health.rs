@@ -28,6 +28,8 @@ pub struct Pong {
 pub struct Health {
     opened: Instant,
     heard: Instant,
+    /// When the last pong came. A peer that is heard but cannot hear us sends none.
+    answered: Instant,
     next_ping: Instant,
     suspected: bool,
     pub round_trip: Duration,
@@ -40,6 +42,7 @@ impl Health {
         Self {
             opened: now,
             heard: now,
+            answered: now,
             next_ping: now,
             suspected: true,
             round_trip: Duration::ZERO,
@@ -63,6 +66,7 @@ impl Health {
     }
 
     pub fn on_pong(&mut self, pong: Pong, now: Instant, wall: UnixMillis) {
+        self.answered = now;
         self.round_trip = (now - self.opened).saturating_sub(pong.ping.0);
         if self.round_trip < PROMPT {
             self.suspected = false;
@@ -83,7 +87,7 @@ impl Health {
         if now < self.next_ping {
             return None;
         }
-        self.suspected |= now - self.heard > SUSPECT_AFTER;
+        self.suspected |= now - self.answered > SUSPECT_AFTER;
         self.next_ping = now + HEARTBEAT;
         Some(Ping(now - self.opened))
     }

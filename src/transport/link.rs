@@ -10,6 +10,8 @@ use super::frame::{FrameReader, FrameWriter, KEPT_BYTES, corrupt};
 use super::health::{Health, Ping, Pong};
 use super::route::Route;
 use crate::protocol::{Message, UnixMillis, Value};
+use crate::step::Publication;
+use crate::task::Precedence;
 
 /// Reads in one turn, so that a peer with much to say cannot starve the clients.
 const READS_PER_TURN: usize = 16;
@@ -20,6 +22,20 @@ enum Packet<M> {
     Message(M),
     Ping(Ping),
     Pong(Pong),
+    Aside(Aside),
+}
+
+/// What is no part of the protocol, and may be lost.
+#[derive(Serialize, Deserialize)]
+pub enum Aside {
+    Publication(Publication),
+    Precedence(Precedence),
+}
+
+/// What a link has for its worker.
+pub enum Delivery<V: Value> {
+    Message(Message<V>),
+    Aside(Aside),
 }
 
 /// Encodes a message once, however many links it goes to.
@@ -28,9 +44,19 @@ pub struct Encoder(Vec<u8>);
 
 pub struct Encoded<'a>(&'a [u8]);
 
+impl Encoded<'_> {
+    pub fn len(&self) -> usize {
+        self.0.len()
+    }
+}
+
 impl Encoder {
     pub fn message<V: Value>(&mut self, message: &Message<V>) -> Encoded<'_> {
         self.packet(Packet::Message(message))
+    }
+
+    pub fn aside(&mut self, aside: Aside) -> Encoded<'_> {
+        self.packet(Packet::<()>::Aside(aside))
     }
 
     fn packet(&mut self, packet: Packet<impl Serialize>) -> Encoded<'_> {
@@ -104,7 +130,7 @@ impl Link {
         &mut self,
         now: Instant,
         wall: UnixMillis,
-        mut deliver: impl FnMut(Message<V>),
+        mut deliver: impl FnMut(Delivery<V>),
     ) -> io::Result<bool> {
         self.readable |= self.is_polled();
         let mut heard = false;
@@ -131,7 +157,7 @@ impl Link {
         &mut self,
         now: Instant,
         wall: UnixMillis,
-        deliver: &mut impl FnMut(Message<V>),
+        deliver: &mut impl FnMut(Delivery<V>),
     ) -> io::Result<()> {
         while let Some(mut body) = self.reader.next()? {
             while !body.is_empty() {
@@ -142,8 +168,9 @@ impl Link {
                         Some(shard) if !self.route.shards.contains(shard) => {
                             return Err(corrupt("a shard of another link"));
                         }
-                        _ => deliver(message),
+                        _ => deliver(Delivery::Message(message)),
                     },
+                    Packet::Aside(aside) => deliver(Delivery::Aside(aside)),
                     Packet::Ping(ping) => {
                         let pong = Packet::<()>::Pong(Pong { ping, wall });
                         self.writer.push(Encoder::default().packet(pong).0);

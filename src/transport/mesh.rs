@@ -180,6 +180,7 @@ impl Mesh {
 
     fn open(&self, stream: TcpStream, ours: &Hello, theirs: &Hello) -> Result<Link, Refusal> {
         let shard = ours.link_with(theirs)?;
+        self.status.peer_reports.set_client_address(theirs.identity.id, &theirs.client_address);
         let shards = sharing(shard, ours.workers.into(), theirs.workers.into());
         let coverage = self.coverage[theirs.identity.id.index()].clone();
         let route =

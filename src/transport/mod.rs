@@ -15,7 +15,7 @@ mod route;
 mod tcp;
 
 pub use health::HEARTBEAT;
-pub use link::{Encoder, Link};
+pub use link::{Aside, Delivery, Encoder, Link};
 pub use mesh::{Discovery, Mesh};
 pub use pipe::{Fabric, Pipe};
 pub use route::{owned_by, owner};

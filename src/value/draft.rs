@@ -1,8 +1,22 @@
 //! A value being edited by a batch of commands.
 
-use super::change::Patch;
-use super::{Blob, Change, Data, Deadline, Entry, Value};
+use std::sync::Arc;
+
+use super::blob::Blob;
+use super::change::{self, Change, Delta, Patch};
+use super::collections::{Collection, Edit, Hash, List, Set, SortedSet};
+use super::entry::{Data, Deadline, Entry, Lock};
+use super::tags::{Intent, Tags, Watch};
+use super::whole::Value;
+use crate::limits;
 use crate::protocol::UnixMillis;
+
+/// Why a draft cannot do what it is asked.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Misfit {
+    WrongType,
+    TooLarge,
+}
 
 /// A private copy of a value at one instant, which records what is done to it.
 ///
@@ -11,12 +25,17 @@ pub struct Draft {
     entry: Option<Entry>,
     now: UnixMillis,
     extent: Extent,
+    tags: Tags,
+    retagged: bool,
+    edits: Vec<Edit>,
+    /// Writing a patch into `entry` copies a string that the base shares, so patches wait until
+    /// somebody looks at the bytes. This many are written.
     patches: Vec<Patch>,
-    /// How many of `patches` are in `entry`. Writing one in copies a string that the base shares,
-    /// so the rest wait until somebody looks at the bytes.
     written: usize,
-    /// The length of the string with all of `patches`.
-    string_len: usize,
+    /// Where the furthest patch ends.
+    patched_len: usize,
+    /// Roughly the bytes written since somebody last asked, zeros and overwritten ones included.
+    effort: usize,
 }
 
 /// How much of the base is left.
@@ -27,19 +46,36 @@ enum Extent {
     Replaced,
 }
 
+/// Defines the getter for one kind of collection. An absent key shows as an empty one.
+macro_rules! collection_getter {
+    ($name:ident, $kind:ident) => {
+        pub fn $name(&self) -> Result<&$kind, Misfit> {
+            static EMPTY: $kind = $kind::EMPTY;
+            match self.collection()? {
+                None => Ok(&EMPTY),
+                Some(Collection::$kind(collection)) => Ok(collection),
+                Some(_) => Err(Misfit::WrongType),
+            }
+        }
+    };
+}
+
 impl Draft {
     pub fn new(base: &Value, now: UnixMillis) -> Self {
-        let mut draft = Self::of(base.0.clone(), now, Extent::Untouched);
+        let mut draft = Self {
+            entry: base.entry().cloned(),
+            now,
+            extent: Extent::Untouched,
+            tags: base.tags(),
+            retagged: false,
+            edits: Vec::new(),
+            patches: Vec::new(),
+            written: 0,
+            patched_len: 0,
+            effort: 0,
+        };
         draft.remove_if_expired();
         draft
-    }
-
-    fn of(entry: Option<Entry>, now: UnixMillis, extent: Extent) -> Self {
-        let string_len = match &entry {
-            Some(Entry { data: Data::String(string), .. }) => string.len(),
-            None => 0,
-        };
-        Self { entry, now, extent, patches: Vec::new(), written: 0, string_len }
     }
 
     pub fn now(&self) -> UnixMillis {
@@ -50,30 +86,75 @@ impl Draft {
         self.entry.is_some()
     }
 
+    pub fn is_untouched(&self) -> bool {
+        self.extent == Extent::Untouched && !self.retagged
+    }
+
     pub fn type_name(&self) -> Option<&'static str> {
-        self.entry.as_ref().map(|entry| entry.data.type_name())
+        self.data().map(Data::type_name)
     }
 
     pub fn deadline(&self) -> Option<UnixMillis> {
-        self.entry.as_ref()?.deadline.map(Deadline::get)
+        self.entry.as_ref()?.deadline()
     }
 
-    pub fn string(&mut self) -> Option<&Blob> {
+    pub fn entry(&mut self) -> Option<&Entry> {
         self.write_patches();
-        let Data::String(string) = &self.entry.as_ref()?.data;
-        Some(string)
+        self.entry.as_ref()
+    }
+
+    /// What it holds now, tags included.
+    pub fn value(&mut self) -> Value {
+        Value::new(self.entry().cloned(), self.tags)
+    }
+
+    pub fn string(&mut self) -> Result<Option<&Blob>, Misfit> {
+        match self.entry().map(|entry| &entry.data) {
+            None => Ok(None),
+            Some(Data::String(string)) => Ok(Some(string)),
+            Some(_) => Err(Misfit::WrongType),
+        }
     }
 
     /// 0 for an absent key.
-    pub fn string_len(&self) -> usize {
-        self.string_len
+    pub fn string_len(&self) -> Result<usize, Misfit> {
+        match self.data() {
+            None => Ok(0),
+            Some(Data::String(string)) => Ok(string.len().max(self.patched_len)),
+            Some(_) => Err(Misfit::WrongType),
+        }
     }
 
+    pub fn lock(&self) -> Result<Option<&Lock>, Misfit> {
+        match self.data() {
+            None => Ok(None),
+            Some(Data::Lock(lock)) => Ok(Some(lock)),
+            Some(_) => Err(Misfit::WrongType),
+        }
+    }
+
+    collection_getter!(list, List);
+    collection_getter!(hash, Hash);
+    collection_getter!(set, Set);
+    collection_getter!(sorted_set, SortedSet);
+
     /// Replaces the data and keeps the deadline.
-    pub fn set_string(&mut self, string: Blob) {
+    pub fn set_data(&mut self, data: Data) {
         let deadline = self.entry.as_ref().and_then(|entry| entry.deadline);
-        let entry = Entry { data: Data::String(string), deadline };
-        *self = Self::of(Some(entry), self.now, Extent::Replaced);
+        self.replace(Some(Entry { data, deadline }));
+    }
+
+    pub fn set_string(&mut self, string: Blob) {
+        self.set_data(Data::String(string));
+    }
+
+    pub fn replace(&mut self, entry: Option<Entry>) {
+        self.effort += entry.as_ref().map_or(0, |entry| entry.data.wire_bytes());
+        self.entry = entry;
+        (self.written, self.patched_len) = (0, 0);
+        self.patches.clear();
+        self.edits.clear();
+        self.touch(Extent::Replaced);
     }
 
     /// Overwrites the string from `offset` on, creating it or growing it with zeros as needed.
@@ -81,16 +162,43 @@ impl Draft {
         if !self.exists() {
             self.set_string(Blob::default());
         }
-        self.string_len = self.string_len.max(offset + bytes.len());
+        self.effort += size_of::<Patch>()
+            + bytes.len()
+            + offset.saturating_sub(self.string_len().unwrap_or(0));
+        self.patched_len = self.patched_len.max(offset + bytes.len());
         self.patches.push(Patch { offset, bytes });
-        self.extent = self.extent.max(Extent::Edited);
+        self.touch(Extent::Edited);
+    }
+
+    /// Checks that the collection may grow by this weight.
+    pub fn make_room(&self, weight: usize) -> Result<(), Misfit> {
+        let total = self.collection()?.map_or(0, Collection::weight) + weight;
+        if total > limits::COLLECTION_BYTES { Err(Misfit::TooLarge) } else { Ok(()) }
+    }
+
+    /// The key must be absent or of the edit's type. It is created, or removed if it ends up empty.
+    pub fn edit(&mut self, edit: Edit) {
+        if !self.exists() {
+            self.set_data(Data::Collection(Arc::new(Collection::for_edit(&edit))));
+        }
+        let Some(Entry { data: Data::Collection(collection), .. }) = &mut self.entry else {
+            unreachable!("a command checks the type before it edits");
+        };
+        self.effort += edit.weight();
+        Arc::make_mut(collection).apply(&edit);
+        if collection.weight() == 0 {
+            self.replace(None);
+        } else if self.extent != Extent::Replaced {
+            self.edits.push(edit);
+            self.touch(Extent::Edited);
+        }
     }
 
     /// Does nothing to an absent key, and removes one whose new deadline has passed.
     pub fn set_deadline(&mut self, deadline: Option<UnixMillis>) {
         let Some(entry) = &mut self.entry else { return };
         entry.deadline = deadline.map(Deadline::new);
-        self.extent = self.extent.max(Extent::Edited);
+        self.touch(Extent::Edited);
         self.remove_if_expired();
     }
 
@@ -98,35 +206,108 @@ impl Draft {
     pub fn remove(&mut self) -> bool {
         let existed = self.exists();
         if existed {
-            *self = Self::of(None, self.now, Extent::Replaced);
+            self.replace(None);
         }
         existed
     }
 
-    /// `None` if nothing was written. Writing what was already there is still a change.
-    pub fn finish(mut self) -> Option<Change> {
-        let weight: usize = self.patches.iter().map(Patch::weight).sum();
-        match (self.extent, &self.entry) {
-            (Extent::Untouched, _) => None,
-            (Extent::Edited, Some(entry)) if weight < self.string_len => {
-                Some(Change::Edit { patches: self.patches, deadline: entry.deadline })
+    /// Does what another draft did to the same data.
+    pub fn absorb(&mut self, delta: &Delta) {
+        match delta {
+            Delta::Replace(entry) => {
+                self.replace(entry.clone());
+                self.remove_if_expired();
             }
-            _ => {
-                self.write_patches();
-                Some(Change::Replace(Value(self.entry)))
+            Delta::Patch(patches, deadline) => {
+                patches.iter().for_each(|patch| self.write_at(patch.offset, patch.bytes.clone()));
+                self.set_deadline(deadline.map(Deadline::get));
+            }
+            Delta::Edit(edits, deadline) => {
+                edits.iter().for_each(|edit| self.edit(edit.clone()));
+                self.set_deadline(deadline.map(Deadline::get));
             }
         }
     }
 
+    pub fn take_effort(&mut self) -> usize {
+        std::mem::take(&mut self.effort)
+    }
+
+    pub fn tags(&self) -> &Tags {
+        &self.tags
+    }
+
+    pub fn set_watch(&mut self, watch: Watch) {
+        (self.tags.watch, self.retagged) = (Some(watch), true);
+    }
+
+    pub fn set_intent(&mut self, intent: Option<Intent>) {
+        (self.tags.intent, self.retagged) = (intent, true);
+        self.remove_if_expired();
+    }
+
+    /// `None` if nothing was written. Writing what was already there is still a change.
+    pub fn finish(self) -> Option<Change> {
+        if self.is_untouched() {
+            return None;
+        }
+        let tags = (self.tags != Tags::default()).then(|| Box::new(self.tags));
+        Some(Change { delta: self.into_delta(), tags })
+    }
+
+    /// What was done to the data, if anything, in the shortest form.
+    pub fn into_delta(mut self) -> Option<Delta> {
+        let patches: usize = self.patches.iter().map(Patch::weight).sum();
+        let edits: usize = self.edits.iter().map(Edit::weight).sum();
+        match (self.extent, &self.entry) {
+            (Extent::Untouched, _) => None,
+            (Extent::Edited, Some(Entry { data: Data::String(string), deadline }))
+                if patches < string.len().max(self.patched_len) =>
+            {
+                Some(Delta::Patch(self.patches, *deadline))
+            }
+            (Extent::Edited, Some(Entry { data: Data::Collection(collection), deadline }))
+                if edits < collection.weight() =>
+            {
+                Some(Delta::Edit(self.edits, *deadline))
+            }
+            _ => {
+                self.write_patches();
+                Some(Delta::Replace(self.entry))
+            }
+        }
+    }
+
+    /// A string may lack its latest patches.
+    fn data(&self) -> Option<&Data> {
+        self.entry.as_ref().map(|entry| &entry.data)
+    }
+
+    fn collection(&self) -> Result<Option<&Collection>, Misfit> {
+        match self.data() {
+            None => Ok(None),
+            Some(Data::Collection(collection)) => Ok(Some(collection)),
+            Some(_) => Err(Misfit::WrongType),
+        }
+    }
+
+    fn touch(&mut self, extent: Extent) {
+        self.extent = self.extent.max(extent);
+        self.tags.watch = None;
+    }
+
+    /// Under an intent it is the transaction that decides, by its own clock.
     fn remove_if_expired(&mut self) {
-        if self.deadline().is_some_and(|deadline| deadline < self.now) {
-            self.remove();
+        if self.entry.as_ref().is_some_and(|it| it.has_expired(self.now))
+            && self.tags.intent.is_none()
+        {
+            self.replace(None);
         }
     }
 
     fn write_patches(&mut self) {
-        if let Some(entry) = &mut self.entry {
-            entry.data.patch(&self.patches[self.written..]);
+        if let Some(entry) = self.entry.as_mut().filter(|_| self.written < self.patches.len()) {
+            change::patch(&mut entry.data, &self.patches[self.written..]);
             self.written = self.patches.len();
         }
     }

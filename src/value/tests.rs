@@ -1,5 +1,6 @@
-use super::change::Patch;
-use super::{Blob, Change, Draft, Value};
+use super::change::{Change, Patch};
+use super::collections::{Edit, Score};
+use super::{Blob, Delta, Draft, Value};
 use crate::limits;
 use crate::protocol::Value as _;
 
@@ -11,7 +12,7 @@ fn holding(bytes: &[u8]) -> Value {
 }
 
 fn address(value: &Value) -> *const u8 {
-    Draft::new(value, 0).string().unwrap().as_ptr()
+    Draft::new(value, 0).string().unwrap().unwrap().as_ptr()
 }
 
 /// What a draft should hold: a string and its deadline.
@@ -19,7 +20,7 @@ type Model = Option<(Vec<u8>, Option<i64>)>;
 
 fn contents(draft: &mut Draft) -> Model {
     let deadline = draft.deadline();
-    draft.string().map(|string| (string.to_vec(), deadline))
+    draft.string().unwrap().map(|string| (string.to_vec(), deadline))
 }
 
 fn edit_both(rng: &mut fastrand::Rng, draft: &mut Draft, model: &mut Model) {
@@ -42,7 +43,7 @@ fn edit_both(rng: &mut fastrand::Rng, draft: &mut Draft, model: &mut Model) {
             draft.write_at(offset, bytes[..].into());
             string.resize(string.len().max(offset + bytes.len()), 0);
             string[offset..][..bytes.len()].copy_from_slice(&bytes);
-            assert_eq!(draft.string_len(), string.len());
+            assert_eq!(draft.string_len(), Ok(string.len()));
         }
     }
 }
@@ -57,8 +58,8 @@ fn a_change_leads_from_the_base_to_what_was_drafted_and_is_no_larger_than_that()
         if let Some(change) = draft.finish() {
             let wire = postcard::to_stdvec(&change).unwrap();
             value.apply(&postcard::from_bytes(&wire).unwrap());
-            assert!(wire.len() <= postcard::to_stdvec(&value).unwrap().len() + 1);
-            edits += usize::from(matches!(change, Change::Edit { .. }));
+            assert!(wire.len() <= postcard::to_stdvec(&value).unwrap().len() + 3);
+            edits += usize::from(matches!(change.delta, Some(Delta::Patch(..))));
         }
         assert_eq!(contents(&mut Draft::new(&value, 0)), model);
     }
@@ -92,6 +93,30 @@ fn a_long_string_is_patched_in_place_unless_a_clone_shares_it() {
 #[test]
 fn a_patch_beyond_the_longest_string_does_not_decode() {
     let patches = vec![Patch { offset: limits::VALUE_BYTES + 1, bytes: Blob::default() }];
-    let wire = postcard::to_stdvec(&Change::Edit { patches, deadline: None }).unwrap();
+    let wire =
+        postcard::to_stdvec(&Change { delta: Some(Delta::Patch(patches, None)), tags: None })
+            .unwrap();
     assert!(postcard::from_bytes::<Change>(&wire).is_err());
+}
+
+#[test]
+fn an_edit_of_a_large_collection_travels_alone_and_the_whole_survives_the_wire() {
+    let kinds: [fn(Blob) -> Edit; 4] = [
+        |name| Edit::Insert(0, name),
+        |name| Edit::PutField(name.clone(), name),
+        Edit::PutMember,
+        |name| Edit::PutScore(name.clone(), Score::try_from(name.len() as f64).unwrap()),
+    ];
+    for edit in kinds {
+        let (mut value, mut longest) = (Value::default(), 0);
+        for number in 0..3000 {
+            let mut draft = Draft::new(&value, 0);
+            draft.edit(edit(number.to_string().as_bytes().into()));
+            let wire = postcard::to_stdvec(&draft.finish()).unwrap();
+            value.apply(&postcard::from_bytes::<Option<Change>>(&wire).unwrap().unwrap());
+            longest = longest.max(wire.len());
+        }
+        assert!(longest < 32, "a change took {longest} bytes");
+        assert_eq!(postcard::from_bytes(&postcard::to_stdvec(&value).unwrap()), Ok(value));
+    }
 }

@@ -41,6 +41,9 @@ impl Client {
 
     pub fn on_event(&mut self, event: &mio::event::Event) {
         self.hung_up |= event.is_read_closed() || event.is_error();
+        if self.hung_up {
+            self.connection.stop_waiting();
+        }
         self.readable |= event.is_readable() || self.hung_up;
         self.writable |= event.is_writable() || event.is_error();
     }
@@ -51,6 +54,7 @@ impl Client {
 
     pub fn close(&mut self) {
         self.socket = None;
+        self.connection.on_lost();
     }
 
     pub fn can_read(&self) -> bool {

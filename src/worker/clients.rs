@@ -7,17 +7,19 @@ use std::time::Duration;
 
 use mio::unix::SourceFd;
 use mio::{Interest, Registry};
+use parking_lot::Mutex;
 use slab::Slab;
 use tracing::warn;
 
 use super::client::Client;
 use super::clock::Clock;
-use super::mail::{Origin, Submission, Work};
+use super::mail::{Mailbox, Origin};
 use super::token::Source;
 use crate::command::Session;
-use crate::connection::Connection;
-use crate::protocol::{Failure, ShardId};
-use crate::resp::Reply;
+use crate::connection::{Connection, Work};
+use crate::protocol::Failure;
+use crate::step::Output;
+use crate::task::Ticket;
 
 /// The most that one client is read in a turn.
 const READ_BYTES: usize = 64 << 10;
@@ -27,6 +29,8 @@ pub struct Clients {
     request_timeout: Duration,
     clients: Slab<Client>,
     listed: Vec<usize>,
+    /// Subscribers for which other threads have left messages.
+    rung: Arc<Mutex<Vec<usize>>>,
     buffer: Box<[u8]>,
     reading: bool,
 }
@@ -39,13 +43,28 @@ impl Clients {
             request_timeout,
             clients: Slab::new(),
             listed: Vec::new(),
+            rung: Arc::default(),
             buffer,
             reading: true,
         }
     }
 
-    pub fn add(&mut self, socket: Arc<TcpStream>, session: Session, registry: &Registry) {
-        let token = Source::Client(self.clients.vacant_key()).into();
+    pub fn add(
+        &mut self,
+        socket: Arc<TcpStream>,
+        session: Session,
+        registry: &Registry,
+        mailboxes: Arc<[Mailbox]>,
+    ) {
+        let (index, worker, rung) = (self.clients.vacant_key(), self.worker, self.rung.clone());
+        session.inbox().hang_bell(move || {
+            let mut rung = rung.lock();
+            if rung.is_empty() {
+                mailboxes[worker].wake();
+            }
+            rung.push(index);
+        });
+        let token = Source::Client(index).into();
         let interest = Interest::READABLE | Interest::WRITABLE;
         if let Err(error) = registry.register(&mut SourceFd(&socket.as_raw_fd()), token, interest) {
             return warn!("cannot watch a client's socket: {error}");
@@ -59,6 +78,18 @@ impl Clients {
 
     pub fn stop_reading(&mut self) {
         self.reading = false;
+        self.with_each(Connection::stop_waiting);
+    }
+
+    pub fn retire_all(&mut self) {
+        self.with_each(Connection::retire);
+    }
+
+    fn with_each(&mut self, change: fn(&mut Connection)) {
+        for (index, client) in &mut self.clients {
+            change(&mut client.connection);
+            list(client, index, &mut self.listed);
+        }
     }
 
     pub fn are_answered(&self) -> bool {
@@ -73,12 +104,12 @@ impl Clients {
         }
     }
 
-    pub fn complete(&mut self, origin: Origin, result: Result<Reply, Failure>) {
-        let client = &mut self.clients[origin.client];
+    pub fn complete(&mut self, index: usize, ticket: Ticket, result: Result<Output, Failure>) {
+        let client = &mut self.clients[index];
         client.in_flight -= 1;
         client.has_results = true;
-        client.connection.complete(origin.ticket, result);
-        list(client, origin.client, &mut self.listed);
+        client.connection.complete(ticket, result);
+        list(client, index, &mut self.listed);
     }
 
     /// Lists the clients that are under a time limit.
@@ -90,7 +121,12 @@ impl Clients {
         }
     }
 
-    pub fn read(&mut self, clock: &Clock, submit: &mut dyn FnMut(Work)) {
+    pub fn read(&mut self, clock: &Clock, submit: &mut dyn FnMut(Origin, Work)) {
+        for index in self.rung.lock().drain(..) {
+            if let Some(client) = self.clients.get_mut(index) {
+                list(client, index, &mut self.listed);
+            }
+        }
         for &index in &self.listed {
             let client = &mut self.clients[index];
             if self.reading && client.can_read() {
@@ -101,7 +137,7 @@ impl Clients {
     }
 
     /// Sends the replies, and keeps listed only the clients that could do more at once.
-    pub fn write(&mut self, clock: &Clock, submit: &mut dyn FnMut(Work)) {
+    pub fn write(&mut self, clock: &Clock, submit: &mut dyn FnMut(Origin, Work)) {
         self.listed.retain(|&index| {
             let client = &mut self.clients[index];
             if client.has_results {
@@ -131,21 +167,13 @@ fn advance(
     client: &mut Client,
     (worker, index): (usize, usize),
     clock: &Clock,
-    submit: &mut dyn FnMut(Work),
+    submit: &mut dyn FnMut(Origin, Work),
 ) {
     client.has_results = false;
-    if !client.is_open() {
-        return;
-    }
-    client.connection.advance(clock.now, &mut |ticket, key, op, deadline| {
+    client.connection.advance(clock.moment(), &mut |ticket, work| {
         client.in_flight += 1;
-        let origin = Origin { worker, client: index, ticket };
-        submit(Work::Op(Submission { origin, shard: ShardId::of(&key), key, op, deadline }));
+        submit(Origin { worker, client: Some(index), ticket }, work);
     });
-    if let Some((ticket, errand)) = client.connection.take_errand() {
-        client.in_flight += 1;
-        submit(Work::Errand(Origin { worker, client: index, ticket }, errand));
-    }
     if client.connection.is_finished() {
         client.close();
     }

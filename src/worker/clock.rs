@@ -3,6 +3,7 @@
 use std::time::{Duration, Instant, SystemTime};
 
 use crate::protocol::{Millis, UnixMillis};
+use crate::task::Moment;
 
 pub struct Clock {
     origin: Instant,
@@ -19,6 +20,10 @@ impl Clock {
     pub fn read(&mut self) {
         self.now = Instant::now();
         self.wall = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_millis() as UnixMillis;
+    }
+
+    pub fn moment(&self) -> Moment {
+        Moment { now: self.now, wall: self.wall }
     }
 
     pub fn millis(&self, instant: Instant) -> Millis {

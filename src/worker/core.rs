@@ -1,31 +1,28 @@
-//! A worker's node of the protocol, and what its tickets stand for.
+//! A worker's node of the protocol, and those who wait for it.
 
-use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
-use crossbeam_channel::Sender;
 use slab::Slab;
 use tracing::info;
 
 use super::clock::{Clock, Every};
-use super::mail::{Origin, Submission};
-use crate::command::Op;
+use super::mail::{Answer, Origin, Sharded, Submission};
+use crate::command::Operation;
 use crate::protocol::{
     Client, Failure, Identity, Node, Record, Setup, ShardId, ShardSet, Ticket, Timing,
 };
-use crate::resp::Reply;
 use crate::status::Holdings;
+use crate::step::Output;
 use crate::storage::Storage;
+use crate::task::{Inquiry, Surveys, Waiters};
 
-/// A gather that is given up leaves its sender here, until this many later ones push it out.
-const MAX_GATHERS: usize = 256;
 const PROGRESS_EVERY: Duration = Duration::from_secs(1);
 
 pub struct Core {
-    pub node: Node<Op>,
+    pub node: Node<Operation>,
     origins: Slab<Origin>,
-    gathers: BTreeMap<u64, Sender<()>>,
-    next_gather: u64,
+    pub waiters: Waiters<Origin>,
+    pub surveys: Surveys<Origin>,
 }
 
 impl Core {
@@ -45,32 +42,47 @@ impl Core {
                 }
             }
         }
-        Ok(Self { node, origins: Slab::new(), gathers: BTreeMap::new(), next_gather: 0 })
+        Ok(Self { node, origins: Slab::new(), waiters: Waiters::new(), surveys: Surveys::new() })
     }
 
-    pub fn submit(&mut self, submission: Submission, clock: &Clock) {
-        let Submission { origin, shard, key, op, deadline } = submission;
-        let ticket = Ticket(self.origins.insert(origin) as u64);
-        self.node.submit(shard, key, op, Client { ticket, deadline: clock.millis(deadline) });
+    pub fn has_work(&self) -> bool {
+        self.node.has_work()
+            || !self.waiters.untold.is_empty()
+            || self.waiters.has_results()
+            || self.surveys.has_results()
     }
 
-    pub fn answers(&mut self) -> impl Iterator<Item = (Origin, Result<Reply, Failure>)> {
-        let answers = self.node.output().answers.drain(..);
-        answers.map(|(client, result)| (self.origins.remove(client.ticket.0 as usize), result))
-    }
-
-    pub fn gather(&mut self, shard: ShardId, done: Sender<()>) {
-        if self.gathers.len() >= MAX_GATHERS {
-            self.gathers.pop_first();
+    pub fn submit(&mut self, Submission { origin, shard, work }: Submission, clock: &Clock) {
+        match work {
+            Sharded::Operation(key, operation, deadline) => {
+                let ticket = Ticket(self.origins.insert(origin) as u64);
+                self.node.submit(
+                    shard,
+                    key,
+                    operation,
+                    Client { ticket, deadline: clock.millis(deadline) },
+                );
+            }
+            Sharded::Inquiry(Inquiry::Wait(wait)) => {
+                self.waiters.add(origin, shard, wait, &mut self.node, clock.moment());
+            }
+            Sharded::Inquiry(Inquiry::Survey(survey)) => {
+                self.surveys.add(origin, survey, &mut self.node)
+            }
         }
-        self.next_gather += 1;
-        self.gathers.insert(self.next_gather, done);
-        self.node.gather(shard, Ticket(self.next_gather));
     }
 
-    pub fn on_gathered(&mut self, ticket: Ticket) {
-        // Whoever asked may have stopped waiting.
-        let _ = self.gathers.remove(&ticket.0).map(|done| done.try_send(()));
+    pub fn answers(&mut self, now: Instant) -> impl Iterator<Item = Answer> {
+        let waits = self.waiters.poll(&mut self.node, now).into_iter();
+        let waits = waits.map(|(origin, in_time)| (origin, Ok(Output::Outcome(in_time))));
+        let surveys = self.surveys.take_results().into_iter();
+        let surveys = surveys.map(|(origin, made)| {
+            (origin, made.then_some(Output::Outcome(true)).ok_or(Failure::NoQuorum))
+        });
+        let answers = self.node.output().answers.drain(..);
+        let answers =
+            answers.map(|(client, result)| (self.origins.remove(client.ticket.0 as usize), result));
+        answers.chain(waits).chain(surveys)
     }
 
     pub fn holdings(&self) -> Holdings {

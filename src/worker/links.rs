@@ -9,13 +9,13 @@ use smallvec::SmallVec;
 use tracing::{info, warn};
 
 use super::clock::Clock;
+use super::core::Core;
 use super::token::Source;
-use crate::command::Op;
-use crate::protocol::{
-    Context, MAX_REPLICAS, Node, ReplicaId, ReplicaSet, ShardId, ShardSet, View,
-};
-use crate::status::{PeerReport, PeerState};
-use crate::transport::{Encoder, Link};
+use crate::command::Operation;
+use crate::protocol::{Context, MAX_REPLICAS, ReplicaId, ReplicaSet, ShardId, ShardSet, View};
+use crate::status::{PeerReport, PeerState, Status};
+use crate::step::Publication;
+use crate::transport::{Aside, Delivery, Encoder, Link};
 
 /// Polled links are spun on for this long after any traffic, and then looked at every `DOZE`.
 const SPIN: Duration = Duration::from_micros(200);
@@ -34,6 +34,7 @@ pub struct Links {
     suspects: ReplicaSet,
     /// Whether a link has come or gone since the last report.
     pub changed: bool,
+    pub bytes_sent: u64,
     last_traffic: Instant,
     encoder: Encoder,
 }
@@ -48,6 +49,7 @@ impl Links {
             unreachable: ReplicaSet::default(),
             suspects: ReplicaSet::default(),
             changed: false,
+            bytes_sent: 0,
             last_traffic: Instant::now(),
             encoder: Encoder::default(),
         }
@@ -95,16 +97,28 @@ impl Links {
         self.links.iter().map(|(_, link)| patience(link)).min().unwrap_or(Duration::MAX)
     }
 
-    pub fn receive(&mut self, clock: &Clock, node: &mut Node<Op>) {
+    pub fn receive(
+        &mut self,
+        clock: &Clock,
+        Core { node, waiters, .. }: &mut Core,
+        status: &Status,
+    ) {
         self.on_each(clock.now, |link| {
             let from = link.route.peer.id;
-            link.receive(clock.now, clock.wall, |message| node.receive(from, message))
+            link.receive(clock.now, clock.wall, |delivery| match delivery {
+                Delivery::Message(message) => node.receive(from, message),
+                Delivery::Aside(Aside::Publication(it)) => status.deliver(&it),
+                Delivery::Aside(Aside::Precedence(it)) => waiters.hear(it, clock.now),
+            })
         });
         self.exchange_suspects(clock.now, &mut node.cx);
     }
 
     /// A message for which there is no link, or no room on it, is lost like any other.
-    pub fn send(&mut self, clock: &Clock, node: &mut Node<Op>) {
+    pub fn send(&mut self, clock: &Clock, Core { node, waiters, .. }: &mut Core) {
+        for precedence in waiters.untold.drain(..) {
+            self.tell_all(ShardId::of(&precedence.0), Aside::Precedence(precedence));
+        }
         for (to, message) in node.output().messages.drain(..) {
             let links: SmallVec<[usize; MAX_REPLICAS]> = match message.shard() {
                 Some(shard) => to.iter().filter_map(|to| self.route(to, shard)).collect(),
@@ -112,11 +126,30 @@ impl Links {
             };
             if links.iter().any(|&index| !self.links[index].is_full()) {
                 let packet = self.encoder.message(&message);
+                self.bytes_sent += (packet.len() * links.len()) as u64;
                 links.into_iter().for_each(|index| self.links[index].send(&packet));
             }
         }
         self.exchange_suspects(clock.now, &mut node.cx);
         self.on_each(clock.now, |link| link.flush(clock.now));
+    }
+
+    /// A worker always takes the same link to a peer, so one client's messages stay in order.
+    pub fn publish(&mut self, publication: Publication) {
+        let shard = self.shards.iter().next().expect("every worker has a shard");
+        self.tell_all(shard, Aside::Publication(publication));
+    }
+
+    fn tell_all(&mut self, shard: ShardId, aside: Aside) {
+        let links: Vec<usize> =
+            self.peers.iter().filter_map(|peer| self.route(peer, shard)).collect();
+        let packet = self.encoder.aside(aside);
+        links.into_iter().for_each(|index| self.links[index].send(&packet));
+    }
+
+    /// The peers that answer promptly.
+    pub fn responsive(&self) -> ReplicaSet {
+        self.peers.without(self.suspects)
     }
 
     fn route(&self, peer: ReplicaId, shard: ShardId) -> Option<usize> {
@@ -148,7 +181,7 @@ impl Links {
         PeerReport { id, state, round_trip, skew_millis }
     }
 
-    fn exchange_suspects(&mut self, now: Instant, cx: &mut Context<Op>) {
+    fn exchange_suspects(&mut self, now: Instant, cx: &mut Context<Operation>) {
         let accused = cx.suspects.without(self.suspects);
         for (_, link) in
             self.links.iter_mut().filter(|(_, link)| accused.contains(link.route.peer.id))

@@ -9,17 +9,15 @@ use crossbeam_channel::{Receiver, Sender, TrySendError};
 use mio::{Poll, Waker};
 
 use super::token::Source;
-use crate::command::{Errand, Op, Session};
-use crate::connection::Ticket;
+use crate::command::{Operation, Session};
 use crate::protocol::membership::view::Debt;
-use crate::protocol::{Amendment, Failure, Key, Node, ShardId, ShardSet};
-use crate::resp::Reply;
+use crate::protocol::{Amendment, Failure, Key, ShardId, ShardSet};
+use crate::step::Output;
+use crate::task::{Inquiry, Ticket};
 use crate::transport::Link;
 
 /// Items in a mailbox. What they hold is bounded by the operations that clients may have in flight.
 pub const CAPACITY: usize = 1024;
-
-type Inspection = Box<dyn FnOnce(&Node<Op>) + Send>;
 
 pub enum Mail {
     Link(Box<Link>),
@@ -27,10 +25,6 @@ pub enum Mail {
     Batch(Batch),
     /// For the first worker, which sits on the council.
     Wish(Amendment),
-    /// Bring a shard up to date with a majority, and then say so.
-    Gather(ShardId, Sender<()>),
-    /// Look at the worker's part of the data. It must be quick.
-    Inspect(Inspection),
     /// The last batch of records is on disk, and took this long.
     Synced(Duration),
     /// Read no more requests, and drop this sender once those already read are answered.
@@ -41,31 +35,43 @@ pub enum Mail {
 #[derive(Default)]
 pub struct Batch {
     pub submissions: Vec<Submission>,
-    pub results: Vec<(Origin, Result<Reply, Failure>)>,
+    pub results: Vec<Answer>,
     /// For the first worker, which sits on the council.
     pub copied: Option<(Debt, ShardSet)>,
-}
-
-/// What a client has started.
-pub enum Work {
-    Op(Submission),
-    Errand(Origin, Errand),
 }
 
 pub struct Submission {
     pub origin: Origin,
     pub shard: ShardId,
-    pub key: Key,
-    pub op: Op,
-    pub deadline: Instant,
+    pub work: Sharded,
 }
 
-/// Where an operation's result must go.
+/// Work for the owner of a shard.
+pub enum Sharded {
+    Operation(Key, Operation, Instant),
+    Inquiry(Inquiry),
+}
+
+impl Submission {
+    pub fn new(origin: Origin, work: Sharded) -> Self {
+        let shard = match &work {
+            Sharded::Operation(key, ..) => ShardId::of(key),
+            Sharded::Inquiry(Inquiry::Wait(wait)) => ShardId::of(&wait.key),
+            Sharded::Inquiry(Inquiry::Survey(survey)) => survey.shard,
+        };
+        Self { origin, shard, work }
+    }
+}
+
+/// Where a result must go.
 pub struct Origin {
     pub worker: usize,
-    pub client: usize,
+    /// `None` for the worker's janitor.
+    pub client: Option<usize>,
     pub ticket: Ticket,
 }
+
+pub type Answer = (Origin, Result<Output, Failure>);
 
 pub struct Mailbox {
     sender: Sender<Mail>,
@@ -85,11 +91,11 @@ impl Mailbox {
         self.wake();
     }
 
-    pub fn reply(&self, origin: Origin, reply: Reply) {
-        self.send(Mail::Batch(Batch { results: vec![(origin, Ok(reply))], ..Batch::default() }));
+    pub fn answer(&self, origin: Origin, output: Output) {
+        self.send(Mail::Batch(Batch { results: vec![(origin, Ok(output))], ..Batch::default() }));
     }
 
-    fn wake(&self) {
+    pub(super) fn wake(&self) {
         self.waker.wake().expect("an eventfd can always be written");
     }
 }

@@ -10,6 +10,7 @@ mod core;
 mod links;
 mod mail;
 mod pinning;
+mod router;
 mod token;
 
 use std::io;
@@ -20,18 +21,20 @@ use crossbeam_channel::{Receiver, Sender};
 use mio::{Events, Poll};
 
 use self::core::Core;
-use crate::command::Errand;
-use crate::protocol::Notice;
+use crate::connection::Work;
 use crate::protocol::ids::Epoch;
-use crate::resp::Reply;
-use crate::status::Status;
+use crate::protocol::{Notice, ReplicaSet};
+use crate::status::{Holdings, Status};
 use crate::storage::Storage;
-use crate::transport::{HEARTBEAT, owned_by, owner};
+use crate::transaction::Janitor;
+use crate::transport::{HEARTBEAT, owned_by};
 use clients::Clients;
 use clock::{Clock, Every};
 use links::Links;
+use mail::{Answer, Outgoing};
 pub use mail::{Mail, Mailbox, Origin};
-use mail::{Outgoing, Work};
+use router::Router;
+pub use router::{Computation, Helpers};
 use token::Source;
 
 /// The unit of the protocol's waits. Only a worker with commands in flight ticks.
@@ -39,14 +42,12 @@ const TICK: Duration = Duration::from_millis(1);
 /// A longer one is a pause, not a distance.
 const LONGEST_ROUND_TRIP: Duration = Duration::from_millis(500);
 
-const TOO_MANY_ERRANDS: Reply = Reply::error("TRYAGAIN too many QUORATE commands are waiting");
-
 /// What all the workers of a replica have in common.
 #[derive(Clone)]
 pub struct Shared {
     pub status: Arc<Status>,
     pub storage: Option<Arc<Storage>>,
-    pub errands: Sender<(Origin, Errand)>,
+    pub helpers: Helpers,
 }
 
 /// Starts the replica's workers, and gives their mailboxes once all have loaded their shards.
@@ -75,13 +76,16 @@ struct Worker {
     index: usize,
     status: Arc<Status>,
     storage: Option<Arc<Storage>>,
-    errands: Sender<(Origin, Errand)>,
+    helpers: Helpers,
     poll: Poll,
     inbox: Receiver<Mail>,
     outgoing: Outgoing,
     clients: Clients,
     links: Links,
     core: Core,
+    janitor: Janitor,
+    /// As of the last chore.
+    sent_clients_away: bool,
     /// The epoch that the links have been told of.
     epoch: Epoch,
     clock: Clock,
@@ -96,7 +100,7 @@ struct Worker {
 impl Worker {
     fn load(
         index: usize,
-        Shared { status, storage, errands }: Shared,
+        Shared { status, storage, helpers }: Shared,
         poll: Poll,
         inbox: Receiver<Mail>,
         mailboxes: Arc<[Mailbox]>,
@@ -110,13 +114,15 @@ impl Worker {
             clients: Clients::new(index, status.settings.request_timeout),
             links: Links::new(shards),
             core: Core::load(status.membership.me, shards, storage.as_deref())?,
+            janitor: Janitor::new(status.settings.request_timeout),
+            sent_clients_away: false,
             epoch: Epoch::default(),
             tick: Every::new(TICK, clock.now),
             chores: Every::new(HEARTBEAT, clock.now),
             clock,
             status,
             storage,
-            errands,
+            helpers,
             sync_time: Duration::ZERO,
             draining: None,
         })
@@ -144,26 +150,30 @@ impl Worker {
     /// How long to sleep if nothing arrives.
     fn patience(&self) -> Duration {
         let now = self.clock.now;
-        if self.clients.have_work() || self.core.node.has_work() || !self.inbox.is_empty() {
+        if self.clients.have_work() || self.core.has_work() || !self.inbox.is_empty() {
             return Duration::ZERO;
         }
         let ticking = self.core.node.is_busy() || self.outgoing.is_waiting();
         let timer = if ticking { &self.tick } else { &self.chores };
-        self.links.patience(now).min(timer.remaining(now))
+        let wait =
+            self.core.waiters.next_deadline().map_or(Duration::MAX, |deadline| deadline - now);
+        self.links.patience(now).min(timer.remaining(now)).min(wait)
     }
 
     fn turn(&mut self) {
         self.read_clock();
         self.follow_view();
-        self.links.receive(&self.clock, &mut self.core.node);
+        self.links.receive(&self.clock, &mut self.core, &self.status);
         self.read_mail();
         // Answers that are due now reach their clients in this turn, not the next.
         self.seal();
         let chores_due = self.chores.is_due(self.clock.now);
         if chores_due {
             self.clients.wake_waiting();
+            self.core.waiters.forget_old_rivals(self.clock.now);
+            self.janitor.inspect(&self.core.node, self.clock.moment());
         }
-        self.with_clients(Clients::read);
+        self.serve(Clients::read);
 
         // A lease must not be dated from before its request arrived.
         self.read_clock();
@@ -172,12 +182,12 @@ impl Worker {
         self.follow_view();
         self.seal();
 
-        self.links.send(&self.clock, &mut self.core.node);
+        self.links.send(&self.clock, &mut self.core);
         if chores_due || self.links.changed {
-            self.status.peer_reports.update(self.index, self.links.report());
+            self.review_peers();
         }
         self.status.report_paths(self.index, &self.core.node.cx.tally.paths);
-        self.with_clients(Clients::write);
+        self.serve(Clients::write);
         self.outgoing.post();
         self.draining.take_if(|_| self.clients.are_answered());
     }
@@ -197,10 +207,25 @@ impl Worker {
         let round_trip = self.links.longest_round_trip() + 4 * self.sync_time;
         self.core.node.cx.round_trip = round_trip.min(LONGEST_ROUND_TRIP).as_millis() as u32;
         self.core.node.tick();
+        self.core.surveys.expire(self.clock.now);
         if chores_due {
             self.core.node.chore();
         }
-        self.status.report_holdings(self.index, self.core.holdings());
+        let holdings = Holdings { bytes_sent: self.links.bytes_sent, ..self.core.holdings() };
+        self.status.report_holdings(self.index, holdings);
+    }
+
+    fn review_peers(&mut self) {
+        self.status.peer_reports.update(self.index, self.links.report());
+        let members = self.core.node.cx.members;
+        if members.is_majority(self.links.responsive().with(ReplicaSet::only(members.me))) {
+            self.status.reach.note_majority();
+        }
+        let sends_away = self.status.sends_clients_away();
+        if sends_away && !self.sent_clients_away {
+            self.clients.retire_all();
+        }
+        self.sent_clients_away = sends_away;
     }
 
     /// A new view may reach the node or any other thread first. This brings both up to date.
@@ -224,17 +249,20 @@ impl Worker {
             let began = self.clock.now;
             storage.store(records, move || mailboxes[index].send(Mail::Synced(began.elapsed())));
         }
-        for (origin, result) in self.core.answers() {
-            if origin.worker == self.index {
-                self.clients.complete(origin, result);
-            } else {
-                self.outgoing.to(origin.worker).results.push((origin, result));
-            }
-        }
         for notice in std::mem::take(&mut self.core.node.output().notices) {
             match notice {
                 Notice::Copied(debt, shards) => self.outgoing.to(0).copied = Some((debt, shards)),
-                Notice::Gathered(ticket) => self.core.on_gathered(ticket),
+                Notice::Gathered(shard) => {
+                    self.core.surveys.on_gathered(shard, &mut self.core.node)
+                }
+            }
+        }
+        for answer in self.core.answers(self.clock.now) {
+            match answer.0.worker {
+                worker if worker == self.index => {
+                    complete(answer, &mut self.clients, &mut self.janitor)
+                }
+                worker => self.outgoing.to(worker).results.push(answer),
             }
         }
     }
@@ -251,14 +279,19 @@ impl Worker {
                     }
                 }
                 Mail::Client(socket, session) => {
-                    self.clients.add(socket, *session, self.poll.registry());
+                    self.clients.add(
+                        socket,
+                        *session,
+                        self.poll.registry(),
+                        self.outgoing.mailboxes(),
+                    );
                 }
                 Mail::Batch(batch) => {
                     for submission in batch.submissions {
                         self.core.submit(submission, &self.clock);
                     }
-                    for (origin, result) in batch.results {
-                        self.clients.complete(origin, result);
+                    for answer in batch.results {
+                        complete(answer, &mut self.clients, &mut self.janitor);
                     }
                     if let Some((debt, shards)) = batch.copied {
                         self.core.node.on_copied(debt, shards);
@@ -268,8 +301,6 @@ impl Worker {
                     self.follow_view();
                     self.core.node.wish(amendment);
                 }
-                Mail::Gather(shard, done) => self.core.gather(shard, done),
-                Mail::Inspect(inspect) => inspect(&self.core.node),
                 Mail::Synced(took) => {
                     self.sync_time = took;
                     self.core.node.on_synced();
@@ -282,19 +313,20 @@ impl Worker {
         }
     }
 
-    /// Serves the clients, and sends each operation that they start to the owner of its key.
-    fn with_clients(&mut self, serve: fn(&mut Clients, &Clock, &mut dyn FnMut(Work))) {
-        serve(&mut self.clients, &self.clock, &mut |work| match work {
-            Work::Op(submission) => match owner(submission.shard, self.status.settings.workers) {
-                worker if worker == self.index => self.core.submit(submission, &self.clock),
-                worker => self.outgoing.to(worker).submissions.push(submission),
-            },
-            Work::Errand(origin, errand) => {
-                if let Err(full) = self.errands.try_send((origin, errand)) {
-                    let refusal = (full.into_inner().0, Ok(TOO_MANY_ERRANDS));
-                    self.outgoing.to(self.index).results.push(refusal);
-                }
-            }
+    /// Lets the clients and the janitor go on, and routes the work that they start.
+    fn serve(&mut self, phase: fn(&mut Clients, &Clock, &mut dyn FnMut(Origin, Work))) {
+        let Self { index, status, helpers, clock, core, links, outgoing, .. } = self;
+        let mut router = Router { status, helpers, clock, core, links, outgoing };
+        phase(&mut self.clients, clock, &mut |origin, work| router.route(origin, work));
+        self.janitor.poll(clock.moment(), |ticket, request| {
+            router.route(Origin { worker: *index, client: None, ticket }, request.into());
         });
+    }
+}
+
+fn complete((origin, result): Answer, clients: &mut Clients, janitor: &mut Janitor) {
+    match origin.client {
+        Some(client) => clients.complete(client, origin.ticket, result),
+        None => janitor.complete(origin.ticket, result),
     }
 }

@@ -57,3 +57,32 @@ fn a_damaged_backup_is_refused_before_anything_is_written() {
         assert_eq!(client.run("GET k"), Reply::Null);
     }
 }
+
+#[test]
+fn every_type_is_restored_but_a_lock() {
+    let (cluster, folder) = (Cluster::start(1), TempDir::new().unwrap());
+    let file = folder.path().join("backup").display().to_string();
+    let (mut client, items) =
+        (cluster.client(1), (0..10_000).map(|it| format!(" {it}")).collect::<String>());
+    let writes = [
+        &format!("RPUSH list{items}"),
+        "HSET hash b 1 a 2",
+        "SADD set 1 2",
+        "ZADD zset 0.1 a -inf b",
+    ];
+    client.pipeline(&writes);
+    client.pipeline(&["PEXPIREAT hash 99999999999999", "LOCK.ACQUIRE lock me 100000"]);
+    let reads = [
+        "LRANGE list 0 -1",
+        "HGETALL hash",
+        "PEXPIRETIME hash",
+        "SMEMBERS set",
+        "ZRANGE zset 0 -1 WITHSCORES",
+    ];
+    let before = client.pipeline(&reads);
+    assert!(cluster.operate(1, &format!("backup {file}")).contains("Saved 4 keys"));
+    client.pipeline(&["FLUSHALL", "SET list other", "SADD set 3"]);
+    cluster.operate(1, &format!("restore {file}"));
+    assert_eq!(client.pipeline(&reads), before);
+    assert_eq!(client.run("DBSIZE"), 4);
+}

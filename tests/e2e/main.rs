@@ -2,14 +2,21 @@
 
 mod backup;
 mod cli;
+mod collections;
 mod disk;
 mod faults;
 mod harness;
 mod histories;
+mod keyspace;
 mod limits;
+mod locks;
 mod membership;
 mod memory;
 mod parity;
 mod peers;
 mod rejoin;
+mod scripts;
+mod sentinel;
 mod serving;
+mod transactions;
+mod waiting;

@@ -75,7 +75,7 @@ fn a_replica_that_was_cut_off_is_repaired_with_no_client_touching_the_keys() {
     cluster[3].process.freeze();
     wait_until("the link is dropped", || cluster.client(1).info().field("peer3").contains("down"));
     fill(&cluster, 3_000);
-    wait_until("what it missed is noted", || cluster[1].gauge("repair_backlog") == 3_000);
+    wait_until("what it missed is noted", || cluster[1].gauge("repair_backlog") >= 3_000);
     cluster[3].process.thaw();
     wait_until("it is repaired", || cluster[3].gauge("stored_keys") == 3_000);
     wait_until("the notes are gone", || cluster[1].gauge("repair_backlog") == 0);

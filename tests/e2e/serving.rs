@@ -65,14 +65,12 @@ fn redis_cli_pipes_a_file_of_commands() {
 }
 
 #[test]
-fn redis_benchmark_runs_with_no_warning_or_error() {
+fn redis_benchmark_runs_all_its_tests_with_no_warning_or_error() {
     let cluster = Cluster::start(3);
     let mut benchmark = redis_tool("redis-benchmark", cluster[1].port());
-    benchmark.args(["-t", "ping,set,get,incr,mset", "-n", "2000", "--csv"]);
-    let log = Process::spawn(&mut benchmark).finish();
-
-    let rows: Vec<_> = log.lines().map(|line| line.split('"').nth(1).unwrap_or(line)).collect();
-    assert_eq!(rows, ["test", "PING_INLINE", "PING_MBULK", "SET", "GET", "INCR", "MSET (10 keys)"]);
+    let log = Process::spawn(benchmark.args(["-n", "2000", "--csv"])).finish();
+    let is_row = |line: &str| line.starts_with('"');
+    assert!(log.lines().all(is_row) && log.lines().count() == 1 + 20, "{log}");
     assert_eq!(cluster.client(2).run("GET counter:__rand_int__"), "2000");
 }
 

@@ -17,11 +17,18 @@ const PAUSE: Duration = Duration::from_millis(8);
 /// Writes move on to new keys, so that no key has more uncertain ones than the checker can bear.
 const KEYS_PER_SECOND: u32 = 4;
 
+const TRANSFER: &str =
+    "redis.call('decrby',KEYS[1],ARGV[1]);return(redis.call('incrby',KEYS[2],ARGV[1]))";
+const BALANCES: &str = "MGET account:0 account:1 account:2 account:3";
+
 #[derive(Default)]
 pub struct Seen {
     pub registers: Vec<Record<Command>>,
     pub increments: Vec<Record<&'static str>>,
     pub leases: Vec<Record<String>>,
+    pub transfers: Vec<Record<String>>,
+    pub balances: Vec<Record<&'static str>>,
+    pub tokens: Vec<Record<String>>,
     pub total: Option<Reply>,
 }
 
@@ -54,6 +61,9 @@ impl Clients {
             all.registers.extend(seen.registers);
             all.increments.extend(seen.increments);
             all.leases.extend(seen.leases);
+            all.transfers.extend(seen.transfers);
+            all.balances.extend(seen.balances);
+            all.tokens.extend(seen.tokens);
         }
         let last = all.registers.iter().map(|record| record.command.key).max().unwrap();
         for replica in 1..=founders {
@@ -61,6 +71,7 @@ impl Clients {
             let reads =
                 (0..=last).map(|key| connection.insist(Command { key, action: Action::Get }));
             all.registers.extend(reads);
+            all.balances.push(connection.insist(BALANCES));
             all.total = connection.insist("GET counter").reply;
         }
         all
@@ -72,7 +83,7 @@ fn work(mut connection: Connection, start: Instant, stop: &AtomicBool) -> Seen {
     while !stop.load(Relaxed) {
         let first = start.elapsed().as_secs() as u32 * KEYS_PER_SECOND;
         let key = first + fastrand::u32(..KEYS_PER_SECOND);
-        match fastrand::u8(..10) {
+        match fastrand::u8(..13) {
             0 | 1 => seen.increments.extend(connection.run("INCR counter")),
             2 => seen
                 .leases
@@ -81,6 +92,17 @@ fn work(mut connection: Connection, start: Instant, stop: &AtomicBool) -> Seen {
                 let read = Command { key: fastrand::u32(..=key), action: Action::Get };
                 seen.registers.extend(connection.run(read));
             }
+            4 => {
+                let [from, to, amount] = [4, 4, 100].map(|bound| fastrand::u8(..bound));
+                seen.transfers.extend(
+                    connection
+                        .run(format!("EVAL {TRANSFER} 2 account:{from} account:{to} {amount}")),
+                );
+            }
+            5 => seen.balances.extend(connection.run(BALANCES)),
+            6 => seen
+                .tokens
+                .extend(connection.run(format!("LOCK.ACQUIRE fenced {} 20", fastrand::u64(..)))),
             _ => seen.registers.extend(connection.run(Command::on(key, &seen.registers))),
         }
         thread::sleep(PAUSE);

@@ -7,7 +7,7 @@ use porcupine_rs::CheckResult;
 use crate::Counts;
 use crate::clients::{LEASE, Seen};
 use crate::harness::history::check;
-use crate::harness::{Record, assert_counted_exactly_once};
+use crate::harness::{Record, Reply, assert_counted_exactly_once};
 
 /// Deadlines are in whole milliseconds.
 const ROUNDING: Duration = Duration::from_millis(1);
@@ -29,15 +29,49 @@ pub fn judge(seen: Seen) -> Counts {
         assert!(overlapping.is_none(), "two holders: {a:?} and {overlapping:?}");
     }
 
-    let mut counts = Counts::from([("leases", leases.len())]);
+    let (totals, tokens) = (check_totals(&seen.balances), check_tokens(&seen.tokens));
+    let transfers = seen.transfers.iter().filter(|&it| outcome(it) == "acknowledged").count();
+    let mut counts = Counts::from([
+        ("leases", leases.len()),
+        ("transfers", transfers),
+        ("totals", totals),
+        ("tokens", tokens),
+    ]);
+    assert!(counts.values().all(|&count| count > 0), "the round did no real work: {counts:?}");
     let registers = seen.registers.iter().map(outcome);
     for outcome in
         registers.chain(seen.increments.iter().map(outcome)).chain(seen.leases.iter().map(outcome))
     {
         *counts.entry(outcome).or_default() += 1;
     }
-    assert!(!leases.is_empty(), "the round did no real work");
     counts
+}
+
+/// Gives how many were checked, as does the next.
+fn check_totals(reads: &[Record<&str>]) -> usize {
+    let balance = |reply: &Reply| {
+        if *reply == Reply::Null { 0 } else { reply.text().parse::<i64>().unwrap() }
+    };
+    let answered = reads.iter().filter(|&read| outcome(read) == "acknowledged");
+    let total =
+        |read: &Record<_>| read.reply.iter().flat_map(Reply::items).map(balance).sum::<i64>();
+    answered.map(|read| assert_eq!(total(read), 0, "{read:?}")).count()
+}
+
+/// Every request has an owner of its own, so no two tokens may be equal.
+fn check_tokens(requests: &[Record<String>]) -> usize {
+    let granted = requests
+        .iter()
+        .filter(|&it| outcome(it) == "acknowledged" && it.reply != Some(Reply::Null));
+    let mut grants: Vec<_> = granted.map(|it| (it.reply.as_ref().unwrap().integer(), it)).collect();
+    grants.sort_by_key(|(token, _)| *token);
+    for (place, (token, grant)) in grants.iter().enumerate() {
+        let later = grants[..place]
+            .iter()
+            .find(|(lower, other)| lower == token || other.sent > grant.ended);
+        assert!(later.is_none(), "tokens fell: {grant:?} and then {later:?}");
+    }
+    grants.len()
 }
 
 fn outcome<C>(record: &Record<C>) -> &'static str {

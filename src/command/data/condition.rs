@@ -47,7 +47,7 @@ impl Condition {
 
 impl Expected {
     fn is_in(&self, draft: &mut Draft) -> Result<bool, Reply> {
-        let Some(string) = draft.string() else { return Ok(false) };
+        let Some(string) = draft.string()? else { return Ok(false) };
         match self {
             Self::String(expected) => Ok(string == expected),
             Self::Digest(expected) if expected.len() == DIGEST_DIGITS => {

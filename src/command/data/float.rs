@@ -3,12 +3,12 @@
 use std::fmt::{self, Write};
 use std::ops::Neg;
 
-use rustc_apfloat::Float as _;
-use rustc_apfloat::ieee::X87DoubleExtended as X87;
+use rustc_apfloat::ieee::{Double, X87DoubleExtended as X87};
+use rustc_apfloat::{Float as _, FloatConvert};
 
-use super::counters::Number;
+use super::number::Number;
 use crate::resp::Reply;
-use crate::value::Draft;
+use crate::value::Blob;
 
 /// Redis reads no longer a number, and the largest finite one prints in less.
 const TEXT_BYTES: usize = 5 * 1024 - 1;
@@ -27,6 +27,13 @@ impl Float {
     }
 }
 
+impl From<Float> for f64 {
+    fn from(Float(wide): Float) -> Self {
+        let narrow: Double = wide.convert(&mut false).value;
+        Self::from_bits(narrow.to_bits() as u64)
+    }
+}
+
 impl Neg for Float {
     type Output = Self;
 
@@ -38,6 +45,7 @@ impl Neg for Float {
 impl Number for Float {
     const ZERO: Self = Self(X87::ZERO);
     const INVALID: Reply = Reply::error("ERR value is not a valid float");
+    const OVERFLOW: Reply = Reply::error("ERR increment would produce NaN or Infinity");
 
     /// What C's `strtold` reads, but for NaN, spaces, and what overflows or underflows to zero.
     fn parse(word: &[u8]) -> Option<Self> {
@@ -59,10 +67,8 @@ impl Number for Float {
         sum.is_finite().then_some(Self(sum))
     }
 
-    fn store(self, draft: &mut Draft) -> Reply {
-        let text = self.to_string();
-        draft.set_string(text.as_bytes().into());
-        Reply::Bulk(text.into())
+    fn to_blob(self) -> Blob {
+        self.to_string().as_bytes().into()
     }
 
     fn to_reply(self) -> Reply {

@@ -1,15 +1,14 @@
 //! `INCREX`: an increment within bounds, with an expiry.
 
-use super::counters::{CounterOp, Number};
 use super::expiry::{Expiry, ExpiryOption};
 use super::float::Float;
+use super::number::Number;
 use crate::command::args::Args;
-use crate::command::{Op, errors};
+use crate::command::errors;
 use crate::resp::Reply;
 use crate::value::Draft;
 
-#[derive(Clone, Debug)]
-pub struct Bounded<N> {
+struct Bounded<N> {
     step: N,
     lower: N,
     upper: N,
@@ -20,7 +19,7 @@ pub struct Bounded<N> {
 }
 
 /// What bounds ask of a number, beyond adding.
-pub trait Boundable: Number {
+trait Boundable: Number {
     /// How an error says that an option's word is not one.
     const COMPLAINT: &str;
     const STEP_TOO_LARGE: Reply;
@@ -46,13 +45,13 @@ struct Options<'a> {
     enx: bool,
 }
 
-pub fn increx(mut args: Args) -> Result<Op, Reply> {
+pub fn increx(draft: &mut Draft, mut args: Args) -> Result<Reply, Reply> {
     let options = Options::read(&mut args)?;
-    Ok(Op::Counter(if options.by_float {
-        CounterOp::BoundedFloat(options.parse(args.command)?.into())
+    if options.by_float {
+        options.parse::<Float>(args.command)?.run(draft)
     } else {
-        CounterOp::BoundedInteger(options.parse(args.command)?.into())
-    }))
+        options.parse::<i64>(args.command)?.run(draft)
+    }
 }
 
 impl<'a> Options<'a> {
@@ -102,7 +101,7 @@ impl<'a> Options<'a> {
 
 impl<N: Boundable> Bounded<N> {
     /// Answers with the new value and the step taken. A refused step changes nothing at all.
-    pub fn run(&self, draft: &mut Draft) -> Result<Reply, Reply> {
+    fn run(&self, draft: &mut Draft) -> Result<Reply, Reply> {
         let old = N::load(draft)?;
         if !old.is_finite() {
             return Err(Reply::error("ERR value cannot be Infinity"));

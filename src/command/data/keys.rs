@@ -80,7 +80,7 @@ impl KeyOp {
 
     pub fn run(&self, draft: &mut Draft) -> Result<Reply, Reply> {
         let number = match self {
-            Self::Type => return Ok(Reply::Simple(draft.type_name().unwrap_or("none"))),
+            Self::Type => return Ok(Reply::simple(draft.type_name().unwrap_or("none"))),
             Self::Ttl(_) if !draft.exists() => -2,
             _ if !draft.exists() => 0,
             Self::Exists => 1,

@@ -4,6 +4,7 @@ use super::condition::Condition;
 use super::expiry::{Expiry, ExpiryOption, Scale};
 use super::strings;
 use crate::command::args::{Args, Keyword};
+use crate::command::scope::Scope;
 use crate::command::{Op, errors};
 use crate::protocol::Class;
 use crate::resp::Reply;
@@ -60,6 +61,21 @@ pub fn setnx(mut args: Args) -> Result<Op, Reply> {
     Ok(Op::Set(Set { condition: Condition::Absent, answer: Answer::OneOrZero, ..plain }))
 }
 
+pub fn msetnx(scope: &mut Scope, mut args: Args) -> Result<Reply, Reply> {
+    if !args.len().is_multiple_of(2) {
+        return Err(errors::wrong_arity(args.command));
+    }
+    for name in args.clone().step_by(2) {
+        if scope.draft(name)?.exists() {
+            return Ok(false.into());
+        }
+    }
+    while let Some(name) = args.next() {
+        scope.draft(name)?.set_string(args.string()?);
+    }
+    Ok(true.into())
+}
+
 pub fn getset(mut args: Args) -> Result<Op, Reply> {
     Ok(Op::Set(Set { answer: Answer::OldString, ..Set::plain(args.string()?) }))
 }
@@ -88,7 +104,7 @@ impl Set {
             Answer::OkOrNull if holds => Reply::OK,
             Answer::OkOrNull => Reply::Null,
             Answer::OneOrZero => Reply::Integer(holds.into()),
-            Answer::OldString => strings::read(draft),
+            Answer::OldString => strings::read(draft)?,
         };
         if holds {
             draft.set_string(self.string.clone());

@@ -14,6 +14,8 @@ use crate::value::{Blob, Draft};
 #[derive(Clone, Debug)]
 pub enum StringOp {
     Get,
+    /// A key of another type counts as absent.
+    GetIfString,
     GetDel,
     /// A bad amount is reported only if the key exists.
     GetEx(Result<Expiry, Reply>),
@@ -26,6 +28,10 @@ pub enum StringOp {
 
 pub fn get(_: Args) -> Result<Op, Reply> {
     Ok(Op::String(StringOp::Get))
+}
+
+pub fn mget(_: Args) -> Result<Op, Reply> {
+    Ok(Op::String(StringOp::GetIfString))
 }
 
 pub fn getdel(_: Args) -> Result<Op, Reply> {
@@ -71,27 +77,30 @@ pub fn setrange(mut args: Args) -> Result<Op, Reply> {
 impl StringOp {
     pub fn class(&self) -> Class {
         match self {
-            Self::Get | Self::GetRange(..) | Self::Strlen | Self::Digest => Class::Read,
+            Self::Get | Self::GetIfString | Self::GetRange(..) | Self::Strlen | Self::Digest => {
+                Class::Read
+            }
             Self::GetDel | Self::GetEx(_) | Self::Append(_) | Self::SetRange(..) => Class::Rmw,
         }
     }
 
     pub fn run(&self, draft: &mut Draft) -> Result<Reply, Reply> {
         match self {
-            Self::Get => Ok(read(draft)),
+            Self::Get => read(draft),
+            Self::GetIfString => read(draft).or(Ok(Reply::Null)),
             Self::GetDel => {
-                let old = read(draft);
+                let old = read(draft)?;
                 draft.remove();
                 Ok(old)
             }
             Self::GetEx(_) if !draft.exists() => Ok(Reply::Null),
             Self::GetEx(expiry) => {
-                let old = read(draft);
+                let old = read(draft)?;
                 expiry.clone()?.apply(draft);
                 Ok(old)
             }
             Self::GetRange(start, end) => {
-                let whole = draft.string().map_or_else(Bytes::new, Blob::to_bytes);
+                let whole = draft.string()?.map_or_else(Bytes::new, Blob::to_bytes);
                 let part = range(&whole, *start, *end);
                 // A shared part keeps the whole string alive, and makes the next edit copy it.
                 let shares = part.len() > whole.len() / 8;
@@ -101,31 +110,32 @@ impl StringOp {
                     Bytes::copy_from_slice(part)
                 }))
             }
-            Self::Strlen => Ok(length(draft)),
+            Self::Strlen => length(draft),
             Self::Digest => {
-                let digest = draft.string().map(|string| condition::digest(string));
+                let digest = draft.string()?.map(|string| condition::digest(string));
                 Ok(digest.map_or(Reply::Null, |digest| Reply::Bulk(digest.into())))
             }
-            Self::Append(bytes) => write_at(draft, draft.string_len(), bytes),
+            Self::Append(bytes) => write_at(draft, draft.string_len()?, bytes),
             Self::SetRange(offset, bytes) => write_at(draft, *offset, bytes),
         }
     }
 }
 
-pub fn read(draft: &mut Draft) -> Reply {
-    draft.string().map_or(Reply::Null, |string| Reply::Bulk(string.to_bytes()))
+pub fn read(draft: &mut Draft) -> Result<Reply, Reply> {
+    Ok(draft.string()?.map_or(Reply::Null, |string| Reply::Bulk(string.to_bytes())))
 }
 
-fn length(draft: &Draft) -> Reply {
-    Reply::Integer(draft.string_len() as i64)
+fn length(draft: &Draft) -> Result<Reply, Reply> {
+    Ok(Reply::count(draft.string_len()?))
 }
 
 fn write_at(draft: &mut Draft, offset: usize, bytes: &Blob) -> Result<Reply, Reply> {
+    draft.string_len()?;
     if offset.saturating_add(bytes.len()) > limits::VALUE_BYTES {
         return Err(errors::STRING_TOO_LONG);
     }
     draft.write_at(offset, bytes.clone());
-    Ok(length(draft))
+    length(draft)
 }
 
 /// Both ends are included, count from the end if negative, and are clamped to the string.

@@ -1,9 +1,11 @@
 use crate::command::Op;
 use crate::command::testing::{op, show};
 use crate::limits::{KEY_BYTES, VALUE_BYTES};
-use crate::protocol::{Class, Command, UnixMillis, Value as _};
+use crate::protocol::{Class, UnixMillis, Value as _};
 use crate::resp::Reply;
-use crate::value::{Change, Value};
+use crate::value::{Draft, Value};
+
+type Change = <Value as crate::protocol::Value>::Change;
 
 /// The published XXH3-64 of the empty string.
 const DIGEST: &str = "2d06800538d394c2";
@@ -28,11 +30,13 @@ impl Register {
 
     /// The change takes the same way as to another replica.
     fn execute(&mut self, batch: &[Op]) -> (Vec<Reply>, Option<Change>) {
-        let outcome = Op::execute(batch.iter(), &self.value, self.now);
-        if let Some(change) = &outcome.change {
+        let mut draft = Draft::new(&self.value, self.now);
+        let (outputs, change) =
+            (batch.iter().map(|op| op.run(&mut draft)).collect(), draft.finish());
+        if let Some(change) = &change {
             self.value.apply(&postcard::from_bytes(&wire(change)).unwrap());
         }
-        (outcome.outputs, outcome.change)
+        (outputs, change)
     }
 
     fn run(&mut self, line: &str) -> (String, Option<Change>) {

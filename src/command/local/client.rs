@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use super::bulk;
 use crate::command::args::{self, Args, Keyword};
 use crate::command::spec::Row;
 use crate::command::{Session, errors};
@@ -21,7 +20,7 @@ pub fn id(session: &mut Session, _: Args) -> Result<Reply, Reply> {
 
 pub fn getname(session: &mut Session, _: Args) -> Result<Reply, Reply> {
     let name = session.client.profile.lock().name.clone();
-    Ok(if name.is_empty() { Reply::Null } else { bulk(name) })
+    Ok(if name.is_empty() { Reply::Null } else { Reply::bulk(name) })
 }
 
 pub fn setname(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
@@ -92,7 +91,7 @@ pub fn list(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
 fn describe(client: &Client) -> String {
     let profile = client.profile.lock();
     format!(
-        "id={} addr={} laddr={} name={} age={} idle={} flags={} db={} sub=0 psub=0 ssub=0 \
+        "id={} addr={} laddr={} name={} age={} idle={} flags={} db={} sub={} psub={} ssub=0 \
          multi=-1 cmd={} user={USER} redir=-1 resp={} lib-name={} lib-ver={}\n",
         client.id,
         client.endpoints.remote,
@@ -100,8 +99,16 @@ fn describe(client: &Client) -> String {
         profile.name,
         client.age().as_secs(),
         client.idle().as_secs(),
-        if profile.no_evict { "e" } else { "N" },
+        if profile.is_subscriber() {
+            "P"
+        } else if profile.no_evict {
+            "e"
+        } else {
+            "N"
+        },
         profile.database,
+        profile.channels,
+        profile.patterns,
         client.last_command().map_or("NULL", |number| Row::all()[number].spec.name),
         if profile.resp3 { 3 } else { 2 },
         profile.library,
@@ -145,11 +152,12 @@ fn keep_matching(clients: &mut Vec<Arc<Client>>, filter: &[u8], word: &[u8]) -> 
     Ok(())
 }
 
-/// Peers are not clients, so every client is a normal one.
+/// Peers are not clients, so none is a master or a replica.
 fn keep_type(clients: &mut Vec<Arc<Client>>, word: &[u8]) -> Result<(), Reply> {
     match Keyword::new(word).upper() {
-        b"NORMAL" => {}
-        b"MASTER" | b"REPLICA" | b"SLAVE" | b"PUBSUB" => clients.clear(),
+        b"NORMAL" => clients.retain(|client| !client.profile.lock().is_subscriber()),
+        b"PUBSUB" => clients.retain(|client| client.profile.lock().is_subscriber()),
+        b"MASTER" | b"REPLICA" | b"SLAVE" => clients.clear(),
         _ => return Err(errors::quoting("ERR Unknown client type '", word, "'")),
     }
     Ok(())

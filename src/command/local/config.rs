@@ -1,19 +1,18 @@
 //! `CONFIG GET`: our settings, and those of Redis that clients ask about.
 
-use super::bulk;
-use super::glob::Glob;
 use crate::command::Session;
 use crate::command::args::Args;
 use crate::config::Settings;
+use crate::glob::Glob;
 use crate::limits;
 use crate::resp::Reply;
 
 pub fn get(session: &mut Session, args: Args) -> Result<Reply, Reply> {
-    let patterns = args.map(Glob::new).collect::<Result<Vec<_>, _>>()?;
+    let patterns = args.map(Glob::ignoring_case).collect::<Result<Vec<_>, _>>()?;
     let matching = parameters(&session.status.settings)
         .into_iter()
         .filter(|(name, _)| patterns.iter().any(|pattern| pattern.matches(name)));
-    Ok(super::map(matching.map(|(name, value)| (name, bulk(value)))))
+    Ok(Reply::map(matching.map(|(name, value)| (name, Reply::bulk(value)))))
 }
 
 fn parameters(settings: &Settings) -> Vec<(&'static str, String)> {

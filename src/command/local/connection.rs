@@ -1,23 +1,30 @@
 //! Commands about the connection itself.
 
-use bytes::Bytes;
-
-use super::{REDIS_VERSION, bulk, client, map};
+use super::{REDIS_VERSION, client};
 use crate::command::args::Args;
-use crate::command::{Session, errors};
-use crate::limits;
+use crate::command::{Session, errors, pubsub};
 use crate::resp::{Reply, Version};
 
-pub fn ping(session: &mut Session, args: Args) -> Result<Reply, Reply> {
+pub fn ping(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
+    if session.only_listens() && args.len() <= 1 {
+        return Ok(Reply::Array(vec![
+            Reply::bulk("pong"),
+            Reply::bulk(args.next().unwrap_or_default()),
+        ]));
+    }
+    pong(args)
+}
+
+pub fn pong(args: Args) -> Result<Reply, Reply> {
     match args.len() {
-        0 => Ok(Reply::Simple("PONG")),
-        1 => echo(session, args),
+        0 => Ok(Reply::simple("PONG")),
+        1 => echo(args),
         _ => Err(errors::wrong_arity(args.command)),
     }
 }
 
-pub fn echo(_: &mut Session, mut args: Args) -> Result<Reply, Reply> {
-    Ok(Reply::Bulk(Bytes::copy_from_slice(args.word()?)))
+pub fn echo(mut args: Args) -> Result<Reply, Reply> {
+    args.word().map(Reply::bulk)
 }
 
 pub fn quit(session: &mut Session, _: Args) -> Result<Reply, Reply> {
@@ -26,20 +33,18 @@ pub fn quit(session: &mut Session, _: Args) -> Result<Reply, Reply> {
 }
 
 pub fn reset(session: &mut Session, _: Args) -> Result<Reply, Reply> {
+    session.pending = Default::default();
+    pubsub::unsubscribe_all(session);
     session.select(0);
     session.speak(Version::Resp2);
     let mut profile = session.client.profile.lock();
     profile.name.clear();
     profile.no_evict = false;
-    Ok(Reply::Simple("RESET"))
+    Ok(Reply::simple("RESET"))
 }
 
 pub fn select(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
-    let index = i32::try_from(args.integer()?).or(Err(Reply::error(
-        "ERR value is out of range, value must between -2147483648 and 2147483647",
-    )))?;
-    let database = u8::try_from(index).ok().filter(|&index| index < limits::DATABASES);
-    session.select(database.ok_or(Reply::error("ERR DB index is out of range"))?);
+    session.select(args.database()?);
     Ok(Reply::OK)
 }
 
@@ -75,13 +80,13 @@ pub fn hello(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
         }
     }
     session.speak(version);
-    Ok(map([
-        ("server", bulk("redis")),
-        ("version", bulk(REDIS_VERSION)),
+    Ok(Reply::map([
+        ("server", Reply::bulk("redis")),
+        ("version", Reply::bulk(REDIS_VERSION)),
         ("proto", Reply::Integer(if version == Version::Resp3 { 3 } else { 2 })),
         ("id", Reply::Integer(session.client.id as i64)),
-        ("mode", bulk("standalone")),
-        ("role", bulk("master")),
+        ("mode", Reply::bulk("standalone")),
+        ("role", Reply::bulk("master")),
         ("modules", Reply::Array(Vec::new())),
     ]))
 }

@@ -29,7 +29,7 @@ const SECTIONS: [(&str, Section); 9] = [
 struct Report(String);
 
 pub fn info(session: &mut Session, args: Args) -> Result<Reply, Reply> {
-    let named = |name: &str| args.rest().iter().any(|w| w.eq_ignore_ascii_case(name.as_bytes()));
+    let named = |name: &str| args.clone().any(|w| w.eq_ignore_ascii_case(name.as_bytes()));
     let all = args.len() == 0 || ["default", "all", "everything"].into_iter().any(named);
     let sections = SECTIONS.iter().filter(|(title, _)| all || named(title)).map(|(title, fill)| {
         let mut report = Report(format!("# {title}\r\n"));
@@ -65,7 +65,7 @@ fn server(status: &Status, report: &mut Report) {
 fn clients(status: &Status, report: &mut Report) {
     report.field("connected_clients", status.clients.totals().connected);
     report.field("maxclients", status.settings.max_clients);
-    report.field("blocked_clients", 0);
+    report.field("blocked_clients", status.clients.blocked());
 }
 
 fn memory(status: &Status, report: &mut Report) {
@@ -127,6 +127,7 @@ fn quorate(status: &Status, report: &mut Report) {
     report.field("data_bytes", status.data_bytes());
     report.field("repair_backlog", holdings.repairs);
     report.field("shards_to_copy", holdings.shards_owed);
+    report.field("bytes_to_peers", holdings.bytes_sent);
     for (path, count) in status.operations() {
         report.field(format_args!("ops_{}", <&str>::from(path)), count);
     }

@@ -2,13 +2,12 @@
 
 use std::sync::LazyLock;
 
-use super::glob::Glob;
-use super::{bulk, map};
 use crate::command::args::{Args, Keyword};
-use crate::command::spec::{Flag, Handler, Row, Spec};
+use crate::command::spec::{Flag, Keys, Row, Spec};
 use crate::command::usage::{self, Argument, Shape};
 use crate::command::{Call, Session, errors};
-use crate::resp::Reply;
+use crate::glob::Glob;
+use crate::resp::{Reply, Words};
 
 pub fn count(_: &mut Session, _: Args) -> Result<Reply, Reply> {
     Ok(Reply::Integer(top_level().count() as i64))
@@ -36,23 +35,24 @@ pub fn list(_: &mut Session, mut args: Args) -> Result<Reply, Reply> {
                 categories(row).any(|name| name.as_bytes()[1..].eq_ignore_ascii_case(operand))
             }),
             b"PATTERN" => {
-                let pattern = Glob::new(operand)?;
+                let pattern = Glob::ignoring_case(operand)?;
                 rows.retain(|row| pattern.matches(row.spec.name));
             }
             _ => return Err(errors::SYNTAX),
         }
     }
-    Ok(Reply::Array(rows.iter().map(|row| bulk(row.spec.name)).collect()))
+    Ok(Reply::Array(rows.iter().map(|row| Reply::bulk(row.spec.name)).collect()))
 }
 
 pub fn getkeys(_: &mut Session, args: Args) -> Result<Reply, Reply> {
-    let row = Call::row_for(args.rest()).or(Err(Reply::error("ERR Invalid command specified")))?;
-    if matches!(row.spec.handler, Handler::Local(_)) {
+    let words: Words = args.collect();
+    let row = Call::row_for(&words).or(Err(Reply::error("ERR Invalid command specified")))?;
+    if matches!(row.spec.keys, Keys::None) {
         return Err(Reply::error("ERR The command has no key arguments"));
     }
-    let call = Call::resolve(args.rest().to_vec())
+    let call = Call::resolve(words)
         .or(Err(Reply::error("ERR Invalid number of arguments specified for command")))?;
-    Ok(Reply::Array(call.keys().cloned().map(Reply::Bulk).collect()))
+    Ok(Reply::Array(call.key_names().map(Reply::bulk).collect()))
 }
 
 pub fn help(_: &mut Session, args: Args) -> Result<Reply, Reply> {
@@ -63,7 +63,7 @@ pub fn help(_: &mut Session, args: Args) -> Result<Reply, Reply> {
     let container = args.command.split('|').next().and_then(|name| Row::find(name.as_bytes()));
     let rows = container.into_iter().flat_map(Row::subcommands);
     let lines = rows.flat_map(|row| &SYNOPSES[row.number]);
-    Ok(Reply::Array(lines.map(|line| Reply::Simple(line)).collect()))
+    Ok(Reply::Array(lines.map(|line| Reply::simple(line)).collect()))
 }
 
 fn synopsis(row: &Row) -> [String; 2] {
@@ -85,15 +85,25 @@ fn named_or_all(names: Args) -> Vec<Option<&'static Row>> {
 
 fn describe(row: &Row) -> Reply {
     let spec = row.spec;
-    let (first, last, step) = match spec.handler {
-        Handler::OneKey(_) => (1, 1, 1),
-        Handler::EachKey(step, ..) => (1, -1, step as i64),
-        Handler::Local(_) | Handler::Errand(_) => (0, 0, 0),
+    let (first, last, step) = match spec.keys {
+        Keys::Span(first, last, step) => (first as i64, last as i64, step as i64),
+        Keys::StoredAndCounted => (1, 1, 1),
+        Keys::None | Keys::Counted(_) => (0, 0, 0),
     };
-    let key_spec = (first > 0).then(|| key_spec(spec, last.min(0), step));
+    let span =
+        [("lastkey", if last < 0 { last } else { last - first }), ("keystep", step), ("limit", 0)];
+    let counted = |at| {
+        key_spec(spec, at as i64, "keynum", [("keynumidx", 0), ("firstkey", 1), ("keystep", 1)])
+    };
+    let key_specs = match spec.keys {
+        Keys::None => vec![],
+        Keys::Span(..) => vec![key_spec(spec, first, "range", span)],
+        Keys::Counted(at) => vec![counted(at)],
+        Keys::StoredAndCounted => vec![key_spec(spec, first, "range", span), counted(2)],
+    };
     let subcommands: Vec<_> = row.subcommands().map(describe).collect();
     Reply::Array(vec![
-        bulk(spec.name),
+        Reply::bulk(spec.name),
         Reply::Integer(spec.arity.into()),
         names(spec.flags.iter().map(|flag| flag.into())),
         Reply::Integer(first),
@@ -102,22 +112,22 @@ fn describe(row: &Row) -> Reply {
         names(categories(row)),
         // Tips, which only a sharding client has use for.
         names([]),
-        Reply::Set(key_spec.into_iter().collect()),
+        Reply::Set(key_specs),
         if subcommands.is_empty() { Reply::Set(subcommands) } else { Reply::Array(subcommands) },
     ])
 }
 
-fn key_spec(spec: &Spec, last: i64, step: i64) -> Reply {
+fn key_spec(spec: &Spec, first: i64, kind: &str, rule: [(&'static str, i64); 3]) -> Reply {
     let flags: &[_] =
         if spec.has(Flag::Write) { &["RW", "access", "update"] } else { &["RO", "access"] };
     let search = |kind, fields: &[(&'static str, i64)]| {
         let fields = fields.iter().map(|&(name, number)| (name, Reply::Integer(number)));
-        map([("type", bulk(kind)), ("spec", map(fields))])
+        Reply::map([("type", Reply::bulk(kind)), ("spec", Reply::map(fields))])
     };
-    map([
+    Reply::map([
         ("flags", names(flags.iter().copied())),
-        ("begin_search", search("index", &[("index", 1)])),
-        ("find_keys", search("range", &[("lastkey", last), ("keystep", step), ("limit", 0)])),
+        ("begin_search", search("index", &[("index", first)])),
+        ("find_keys", search(kind, &rule)),
     ])
 }
 
@@ -129,6 +139,14 @@ fn categories(row: &Row) -> impl Iterator<Item = &'static str> + use<> {
         ("@read", has(Flag::Readonly)),
         ("@write", has(Flag::Write)),
         ("@string", row.group == "string"),
+        ("@list", row.group == "list"),
+        ("@hash", row.group == "hash"),
+        ("@set", row.group == "set"),
+        ("@sortedset", row.group == "sorted-set"),
+        ("@pubsub", row.group == "pubsub"),
+        ("@blocking", has(Flag::Blocking)),
+        ("@transaction", row.group == "transactions"),
+        ("@scripting", row.group == "scripting"),
         ("@admin", has(Flag::Admin)),
         ("@fast", has(Flag::Fast)),
         ("@slow", !has(Flag::Fast)),
@@ -139,18 +157,19 @@ fn categories(row: &Row) -> impl Iterator<Item = &'static str> + use<> {
 }
 
 fn document_each(rows: impl Iterator<Item = &'static Row>) -> Reply {
-    map(rows.map(|row| (row.spec.name, document(row))))
+    Reply::map(rows.map(|row| (row.spec.name, document(row))))
 }
 
 fn document(row: &Row) -> Reply {
-    let mut fields = vec![("summary", bulk(row.spec.summary)), ("group", bulk(row.group))];
+    let mut fields =
+        vec![("summary", Reply::bulk(row.spec.summary)), ("group", Reply::bulk(row.group))];
     if !row.spec.usage.is_empty() {
         fields.push(("arguments", document_arguments(&usage::parse(row.spec.usage))));
     }
     if !row.subcommands.is_empty() {
         fields.push(("subcommands", document_each(row.subcommands())));
     }
-    map(fields)
+    Reply::map(fields)
 }
 
 fn document_arguments(arguments: &[Argument]) -> Reply {
@@ -158,11 +177,12 @@ fn document_arguments(arguments: &[Argument]) -> Reply {
 }
 
 fn document_argument(argument: &Argument) -> Reply {
-    let mut fields = vec![("name", bulk(&argument.name)), ("type", bulk(argument.type_name()))];
+    let mut fields =
+        vec![("name", Reply::bulk(&argument.name)), ("type", Reply::bulk(argument.type_name()))];
     if argument.type_name() == "key" {
         fields.push(("key_spec_index", Reply::Integer(0)));
     }
-    fields.extend(argument.token.map(|token| ("token", bulk(token))));
+    fields.extend(argument.token.map(|token| ("token", Reply::bulk(token))));
     let flags = [argument.optional.then_some("optional"), argument.repeated.then_some("multiple")];
     if flags != [None, None] {
         fields.push(("flags", names(flags.into_iter().flatten())));
@@ -170,9 +190,9 @@ fn document_argument(argument: &Argument) -> Reply {
     if let Shape::Choice(parts) | Shape::Group(parts) = &argument.shape {
         fields.push(("arguments", document_arguments(parts)));
     }
-    map(fields)
+    Reply::map(fields)
 }
 
 fn names(names: impl IntoIterator<Item = &'static str>) -> Reply {
-    Reply::Set(names.into_iter().map(Reply::Simple).collect())
+    Reply::Set(names.into_iter().map(Reply::simple).collect())
 }

@@ -1,13 +1,20 @@
 //! `TIME` and `WAIT`.
 
-use super::bulk;
+use std::time::Duration;
+
 use crate::command::args::Args;
-use crate::command::{Session, unix_time};
+use crate::command::scope::Scope;
+use crate::command::{Session, errors};
 use crate::resp::Reply;
 
-pub fn time(_: &mut Session, _: Args) -> Result<Reply, Reply> {
-    let now = unix_time();
-    Ok(Reply::Array(vec![bulk(now.as_secs().to_string()), bulk(now.subsec_micros().to_string())]))
+pub fn time(now: Duration) -> Result<Reply, Reply> {
+    let parts = [now.as_secs(), now.subsec_micros().into()];
+    Ok(Reply::Array(parts.map(|part| Reply::bulk(part.to_string())).into()))
+}
+
+/// A script sees the one reading of the clock that its keys expire by.
+pub fn time_nested(scope: &mut Scope, _: Args) -> Result<Reply, Reply> {
+    time(Duration::from_millis(scope.desk.now().max(0) as u64))
 }
 
 /// Every acknowledged write is at a majority already, and nothing tracks it beyond that. So the
@@ -15,8 +22,8 @@ pub fn time(_: &mut Session, _: Args) -> Result<Reply, Reply> {
 pub fn wait(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
     let _wanted = args.integer()?;
     match args.integer() {
-        Ok(0..) => Ok(Reply::Integer(session.status.settings.peers.len() as i64 / 2)),
-        Ok(_) => Err(Reply::error("ERR timeout is negative")),
+        Ok(0..) => Ok(Reply::Integer(session.status.peers().len().div_ceil(2) as i64)),
+        Ok(_) => Err(errors::NEGATIVE_TIMEOUT),
         Err(_) => Err(Reply::error("ERR timeout is not an integer or out of range")),
     }
 }

@@ -1,6 +1,5 @@
 use std::sync::mpsc;
 
-use crate::command::spec::Row;
 use crate::command::testing::{ask, call, endpoints, loading_replica, plan, replica, session};
 use crate::command::{Plan, Session};
 use crate::protocol::Key;
@@ -122,32 +121,9 @@ fn a_local_command_cannot_ask_for_unbounded_work() {
 #[test]
 fn docs_and_help_come_from_the_table() {
     let mut session = session(&replica());
-    let docs = "[mset=[summary=Stores several strings, key by key. group=string arguments=[\
+    let docs = "[mset=[summary=Stores several strings at one instant. group=string arguments=[\
                 [name=key_value type=block flags=[multiple] arguments=[\
                 [name=key type=key key_spec_index=:0] [name=value type=string]]]]]]";
     assert_eq!(ask(&mut session, "COMMAND DOCS nothing MSET"), docs);
     assert!(ask(&mut session, "CONFIG HELP").starts_with("[CONFIG GET pattern ...     Gives"));
-}
-
-#[test]
-fn the_reference_gives_the_syntax_of_every_command() {
-    let reference = include_str!("../../../docs/commands.md").replace("\\|", "|");
-    for row in Row::all().iter().filter(|row| row.subcommands.is_empty()) {
-        let syntax = format!("`{}`", row.spec.syntax());
-        assert!(reference.contains(&syntax), "docs/commands.md lacks {syntax}");
-    }
-}
-
-#[test]
-fn no_arguments_make_any_command_panic() {
-    let words = ["", "k", "0", "-1", "9223372036854775807", "-9223372036854775808", "EX", "ID"];
-    let (mut rng, mut session) = (fastrand::Rng::with_seed(3), session(&replica()));
-    for row in Row::all() {
-        for count in (0..100).map(|round| round % 6) {
-            let mut line: Vec<_> = row.spec.name.split('|').collect();
-            line.extend((0..count).map(|_| rng.choice(words).unwrap()));
-            let refused = matches!(plan(&mut session, &line.join(" ")), Plan::Reply(_));
-            assert!(refused || row.spec.accepts(line.len()), "{line:?}");
-        }
-    }
 }

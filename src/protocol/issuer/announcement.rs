@@ -6,9 +6,10 @@
 use super::queue::Answers;
 use super::round::{Round, Site};
 use crate::protocol::context::Context;
-use crate::protocol::data::{Command, Failure, Key};
+use crate::protocol::data::{Command, Failure};
 use crate::protocol::event::Path;
 use crate::protocol::ids::{Carstamp, ReplicaId, Slot};
+use crate::protocol::key::Key;
 use crate::protocol::message::{News, Question, Response};
 use crate::protocol::replicas::ReplicaSet;
 

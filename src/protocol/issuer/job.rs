@@ -10,9 +10,10 @@ use super::round::{Round, Site};
 use super::step::Step;
 use super::writer::Writer;
 use crate::protocol::context::Context;
-use crate::protocol::data::{Class, Command, Key};
+use crate::protocol::data::{Class, Command};
 use crate::protocol::event::Event;
 use crate::protocol::ids::{ReplicaId, RmwId, RoundId, SessionId};
+use crate::protocol::key::Key;
 use crate::protocol::message::Response;
 
 #[derive(Clone, Debug, Hash)]
@@ -140,7 +141,7 @@ impl<C: Command> Job<C> {
     /// A batch that leaves the local value alone, such as a failed compare-and-set, is tried as a
     /// read. That keeps those who wait for a lock out of Paxos.
     fn modify(&self, site: &mut Site<C>) -> Role<C> {
-        let outcome = self.queue.execute(&site.local.register.committed().value, site.cx.wall);
+        let outcome = self.queue.execute_here(site);
         if outcome.change.is_none() {
             site.cx.tally.note(Event::RmwBecameRead);
             return Role::Reader(Reader::start(site));

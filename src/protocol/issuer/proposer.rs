@@ -94,22 +94,22 @@ impl<C: Command> Proposer<C> {
             (Response::Promise { accepted, newer }, State::Proposing { round, promises, .. }) => {
                 round.count(from);
                 promises.add(accepted);
-                if let Some(snapshot) = newer {
-                    site.local.merge(snapshot);
+                if let Some(update) = newer {
+                    site.local.merge(update);
                 }
             }
             (Response::Ack, State::Accepting { round, .. }) => round.count(from),
-            (Response::RmwIdCommitted(id, snapshot), _) => {
-                site.local.merge(snapshot);
+            (Response::RmwIdCommitted(id, update), _) => {
+                site.local.merge(update);
                 site.local.registry.record(id);
             }
-            (Response::LogTooLow(snapshot), _) => site.local.merge(snapshot),
+            (Response::LogTooLow(update), _) => site.local.merge(update),
             (Response::SeenHigherProp(ballot) | Response::SeenHigherAcc(ballot), _) => {
                 site.local.register.promise(ballot);
                 self.state = State::NeedsSlot;
             }
-            (Response::BaseStale(snapshot), _) => {
-                site.local.merge(snapshot);
+            (Response::BaseStale(update), _) => {
+                site.local.merge(update);
                 self.state = State::NeedsSlot;
             }
             _ => {}
@@ -252,10 +252,10 @@ impl<C: Command> Proposer<C> {
         let outcome = if queue.is_abandoned() {
             Outcome { change: None, outputs: Vec::new() }
         } else {
-            queue.execute(&site.local.register.committed().value, site.cx.wall)
+            queue.execute_here(site)
         };
         if outcome.change.is_none() {
-            tally.note(Event::EmptyProposal);
+            site.cx.tally.note(Event::EmptyProposal);
         }
         self.rmw.propose(outcome, site)
     }

@@ -2,8 +2,9 @@
 
 use smallvec::SmallVec;
 
+use super::round::Site;
 use crate::protocol::context::{Client, Context};
-use crate::protocol::data::{Class, Command, Failure, Outcome, UnixMillis};
+use crate::protocol::data::{Class, Command, Failure, Occasion, Outcome};
 use crate::protocol::event::Event;
 
 /// The most commands that run as one.
@@ -66,9 +67,15 @@ impl<C: Command> Queue<C> {
         Some(class)
     }
 
-    pub fn execute(&self, value: &C::Value, now: UnixMillis) -> Outcome<C> {
+    /// What the batch does to the local value.
+    pub fn execute_here(&self, site: &Site<C>) -> Outcome<C> {
+        let committed = site.local.register.committed();
+        self.execute(&committed.value, site.occasion(committed.stamp))
+    }
+
+    pub fn execute(&self, value: &C::Value, occasion: Occasion) -> Outcome<C> {
         let batch = self.entries[..self.batch].iter().map(|entry| &entry.command);
-        let outcome = C::execute(batch, value, now);
+        let outcome = C::execute(batch, value, occasion);
         assert_eq!(outcome.outputs.len(), self.batch);
         outcome
     }

@@ -42,13 +42,14 @@ impl<V: Value> Reader<V> {
         site: &mut Site<C>,
     ) {
         let theirs = match response {
-            Response::CarstampTooLow(snapshot) => {
-                let stamp = snapshot.stamp;
+            Response::CarstampTooLow(update) => {
+                let stamp = update.stamp;
                 if stamp > self.stamp {
-                    (self.stamp, self.value) = (stamp, snapshot.value.clone());
+                    update.advance(self.stamp, &mut self.value);
+                    self.stamp = stamp;
                     self.holders = ReplicaSet::only(site.me());
                 }
-                site.local.merge(snapshot);
+                site.local.merge(update);
                 Some(stamp)
             }
             Response::CarstampEqual => Some(self.asked),
@@ -66,7 +67,7 @@ impl<V: Value> Reader<V> {
         if !members.is_majority(self.round.answered()) {
             return Step::Wait;
         }
-        let outcome = queue.execute(&self.value, site.cx.wall);
+        let outcome = queue.execute(&self.value, site.occasion(self.stamp));
         if outcome.change.is_some() {
             site.cx.tally.note(Event::ReadBecameRmw);
             return Step::Modify;
@@ -76,7 +77,7 @@ impl<V: Value> Reader<V> {
             return Step::Done(Conclusion { path: Path::AbdRead, answers, publish: None });
         }
         let publish = Some(Publication {
-            news: News::Snapshot(site.local.snapshot()),
+            news: News::Snapshot(site.local.register.latest_update()),
             stamp: self.stamp,
             slot: Slot(0),
             informed: self.holders,

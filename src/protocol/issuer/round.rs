@@ -1,9 +1,11 @@
 //! One question put to every peer, and asked again until enough of them have answered.
 
 use crate::protocol::context::Context;
-use crate::protocol::data::{Command, Key, Value};
+use crate::protocol::data::{Command, Occasion, Value, Version};
 use crate::protocol::event::Event;
-use crate::protocol::ids::{Generation, ReplicaId, RoundId, ShardId, Slot, TaskId};
+use crate::protocol::facts::Content;
+use crate::protocol::ids::{Carstamp, Generation, ReplicaId, RoundId, ShardId, Slot, TaskId};
+use crate::protocol::key::Key;
 use crate::protocol::message::{Message, News, Question, Request, Response};
 use crate::protocol::replicas::ReplicaSet;
 use crate::protocol::state::acceptor::Acceptor;
@@ -44,6 +46,11 @@ pub struct Site<'a, C: Command> {
 impl<C: Command> Site<'_, C> {
     pub fn me(&self) -> ReplicaId {
         self.cx.members.me
+    }
+
+    /// For a batch that runs now, on the value of this carstamp.
+    pub fn occasion(&self, stamp: Carstamp) -> Occasion {
+        Occasion { now: self.cx.wall, version: Version(self.generation, stamp) }
     }
 
     /// Our last commit. It rides on questions, which may overtake the commit's own message.
@@ -143,10 +150,14 @@ impl<V: Value> Round<V> {
         response: Response<V>,
         site: &mut Site<C>,
     ) -> Option<Response<V>> {
-        if !matches!(response, Response::LogTooHigh | Response::ValueMissing) {
+        let (Response::LogTooHigh(theirs) | Response::ValueMissing(theirs)) = response else {
             return Some(response);
+        };
+        let update = site.local.register.update_since(theirs);
+        if matches!(&update.content, Content::Hops(hops) if !hops.is_empty()) {
+            site.cx.tally.note(Event::HopsSent);
         }
-        let news = News::Snapshot(site.local.snapshot());
+        let news = News::Snapshot(update);
         site.cx.send(ReplicaSet::only(from), self.request(site.key, Some(news)));
         None
     }

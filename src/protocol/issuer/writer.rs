@@ -37,7 +37,7 @@ impl<V: Value> Writer<V> {
             return Step::StartOver { losses: 0 };
         }
         let mut value = V::default();
-        let outcome = queue.execute(&value, site.cx.wall);
+        let outcome = queue.execute(&value, site.occasion(Carstamp::default()));
         if let Some(change) = &outcome.change {
             value.apply(change);
         }
@@ -51,7 +51,7 @@ impl<V: Value> Writer<V> {
             path: Path::AbdWrite,
             answers: queue.finish(outcome.outputs),
             publish: Some(Publication {
-                news: News::Snapshot(site.local.snapshot()),
+                news: News::Snapshot(site.local.register.latest_update()),
                 stamp,
                 slot: Slot(0),
                 informed: ReplicaSet::default(),

@@ -4,11 +4,12 @@ pub mod upkeep;
 
 use serde::{Deserialize, Serialize};
 
-use crate::protocol::data::{Key, Value};
-use crate::protocol::facts::{Accepted, Decision, Proposal, Snapshot};
+use crate::protocol::data::Value;
+use crate::protocol::facts::{Accepted, Decision, Proposal, Update};
 use crate::protocol::ids::{
     Ballot, Carstamp, ComputationId, Epoch, Generation, RmwId, RoundId, ShardId, Slot,
 };
+use crate::protocol::key::Key;
 use crate::protocol::membership::view::View;
 use crate::protocol::synod::Talk;
 use upkeep::Upkeep;
@@ -21,8 +22,8 @@ pub enum News<V: Value> {
     ThinCommit(Decision),
     /// Of use to a replica that has the slot before and the base.
     Commit(Proposal<V>),
-    /// Of use to any replica.
-    Snapshot(Snapshot<V>),
+    /// Of use to any replica, unless it holds only the latest changes.
+    Snapshot(Update<V>),
 }
 
 #[derive(Clone, Debug, Hash, Serialize, Deserialize)]
@@ -48,11 +49,12 @@ pub enum Question<V: Value> {
     },
 }
 
+/// Each update in one serves the carstamp that the question named, and so any later one.
 #[derive(Clone, Debug, Hash, Serialize, Deserialize)]
 #[serde(bound = "")]
 pub enum Response<V: Value> {
     /// The reader's carstamp is lower than ours.
-    CarstampTooLow(Snapshot<V>),
+    CarstampTooLow(Update<V>),
     CarstampEqual,
     CarstampTooHigh,
     Stamp(Carstamp),
@@ -60,19 +62,20 @@ pub enum Response<V: Value> {
     /// Ack-base-TS-stale.
     Promise {
         accepted: Option<Accepted<V>>,
-        newer: Option<Snapshot<V>>,
+        newer: Option<Update<V>>,
     },
     /// To an accept or a confirm.
     Ack,
-    RmwIdCommitted(ComputationId, Snapshot<V>),
-    LogTooLow(Snapshot<V>),
-    LogTooHigh,
+    RmwIdCommitted(ComputationId, Update<V>),
+    LogTooLow(Update<V>),
+    /// With our carstamp, so that we are sent only what we lack.
+    LogTooHigh(Carstamp),
     SeenHigherProp(Ballot),
     SeenHigherAcc(Ballot),
     /// An All-aboard accept was computed on a value older than ours.
-    BaseStale(Snapshot<V>),
+    BaseStale(Update<V>),
     /// We lack the value that the accept or the confirm rests on.
-    ValueMissing,
+    ValueMissing(Carstamp),
 }
 
 /// Any but a view is ignored outside its own epoch.

@@ -2,8 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::protocol::data::{Key, Value};
+use crate::protocol::data::Value;
 use crate::protocol::ids::{Carstamp, ComputationId, Generation, Slot};
+use crate::protocol::key::Key;
 use crate::protocol::state::register::Register;
 use crate::protocol::synod::Talk;
 

@@ -4,7 +4,7 @@ use super::register::Register;
 use super::registry::Registry;
 use crate::protocol::data::Value;
 use crate::protocol::event::{Event, Tally};
-use crate::protocol::facts::{Accepted, Decision, Proposal, Snapshot};
+use crate::protocol::facts::{Accepted, Decision, Proposal, Snapshot, Update};
 use crate::protocol::ids::{Ballot, Carstamp, ReplicaId, RmwId, Slot};
 use crate::protocol::message::{News, Question, Response};
 use crate::protocol::rule::Rule;
@@ -34,7 +34,7 @@ impl<V: Value> Acceptor<'_, V> {
                     self.commit(&proposal);
                 }
             }
-            News::Snapshot(snapshot) => self.merge(snapshot),
+            News::Snapshot(update) => self.merge(update),
         }
     }
 
@@ -43,13 +43,11 @@ impl<V: Value> Acceptor<'_, V> {
         self.registry.record(proposal.id);
     }
 
-    pub fn merge(&mut self, snapshot: Snapshot<V>) {
-        self.registry.record(snapshot.last.id);
-        self.register.merge(snapshot);
-    }
-
-    pub fn snapshot(&self) -> Snapshot<V> {
-        self.register.committed().clone()
+    pub fn merge(&mut self, update: Update<V>) {
+        let winner = update.last.id;
+        if self.register.merge(update) {
+            self.registry.record(winner);
+        }
     }
 
     pub fn answer(&mut self, from: ReplicaId, question: Question<V>) -> Response<V> {
@@ -67,7 +65,7 @@ impl<V: Value> Acceptor<'_, V> {
 
     fn compare(&self, stamp: Carstamp) -> Response<V> {
         match stamp.cmp(&self.register.stamp()) {
-            std::cmp::Ordering::Less => Response::CarstampTooLow(self.snapshot()),
+            std::cmp::Ordering::Less => Response::CarstampTooLow(self.register.update_since(stamp)),
             std::cmp::Ordering::Equal => Response::CarstampEqual,
             std::cmp::Ordering::Greater => Response::CarstampTooHigh,
         }
@@ -75,9 +73,9 @@ impl<V: Value> Acceptor<'_, V> {
 
     fn confirm(&self, stamp: Carstamp, slot: Slot) -> Response<V> {
         if self.register.last_slot() < slot {
-            Response::LogTooHigh
+            Response::LogTooHigh(self.register.stamp())
         } else if self.register.stamp() < stamp {
-            Response::ValueMissing
+            Response::ValueMissing(self.register.stamp())
         } else {
             Response::Ack
         }
@@ -90,60 +88,60 @@ impl<V: Value> Acceptor<'_, V> {
         rmw: RmwId,
         stamp: Carstamp,
     ) -> Verdict<Response<V>, V> {
-        self.check_uncommitted(rmw)?;
+        self.check_uncommitted(rmw, stamp)?;
         if slot < self.register.open_slot() && ballot.is_starving() {
             // A distant proposer may always arrive a slot late. Hold the open one until it is back.
             self.register.promise(Ballot { round: 1, ..ballot });
         }
-        self.check_slot(slot)?;
+        self.check_slot(slot, stamp)?;
         self.check_ballot(ballot)?;
         self.register.promise(ballot);
         Ok(Response::Promise {
             accepted: self.register.accepted().cloned(),
-            newer: (self.register.stamp() > stamp).then(|| self.snapshot()),
+            newer: (self.register.stamp() > stamp).then(|| self.register.update_since(stamp)),
         })
     }
 
     fn accept(&mut self, from: ReplicaId, accepted: Accepted<V>) -> Verdict<Response<V>, V> {
         let Accepted { ballot, ref proposal } = accepted;
         if proposal.id.rmw.session.replica == from {
-            self.check_uncommitted(proposal.id.rmw)?;
+            self.check_uncommitted(proposal.id.rmw, proposal.base)?;
         }
-        self.check_slot(proposal.slot)?;
+        self.check_slot(proposal.slot, proposal.base)?;
         self.check_ballot(ballot)?;
         // All-aboard has no propose round to bring its base up to date, so acceptors vouch for it.
         if ballot.is_all_aboard()
             && proposal.base < self.register.stamp()
             && Rule::BaseCheck.holds()
         {
-            return Err(Response::BaseStale(self.snapshot()));
+            return Err(Response::BaseStale(self.register.update_since(proposal.base)));
         }
         if !self.register.can_commit(proposal) {
-            return Err(Response::ValueMissing);
+            return Err(Response::ValueMissing(self.register.stamp()));
         }
         self.register.accept(accepted);
         Ok(Response::Ack)
     }
 
-    fn check_uncommitted(&self, rmw: RmwId) -> Verdict<(), V> {
+    fn check_uncommitted(&self, rmw: RmwId, theirs: Carstamp) -> Verdict<(), V> {
         match self.registry.committed(rmw) {
-            Some(id) => Err(Response::RmwIdCommitted(id, self.snapshot())),
+            Some(id) => Err(Response::RmwIdCommitted(id, self.register.update_since(theirs))),
             None => Ok(()),
         }
     }
 
     /// Because of Log-too-high, a slot is decided only after a majority has registered the winner
     /// of the one before. So every later propose round meets a replica that has registered it.
-    fn check_slot(&mut self, slot: Slot) -> Verdict<(), V> {
+    fn check_slot(&mut self, slot: Slot, theirs: Carstamp) -> Verdict<(), V> {
         if slot < self.register.open_slot() {
-            return Err(Response::LogTooLow(self.snapshot()));
+            return Err(Response::LogTooLow(self.register.update_since(theirs)));
         }
         if slot > self.register.open_slot() {
             if Rule::LogTooHigh.holds() {
-                return Err(Response::LogTooHigh);
+                return Err(Response::LogTooHigh(self.register.stamp()));
             }
             let last = Decision { slot: Slot(slot.0 - 1), ..Decision::default() };
-            self.register.merge(Snapshot { last, ..Snapshot::default() });
+            self.register.merge(Snapshot { last, ..Snapshot::default() }.into());
         }
         Ok(())
     }

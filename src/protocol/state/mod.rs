@@ -1,7 +1,9 @@
 //! What a replica holds for each key, and how it answers its peers about it.
 
 pub mod acceptor;
+mod journal;
 pub mod promises;
 pub mod register;
 pub mod registry;
 pub mod store;
+mod trail;

@@ -2,16 +2,43 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::trail::{Trail, is_bulky};
 use crate::protocol::data::Value;
-use crate::protocol::facts::{Accepted, Decision, Proposal, Snapshot};
+use crate::protocol::facts::{Accepted, Content, Decision, Hop, Proposal, Snapshot, Update};
 use crate::protocol::ids::{Ballot, Carstamp, Epoch, Slot};
 
-#[derive(Clone, Debug, Default, Hash, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(bound = "")]
 pub struct Register<V: Value> {
     committed: Snapshot<V>,
     /// Paxos state for the slot after the last committed one. `None` is the paper's Invalid.
     open: Option<Box<OpenSlot<V>>>,
+    #[serde(skip)]
+    trail: Option<Box<Trail<V>>>,
+}
+
+/// What has become of a bulky register since it was last stored.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(bound = "")]
+pub struct Patch<V: Value> {
+    update: Update<V>,
+    open: Option<Box<OpenSlot<V>>>,
+}
+
+impl<V: Value> Patch<V> {
+    pub fn stamp(&self) -> Carstamp {
+        self.update.stamp
+    }
+
+    pub fn bytes(&self) -> usize {
+        let accepted =
+            self.open.as_ref().and_then(|it| it.accepted.as_ref()?.proposal.change.as_ref());
+        let content = match &self.update.content {
+            Content::Whole(value) => value.heap_bytes(),
+            Content::Hops(hops) => hops.iter().map(Hop::bytes).sum(),
+        };
+        content + accepted.map_or(0, V::change_bytes)
+    }
 }
 
 #[derive(Clone, Debug, Default, Hash, Serialize, Deserialize)]
@@ -44,6 +71,45 @@ impl<V: Value> Register<V> {
 
     pub fn accepted(&self) -> Option<&Accepted<V>> {
         self.open.as_ref()?.accepted.as_ref()
+    }
+
+    /// Roughly the memory that it takes beyond its own size.
+    pub fn heap_bytes(&self) -> usize {
+        self.committed.value.heap_bytes() + self.trail.as_ref().map_or(0, |trail| trail.bytes())
+    }
+
+    /// A copy to send or to store.
+    pub fn without_trail(&self) -> Self {
+        Self { committed: self.committed.clone(), open: self.open.clone(), trail: None }
+    }
+
+    /// What is committed here, in the shortest form that serves the holder of `stamp`.
+    pub fn update_since(&self, stamp: Carstamp) -> Update<V> {
+        let hops = match &self.trail {
+            _ if stamp >= self.stamp() => Some(Vec::new()),
+            Some(trail) => trail.since(stamp),
+            None => None,
+        };
+        let content =
+            hops.map_or_else(|| Content::Whole(self.committed.value.clone()), Content::Hops);
+        Update { stamp: self.stamp(), content, last: self.committed.last }
+    }
+
+    /// The same for a replica that is probably just one change behind.
+    pub fn latest_update(&self) -> Update<V> {
+        match self.trail.as_ref().and_then(|trail| trail.last_start()) {
+            Some(stamp) => self.update_since(stamp),
+            None => self.committed.clone().into(),
+        }
+    }
+
+    pub fn patch_since(&self, stamp: Carstamp) -> Patch<V> {
+        Patch { update: self.update_since(stamp), open: self.open.clone() }
+    }
+
+    pub fn apply_patch(&mut self, patch: Patch<V>) {
+        assert!(self.merge(patch.update), "a patch follows the record that it was made for");
+        self.open = patch.open;
     }
 
     /// Differs after any change.
@@ -95,8 +161,7 @@ impl<V: Value> Register<V> {
         if self.stamp() == proposal.base
             && let Some(change) = &proposal.change
         {
-            self.committed.value.apply(change);
-            self.committed.stamp = proposal.result();
+            self.hop(proposal.result(), change);
         }
         self.close(proposal.decision());
     }
@@ -112,18 +177,52 @@ impl<V: Value> Register<V> {
         if stamp > self.stamp() {
             self.committed.stamp = stamp;
             self.committed.value = value;
+            self.trail = None;
         }
     }
 
-    pub fn merge(&mut self, snapshot: Snapshot<V>) {
-        self.write(snapshot.stamp, snapshot.value);
-        if snapshot.last.slot > self.last_slot() {
-            self.close(snapshot.last);
+    /// Says whether the update served us. If it did not, nothing has changed.
+    pub fn merge(&mut self, update: Update<V>) -> bool {
+        if !update.serves(self.stamp()) {
+            return false;
+        }
+        match update.content {
+            Content::Whole(value) => self.write(update.stamp, value),
+            Content::Hops(hops) => {
+                for hop in hops {
+                    if hop.from == self.stamp() {
+                        self.hop(hop.to, &hop.change);
+                    }
+                }
+            }
+        }
+        if update.last.slot > self.last_slot() {
+            self.close(update.last);
+        }
+        true
+    }
+
+    fn hop(&mut self, to: Carstamp, change: &V::Change) {
+        let Snapshot { stamp, value, .. } = &mut self.committed;
+        let from = std::mem::replace(stamp, to);
+        value.apply(change);
+        if is_bulky(value) {
+            let hop = Hop { from, to, change: change.clone() };
+            self.trail.get_or_insert_default().extend(hop, value);
+        } else {
+            self.trail = None;
         }
     }
 
     fn close(&mut self, decision: Decision) {
         self.committed.last = decision;
         self.open = None;
+    }
+}
+
+/// The trail changes only how a value travels, so the model checker need not tell two apart.
+impl<V: Value> std::hash::Hash for Register<V> {
+    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+        (&self.committed, &self.open).hash(state);
     }
 }

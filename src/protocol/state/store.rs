@@ -5,10 +5,13 @@ use std::collections::BTreeSet;
 use indexmap::IndexMap;
 
 use super::acceptor::Acceptor;
-use super::register::Register;
+use super::journal::Journal;
+use super::register::{Patch, Register};
 use super::registry::Registry;
-use crate::protocol::data::{Key, KeySet, UnixMillis, Value};
+use super::trail::is_bulky;
+use crate::protocol::data::{UnixMillis, Value};
 use crate::protocol::ids::{ComputationId, ShardId};
+use crate::protocol::key::{Key, KeySet};
 use crate::protocol::record::Record;
 
 /// A page ends once it is about this large.
@@ -22,15 +25,19 @@ pub struct Store<V: Value> {
     registry: Registry,
     /// The keys that are dead or will be, by the time after which they are.
     mortal: BTreeSet<(UnixMillis, Key)>,
+    provisional: KeySet,
     bytes: usize,
-    /// Keys that changed since their records were last taken. `None` if nothing is stored.
-    dirty: Option<KeySet>,
+    /// `None` if nothing is stored.
+    journal: Option<Journal>,
+    /// Keys that have changed since somebody last asked. `None` while nobody listens.
+    changes: Option<Vec<Key>>,
 }
 
 /// What the books say of one register.
 #[derive(Clone, Copy, Default)]
 struct Entry {
     dead_after: Option<UnixMillis>,
+    provisional: bool,
     bytes: usize,
 }
 
@@ -41,7 +48,8 @@ impl Entry {
         let index = dead_after.map_or(0, |_| size_of::<(UnixMillis, Key)>() + key.heap_bytes());
         // The map adds a hash and an index to each entry.
         let slot = size_of::<(Key, Register<V>, u64, usize)>();
-        Self { dead_after, bytes: slot + key.heap_bytes() + value.heap_bytes() + index }
+        let bytes = slot + key.heap_bytes() + register.heap_bytes() + index;
+        Self { dead_after, provisional: value.is_provisional(), bytes }
     }
 }
 
@@ -52,7 +60,9 @@ impl<V: Value> Store<V> {
             registry: Registry::new(durable),
             mortal: BTreeSet::new(),
             bytes: 0,
-            dirty: durable.then(KeySet::default),
+            provisional: KeySet::default(),
+            journal: durable.then(Journal::default),
+            changes: None,
         }
     }
 
@@ -91,7 +101,8 @@ impl<V: Value> Store<V> {
                 self.registers.insert(key.clone(), blank);
             }
             self.rebook(key, before.unwrap_or_default(), after);
-            self.mark_dirty(key);
+            self.journal.iter_mut().for_each(|journal| journal.on_change(key));
+            self.changes.iter_mut().for_each(|changes| changes.push(key.clone()));
         }
         result
     }
@@ -99,7 +110,7 @@ impl<V: Value> Store<V> {
     pub fn erase(&mut self, key: &Key) {
         let Some(register) = self.registers.swap_remove(key) else { return };
         self.rebook(key, Entry::of(key, &register), Entry::default());
-        self.mark_dirty(key);
+        self.journal.iter_mut().for_each(|journal| journal.on_erasure(key));
         if self.registers.len() < self.registers.capacity() / 8 {
             self.registers.shrink_to(2 * self.registers.len());
         }
@@ -115,6 +126,24 @@ impl<V: Value> Store<V> {
         self.mortal.iter().take_while(move |(after, _)| *after < now).map(|(_, key)| key)
     }
 
+    /// Every key with its committed value, dead ones too.
+    pub fn values(&self) -> impl Iterator<Item = (&Key, &V)> {
+        self.registers.iter().map(|(key, register)| (key, &register.committed().value))
+    }
+
+    pub fn value(&self, key: &Key) -> Option<&V> {
+        self.registers.get(key).map(|register| &register.committed().value)
+    }
+
+    pub fn provisional_keys(&self) -> impl Iterator<Item = &Key> {
+        self.provisional.iter()
+    }
+
+    /// The keys that changed since the last call, if that one asked to go on `listening`.
+    pub fn take_changes(&mut self, listening: bool) -> Vec<Key> {
+        std::mem::replace(&mut self.changes, listening.then(Vec::new)).unwrap_or_default()
+    }
+
     /// The registers before `place`, or from the end, and where to go on if there are more.
     pub fn page(&self, place: Option<usize>) -> (Vec<(Key, Register<V>)>, Option<usize>) {
         let mut place = self.registers.len().min(place.unwrap_or(usize::MAX));
@@ -124,26 +153,41 @@ impl<V: Value> Store<V> {
             let (key, register) = self.registers.get_index(place).expect("within the length");
             // An accepted change may be as large as any value.
             bytes += register.accepted().map_or(Entry::of(key, register).bytes, |_| PAGE_BYTES);
-            page.push((key.clone(), register.clone()));
+            page.push((key.clone(), register.without_trail()));
         }
         (page, (place > 0).then_some(place))
     }
 
     pub fn is_dirty(&self) -> bool {
-        self.dirty.as_ref().is_some_and(|keys| !keys.is_empty()) || self.registry.is_dirty()
+        self.journal.as_ref().is_some_and(Journal::is_dirty) || self.registry.is_dirty()
     }
 
     pub fn take_records(&mut self, shard: ShardId, records: &mut Vec<Record<V>>) {
-        for key in self.dirty.as_mut().map(std::mem::take).into_iter().flatten() {
-            let register = self.registers.get(&key).cloned();
-            records.push(Record::Register(shard, key, register));
+        let Some(journal) = &mut self.journal else { return };
+        for key in journal.take_dirty() {
+            let register = self.registers.get(&key);
+            journal.record(shard, key, register, records);
         }
         records.extend(self.registry.take_dirty().map(|id| Record::Session(shard, id)));
     }
 
     pub fn restore(&mut self, key: Key, register: Register<V>) {
         self.rebook(&key, Entry::default(), Entry::of(&key, &register));
+        if let Some(journal) =
+            self.journal.as_mut().filter(|_| is_bulky(&register.committed().value))
+        {
+            journal.on_restore::<V>(&key, register.stamp(), None);
+        }
         self.registers.insert(key, register);
+    }
+
+    pub fn restore_patch(&mut self, key: &Key, patch: Patch<V>) {
+        self.journal.iter_mut().for_each(|it| it.on_restore(key, patch.stamp(), Some(&patch)));
+        let register = self.registers.get_mut(key).expect("a patch follows its register");
+        let before = Entry::of(key, register);
+        register.apply_patch(patch);
+        let after = Entry::of(key, register);
+        self.rebook(key, before, after);
     }
 
     fn rebook(&mut self, key: &Key, before: Entry, after: Entry) {
@@ -152,11 +196,10 @@ impl<V: Value> Store<V> {
             before.dead_after.map(|time| self.mortal.remove(&(time, key.clone())));
             after.dead_after.map(|time| self.mortal.insert((time, key.clone())));
         }
-    }
-
-    fn mark_dirty(&mut self, key: &Key) {
-        if let Some(dirty) = &mut self.dirty {
-            dirty.insert(key.clone());
+        match (before.provisional, after.provisional) {
+            (false, true) => _ = self.provisional.insert(key.clone()),
+            (true, false) => _ = self.provisional.swap_remove(key),
+            _ => {}
         }
     }
 }

@@ -2,8 +2,8 @@
 //!
 //! It holds each key at most once for each peer. Losing it is harmless: a majority has every value.
 
-use crate::protocol::data::{Key, KeySet};
 use crate::protocol::ids::{MAX_REPLICAS, ReplicaId};
+use crate::protocol::key::{Key, KeySet};
 use crate::protocol::replicas::ReplicaSet;
 
 #[derive(Clone, Debug, Default)]

@@ -4,10 +4,11 @@
 
 use std::collections::BTreeMap;
 
-use crate::protocol::context::{Context, Ticket};
-use crate::protocol::data::{Command, Key, Value};
+use crate::protocol::context::Context;
+use crate::protocol::data::{Command, Value};
 use crate::protocol::event::Event;
 use crate::protocol::ids::{ComputationId, MAX_REPLICAS, ReplicaId, ShardId};
+use crate::protocol::key::Key;
 use crate::protocol::message::Message;
 use crate::protocol::message::upkeep::{Cursor, Ledger, Page, PageRequest, Upkeep};
 use crate::protocol::replicas::ReplicaSet;
@@ -21,7 +22,7 @@ pub enum Purpose {
     /// To be fit to vote, which takes promises, accepts and the registry too.
     Debt,
     /// To hold every value that was acknowledged before the copy began.
-    Backup(Ticket),
+    Survey,
 }
 
 impl<V: Value> Page<V> {
@@ -131,7 +132,7 @@ impl<V: Value> Copier<V> {
             self.registries[from.index()].extend(page.registry);
         }
         for (key, register) in page.registers {
-            store.with(&key, |mut local| local.merge(register.committed().clone()));
+            store.with(&key, |mut local| local.merge(register.committed().clone().into()));
             if votes_too && register.promised().is_some() {
                 self.open.entry(key).or_default().insert(from, register);
             }

@@ -13,9 +13,10 @@
 
 use super::ground::Ground;
 use crate::protocol::context::Context;
-use crate::protocol::data::{Command, Key, Value};
+use crate::protocol::data::{Command, Value};
 use crate::protocol::event::Event;
 use crate::protocol::ids::{Generation, ReplicaId, ShardId};
+use crate::protocol::key::Key;
 use crate::protocol::message::Message;
 use crate::protocol::message::upkeep::{Ledger, Nominee, Places, Sweep, Upkeep};
 use crate::protocol::record::SweepRecord;

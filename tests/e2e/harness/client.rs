@@ -4,8 +4,8 @@ use std::io::{self, ErrorKind, Read, Write};
 use std::net::{Shutdown, SocketAddr, TcpStream};
 
 use bytes::{Bytes, BytesMut};
+use redis_protocol::resp2;
 use redis_protocol::resp2::types::{BorrowedFrame, BytesFrame};
-use redis_protocol::{resp2, resp3};
 
 use super::PATIENCE;
 
@@ -128,7 +128,7 @@ impl Client {
 
     pub fn try_read_raw(&mut self) -> io::Result<Bytes> {
         loop {
-            if let Some(length) = reply_length(&self.unread)? {
+            if let Some(length) = split_reply(&mut &self.unread[..]).map(<[u8]>::len) {
                 return Ok(self.unread.split_to(length).freeze());
             }
             match self.stream.read(&mut self.chunk) {
@@ -141,19 +141,24 @@ impl Client {
     }
 }
 
-/// The length of the first reply in `bytes`, once all of it is there.
-fn reply_length(bytes: &[u8]) -> io::Result<Option<usize>> {
-    // An error may quote a binary argument, and the decoders insist on UTF-8.
-    if bytes.first().is_none_or(|&kind| kind == b'-') {
-        return Ok(memchr::memchr(b'\n', bytes).map(|end| end + 1));
+/// Takes the first reply off `bytes`, in either dialect, once all of it is there.
+///
+/// An error may quote a binary argument, and the decoders of `redis-protocol` insist on UTF-8.
+pub fn split_reply<'a>(bytes: &mut &'a [u8]) -> Option<&'a [u8]> {
+    let (mut end, mut missing) = (0, 1);
+    while missing > 0 {
+        let line = &bytes[end..][..memchr::memchr(b'\n', &bytes[end..])? + 1];
+        let count = || str::from_utf8(&line[1..]).unwrap().trim_end().parse::<usize>().ok();
+        (end, missing) = (end + line.len(), missing - 1);
+        match line[0] {
+            b'$' | b'=' => end += count().map_or(0, |length| length + 2),
+            b'*' | b'~' | b'>' => missing += count().unwrap_or(0),
+            b'%' => missing += 2 * count().unwrap(),
+            _ => {}
+        }
+        bytes.get(..end)?;
     }
-    resp2::decode::decode_range(bytes)
-        .map(|frame| frame.map(|(_, length)| length))
-        .or_else(|_| {
-            resp3::decode::complete::decode_range(bytes)
-                .map(|frame| frame.map(|(_, length)| length))
-        })
-        .map_err(io::Error::other)
+    bytes.split_off(..end)
 }
 
 impl Reply {
@@ -173,6 +178,17 @@ impl Reply {
     pub fn error(&self) -> &str {
         let Self::Error(text) = self else { panic!("{self:?} is not an error") };
         text
+    }
+
+    #[track_caller]
+    pub fn items(&self) -> &[Self] {
+        let Self::Array(items) = self else { panic!("{self:?} is not an array") };
+        items
+    }
+
+    #[track_caller]
+    pub fn texts(&self) -> Vec<&str> {
+        self.items().iter().map(Self::text).collect()
     }
 
     /// The first word of an error, such as `NOQUORUM`.

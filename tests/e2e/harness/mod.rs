@@ -14,7 +14,7 @@ mod redis;
 use std::thread;
 use std::time::{Duration, Instant};
 
-pub use client::{Client, Info, Reply, encode};
+pub use client::{Client, Info, Reply, encode, split_reply};
 pub use cluster::{Cluster, Fault, Replica};
 pub use load::{Load, Record, assert_counted_exactly_once};
 pub use port::Port;

@@ -46,6 +46,12 @@ impl Process {
         line.split_whitespace().nth(1).unwrap().parse::<u64>().unwrap() >> 10
     }
 
+    /// By `write` and its like, which leaves out what is sent on sockets.
+    pub fn bytes_written(&self) -> u64 {
+        let counts = fs::read_to_string(format!("/proc/{}/io", self.pid())).unwrap();
+        counts.lines().find_map(|line| line.strip_prefix("wchar: ")).unwrap().parse().unwrap()
+    }
+
     pub fn is_running(&mut self) -> bool {
         self.child.try_wait().unwrap().is_none()
     }

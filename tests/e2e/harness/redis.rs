@@ -20,6 +20,15 @@ impl RedisServer {
             Command::new("redis-server")
                 .args(["--bind", "127.0.0.1", "--port", &port.number().to_string()])
                 .args(["--save", "", "--appendonly", "no"])
+                // So that a short wait ends promptly, and a hash keeps its order whatever it holds.
+                .args([
+                    "--hz",
+                    "500",
+                    "--hash-max-listpack-value",
+                    "65536",
+                    "--zset-max-listpack-value",
+                    "65536",
+                ])
                 .current_dir(&directory),
         );
         wait_until("redis-server listens", || Client::connect(port.address()).is_ok());

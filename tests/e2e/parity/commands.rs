@@ -5,42 +5,20 @@
 
 use fastrand::Rng;
 
+use super::templates::*;
+
 pub type Command = Vec<Vec<u8>>;
-
-const ONE_KEY: &str = "GET key; GET key; SET key value; SET key integer; SET key float; \
-    SET key value ?set-option ?set-option ?set-option; SET key integer set-option; \
-    SETNX key value; SETEX key seconds value; PSETEX key milliseconds value; GETSET key value; \
-    GETDEL key; GETEX key ?set-option ?set-option; APPEND key value; STRLEN key; \
-    GETRANGE key integer integer; SUBSTR key integer integer; SETRANGE key offset value; \
-    INCR key; DECR key; INCRBY key integer; DECRBY key integer; INCRBYFLOAT key float; \
-    INCRBYFLOAT key integer; DEL key; TYPE key; EXISTS key; PERSIST key; \
-    EXPIRE key seconds ?guard ?guard; PEXPIRE key milliseconds ?guard ?guard; \
-    EXPIREAT key at-second ?guard ?guard; PEXPIREAT key at-millisecond ?guard ?guard; \
-    TTL key; PTTL key; EXPIRETIME key; PEXPIRETIME key";
-
-const OTHER: &str = "MGET key ?key ?key; MSET key value; MSET key value key integer ?key; \
-    DEL key key ?key; UNLINK key ?key; EXISTS key key ?key; PING ?value; ECHO value; \
-    nonsense ?value ?value ?value; CLIENT nonsense ?value; CLIENT GETNAME; client|id; \
-    CLIENT NO-EVICT switch; CLIENT KILL filter nonsense; CLIENT LIST TYPE nonsense; \
-    CLIENT LIST ID nonsense; CONFIG GET setting; CONFIG nonsense; AUTH ?user value; \
-    WAIT nonsense 0; WAIT 0 -1; WAIT 0 nonsense; COMMAND INFO nonsense; COMMAND DOCS nonsense; \
-    COMMAND GETKEYS name key ?value ?key; COMMAND LIST FILTERBY PATTERN pattern";
-
-const SESSION: &str = "SELECT database; SELECT database; SELECT integer; RESET; HELLO; \
-    HELLO version; HELLO version; HELLO version ?hello-option ?hello-option; CLIENT SETNAME value";
-
-const ODD_INTEGERS: &str = "9223372036854775807; -9223372036854775808; 9223372036854775806; \
-    9223372036854775808; 4294967296; -0; +1; 01; 1.0; 1e3; 0x10; -; one; ";
-
-const ODD_FLOATS: &str = "inf; -Infinity; nan; 1e4932; 1.2e4932; -1e4932; 1e-4950; 1e-4951; \
-    .5; 5.; .; +1.5; -0; 1e; 1e+2; 0x; 0x.8; 0x1p-1; 0x1p; 1_0; 1,5; 0e999999999999; infinit; ";
-
-/// None of these is a short time to live.
-const ODD_TIMES: &str = "0; -1; -9223372036854775808; -9223372036854776; 9223372036854775808; \
-    1.5; soon; ";
 
 pub fn words(line: &str) -> Command {
     line.split(' ').map(Vec::from).collect()
+}
+
+/// Shortened, these would describe the server, pick at random, or wait for long.
+fn can_lose_a_word(name: &[u8]) -> bool {
+    let random = name == b"SPOP" || name.get(1..5) == Some(b"RAND");
+    !(random
+        || name.starts_with(b"B")
+        || matches!(name, b"COMMAND" | b"CLIENT" | b"ROLE" | b"SCAN" | b"SSCAN"))
 }
 
 pub struct Generator {
@@ -56,11 +34,21 @@ impl Generator {
     }
 
     pub fn command(&mut self) -> Command {
-        let templates = if self.rng.u8(..5) == 0 { OTHER } else { ONE_KEY };
+        let templates = match self.rng.u8(..100) {
+            0..25 => ONE_KEY,
+            25..35 => OTHER,
+            35..47 => HASHES,
+            47..63 => LISTS,
+            63..75 => SETS,
+            _ => SORTED_SETS,
+        };
+        self.one_of(templates)
+    }
+
+    pub fn one_of(&mut self, templates: &'static str) -> Command {
         let mut command = self.fill_one_of(templates);
         match self.rng.u8(..40) {
-            // Alone, these would describe the server.
-            0 if command.len() > 1 && !matches!(&command[0][..], b"COMMAND" | b"CLIENT") => {
+            0 if command.len() > 1 && can_lose_a_word(&command[0]) => {
                 command.pop();
             }
             1 => command.push(b"extra".into()),
@@ -105,30 +93,19 @@ impl Generator {
         if let Some(placeholder) = placeholder.strip_prefix('?') {
             return if self.rng.bool() { self.fill(placeholder) } else { Vec::new() };
         }
-        let templates = match placeholder {
-            "set-option" => {
-                "NX; xx; GET; KEEPTTL; PERSIST; EX seconds; px milliseconds; EXAT at-second; \
-                 PXAT at-millisecond; EX 9223372036854776; PX 9223372036854775807; nonsense"
-            }
-            "guard" => "NX; XX; GT; LT; gt; lt; nonsense",
-            "hello-option" => "AUTH user value; SETNAME value; nonsense",
-            "version" => "2; 3; 3; 3; 4; nonsense",
-            "user" => "default; default; nonsense",
-            "database" => "0; 0; 1; 15; 16",
-            "switch" => "on; OFF; nonsense",
-            "filter" => "ID; TYPE; USER; SKIPME; ADDR; nonsense",
-            "setting" => "save; appendonl?; databases; maxmemory; [c-e]atabase*; nonsense",
-            "pattern" => "getr*; P?NG; config|g*",
-            "name" => "GET; MSET; DEL; EXPIRE; PING; nonsense",
-            _ => return vec![self.word(placeholder)],
-        };
-        self.fill_one_of(templates)
+        match choices(placeholder) {
+            Some(templates) => self.fill_one_of(templates),
+            None => vec![self.word(placeholder)],
+        }
     }
 
     fn word(&mut self, placeholder: &'static str) -> Vec<u8> {
         let odd = self.rng.u8(..6) == 0;
         let text = match placeholder {
+            "key" if odd => format!("{}:0", self.pick("hash; list; set; zset")),
             "key" => return self.rng.choice(&self.keys).unwrap().clone(),
+            "hash" | "list" | "set" | "zset" if self.rng.u8(..12) == 0 => return self.word("key"),
+            "hash" | "list" | "set" | "zset" => format!("{placeholder}:{}", self.rng.u8(..2)),
             "value" if odd => return (0..self.rng.usize(..200)).map(|_| self.rng.u8(..)).collect(),
             "value" => (0..self.rng.usize(..14)).map(|_| self.rng.digit(12)).collect(),
             "nonsense" => self.pick("bogus; bo\r\ngus; b\0gus; \u{e9}").to_owned(),

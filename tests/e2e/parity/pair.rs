@@ -1,7 +1,8 @@
 //! Sends each command to both servers, and compares the bytes that come back.
 
 use super::commands::Command;
-use crate::harness::{Client, Cluster, PATIENCE, RedisServer, encode};
+use super::likeness::agree;
+use crate::harness::{Client, Cluster, RedisServer, encode};
 
 pub struct Servers {
     pub redis: RedisServer,
@@ -14,6 +15,8 @@ pub struct Pair {
     redis: Client,
     replicas: Vec<Client>,
     history: Vec<String>,
+    /// The commands that the next `EXEC` answers for.
+    queued: Vec<Command>,
 }
 
 #[derive(Clone, Copy)]
@@ -24,13 +27,13 @@ pub enum Form {
 
 impl Servers {
     pub fn start() -> Self {
-        Self { redis: RedisServer::start(), cluster: Cluster::start(3) }
+        Self { redis: RedisServer::start(), cluster: Cluster::start_with(3, &["--workers", "2"]) }
     }
 
     /// `seed` is reported with a difference.
     pub fn connect(&self, seed: u64) -> Pair {
         let replicas = self.cluster.ids().map(|id| self.cluster.client(id)).collect();
-        Pair { seed, redis: self.redis.client(), replicas, history: Vec::new() }
+        Pair { seed, redis: self.redis.client(), replicas, history: Vec::new(), queued: Vec::new() }
     }
 }
 
@@ -45,12 +48,22 @@ impl Pair {
             let (expected, actual) = (self.redis.read_raw(), self.replicas[0].read_raw());
             self.history.push(format!("{} -> {expected:?}", inline(command)));
             assert!(
-                agree(command, &expected, &actual),
+                agree(command, &self.queued, &expected, &actual),
                 "seed {}: Redis answered\n{}\nbut our last answer was {actual:?}",
                 self.seed,
                 self.history[self.history.len().saturating_sub(40)..].join("\n"),
             );
+            if expected == "+QUEUED\r\n" {
+                self.queued.push(command.clone());
+            } else if command[0].eq_ignore_ascii_case(b"MULTI") && expected == "+OK\r\n" {
+                self.queued.clear();
+            }
         }
+    }
+
+    /// Makes the next burst go to the same replica as the last.
+    pub fn stay(&mut self) {
+        self.replicas.rotate_right(1);
     }
 
     /// For a command that changes the session, and that may be repeated.
@@ -75,33 +88,4 @@ fn inline(command: &Command) -> String {
         escaped => format!("\"{escaped}\""),
     };
     command.iter().map(quote).collect::<Vec<_>>().join(" ")
-}
-
-fn agree(command: &Command, expected: &[u8], actual: &[u8]) -> bool {
-    let close = |tolerance: u128| match (time(expected), time(actual)) {
-        (Some(expected), Some(actual)) => u128::from(expected.abs_diff(actual)) <= tolerance,
-        _ => false,
-    };
-    expected == actual
-        || match &command[0].to_ascii_uppercase()[..] {
-            // The two servers read the clock at different moments.
-            b"TTL" | b"EXPIRETIME" => close(PATIENCE.as_secs().into()),
-            b"PTTL" | b"PEXPIRETIME" => close(PATIENCE.as_millis()),
-            b"HELLO" => without_identity(expected) == without_identity(actual),
-            _ => false,
-        }
-}
-
-/// An integer reply that is not one of the negative codes.
-fn time(reply: &[u8]) -> Option<u64> {
-    str::from_utf8(reply).ok()?.strip_prefix(':')?.trim_end().parse().ok()
-}
-
-/// The lines of `HELLO`'s reply, less the client's id.
-fn without_identity(reply: &[u8]) -> Vec<&[u8]> {
-    let mut lines: Vec<_> = reply.split(|&byte| byte == b'\n').collect();
-    if let Some(label) = lines.iter().position(|line| line == b"id\r") {
-        lines.remove(label + 1);
-    }
-    lines
 }

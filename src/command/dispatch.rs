@@ -1,0 +1,53 @@
+//! Whether a connection may run a command now, must queue it, or is refused.
+
+use super::spec::Flag;
+use super::{Call, Plan, Session, errors, multi};
+use crate::resp::Reply;
+
+/// What a RESP2 connection can still send once it has subscribed.
+const FOR_SUBSCRIBERS: [&str; 7] =
+    ["subscribe", "unsubscribe", "psubscribe", "punsubscribe", "ping", "quit", "reset"];
+
+pub fn dispatch(session: &mut Session, call: Result<Call, Reply>) -> Plan {
+    let call = match call {
+        Ok(call) => call,
+        Err(refusal) => {
+            let is_exec = refusal == errors::wrong_arity("exec");
+            return refuse(session, is_exec, refusal);
+        }
+    };
+    session.client.record(call.row.number);
+    match admit(session, &call) {
+        Err(refusal) => refuse(session, call.spec().name == "exec", refusal),
+        Ok(()) if multi::is_queued(session, &call) => Plan::Reply(multi::queue(session, call)),
+        Ok(()) => call.plan(session).unwrap_or_else(Plan::Reply),
+    }
+}
+
+fn refuse(session: &mut Session, is_exec: bool, refusal: Reply) -> Plan {
+    Plan::Reply(if is_exec {
+        multi::refuse_exec(session, refusal)
+    } else {
+        multi::refuse(session, refusal)
+    })
+}
+
+fn admit(session: &Session, call: &Call) -> Result<(), Reply> {
+    let spec = call.spec();
+    if let Some(why) = session.status.loading()
+        && !spec.has(Flag::Loading)
+    {
+        return Err(errors::formatted(format!("LOADING {why}")));
+    }
+    if session.status.is_full() && spec.has(Flag::Denyoom) {
+        return Err(errors::OUT_OF_MEMORY);
+    }
+    if session.only_listens() && !FOR_SUBSCRIBERS.contains(&spec.name) {
+        return Err(errors::formatted(format!(
+            "ERR Can't execute '{}': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET \
+             are allowed in this context",
+            spec.name
+        )));
+    }
+    Ok(())
+}

@@ -1,0 +1,108 @@
+//! Commands on all the keys of a database. None is atomic: each goes through the shards in turn.
+
+use std::ops::Range;
+
+use super::args::Args;
+use super::scope::Scope;
+use super::{Call, Plan, Session, errors};
+use crate::glob::Glob;
+use crate::limits;
+use crate::protocol::{Failure, Key, ShardId, Store};
+use crate::resp::Reply;
+use crate::step::Step;
+use crate::task::Port;
+use crate::transaction::listing::{self, Census};
+use crate::transaction::look;
+use crate::value::Value;
+
+/// A flush gives this many keys the time of one request.
+const REMOVALS_AT_ONCE: usize = 4096;
+
+pub fn keys(scope: &mut Scope, mut args: Args) -> Result<Reply, Reply> {
+    let keys = scope.desk.list(scope.database, Glob::new(args.word()?)?);
+    Ok(Reply::Array(keys.iter().map(|key| Reply::bulk(key.name())).collect()))
+}
+
+pub fn dbsize(session: &mut Session, _: Call) -> Result<Plan, Reply> {
+    let database = session.database();
+    Ok(Plan::task(async move |port| {
+        let mut count = 0;
+        let add = async |found: Vec<_>| {
+            count += found.len();
+            Ok(())
+        };
+        listing::each_shard(&port, move |key| key.space() == database, add).await?;
+        Ok(Reply::count(count))
+    }))
+}
+
+pub fn dbsize_nested(scope: &mut Scope, _: Args) -> Result<Reply, Reply> {
+    Ok(Reply::count(scope.desk.list(scope.database, Glob::everything()).len()))
+}
+
+pub fn randomkey(session: &mut Session, _: Call) -> Result<Plan, Reply> {
+    let (database, mut shards) = (session.database(), ShardId::all().collect::<Vec<_>>());
+    fastrand::shuffle(&mut shards);
+    Ok(Plan::task(async move |port| {
+        let look = move |store: &Store<Value>, now| {
+            Census::of(store.values().filter(|it| it.0.space() == database), now)
+        };
+        for shard in shards {
+            let found = port.survey(shard, true, look).await?.resolve(&port).await?;
+            if let Some((key, _)) = fastrand::choice(found) {
+                return Ok(Reply::bulk(key.name()));
+            }
+            port.renew();
+        }
+        Ok(Reply::Null)
+    }))
+}
+
+pub fn randomkey_nested(scope: &mut Scope, _: Args) -> Result<Reply, Reply> {
+    let keys = scope.desk.list(scope.database, Glob::everything());
+    let chosen = fastrand::Rng::with_seed(scope.seed).choice(keys);
+    Ok(chosen.map_or(Reply::Null, |key| Reply::bulk(key.name())))
+}
+
+pub fn check_flush_mode(mut args: Args) -> Result<(), Reply> {
+    let known = args.keyword().is_none_or(|mode| matches!(mode.upper(), b"SYNC" | b"ASYNC"));
+    if known && args.len() == 0 { Ok(()) } else { Err(errors::SYNTAX) }
+}
+
+fn flushed(args: Args, database: u8) -> Result<Range<u8>, Reply> {
+    let databases =
+        if args.command == "flushall" { 0..limits::DATABASES } else { database..database + 1 };
+    check_flush_mode(args).map(|()| databases)
+}
+
+pub fn flush(session: &mut Session, call: Call) -> Result<Plan, Reply> {
+    let databases = flushed(call.args(), session.database())?;
+    let wanted = move |key: &Key| databases.contains(&key.space());
+    Ok(Plan::task(async |port| remove_all(&port, wanted).await.map(|()| Reply::OK)))
+}
+
+pub fn flush_nested(scope: &mut Scope, args: Args) -> Result<Reply, Reply> {
+    for database in flushed(args, scope.database)? {
+        for key in scope.desk.list(database, Glob::everything()) {
+            scope.desk.draft(key).remove();
+        }
+    }
+    Ok(Reply::OK)
+}
+
+pub async fn remove_all(
+    port: &Port,
+    wanted: impl Fn(&Key) -> bool + Clone + Send + 'static,
+) -> Result<(), Failure> {
+    let mut began = false;
+    let remove = async |found: Vec<(Key, _)>| {
+        for part in found.chunks(REMOVALS_AT_ONCE) {
+            began = true;
+            look(port, part.iter().map(|(key, _)| key.clone()).collect(), || Step::Remove).await?;
+            port.renew();
+        }
+        Ok(())
+    };
+    let result = listing::each_shard(port, wanted, remove).await;
+    result.map_err(|failure| if began { Failure::Uncertain } else { failure })
+}

@@ -1,0 +1,79 @@
+//! `ONCE`: a command and its receipt, written in one transaction.
+
+use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::Xxh3;
+
+use super::args::Args;
+use super::data::expiry::{Scale, When};
+use super::scope::{Alone, Scope, key};
+use super::{Call, Plan, Session, errors};
+use crate::limits;
+use crate::protocol::Key;
+use crate::resp::Reply;
+use crate::step::Interruption;
+use crate::step::spaces::RECEIPTS;
+use crate::transaction::Access;
+
+/// Part of the disk format.
+#[derive(Serialize, Deserialize)]
+struct Receipt {
+    command: u128,
+    reply: Reply,
+}
+
+fn parse(mut args: Args) -> Result<(Key, When, Call), Reply> {
+    let receipt = key(RECEIPTS, args.word()?)?;
+    let expiry = Scale::Px.parse_positive(args.command, args.word()?)?;
+    let call = Call::resolve(args.collect())?;
+    if !call.spec().can_nest() || call.spec().name == "once" {
+        return Err(errors::formatted(format!("ERR ONCE cannot run '{}'", call.spec().name)));
+    }
+    Ok((receipt, expiry, call))
+}
+
+pub fn plan(session: &mut Session, call: Call) -> Result<Plan, Reply> {
+    let (receipt, _, inner) = parse(call.args())?;
+    let keys = [vec![receipt], inner.keys(session.database())?].concat();
+    Ok(Plan::transaction(Alone::new(session, call), keys, Access::Writes))
+}
+
+pub fn once(scope: &mut Scope, args: Args) -> Result<Reply, Reply> {
+    let (key, expiry, call) = parse(args)?;
+    let command = fingerprint(scope.database, &call);
+    if let Some(stored) = scope.desk.draft(key.clone()).string()? {
+        let receipt: Receipt = postcard::from_bytes(stored).expect("only ONCE writes receipts");
+        let mismatch = Reply::error("ERR this ONCE id was used for another command");
+        return if receipt.command == command { Ok(receipt.reply) } else { Err(mismatch) };
+    } else if scope.status.is_full() {
+        return Err(errors::OUT_OF_MEMORY);
+    }
+    let database = scope.database;
+    scope.lacks_script = false;
+    let receipt = Receipt { command, reply: scope.run(&call) };
+    scope.database = database;
+    match &receipt.reply {
+        // The client's answer to this is to load the script and ask again.
+        _ if scope.lacks_script => {}
+        reply if reply.weight() > limits::VALUE_BYTES => {
+            let refusal = Reply::error("ERR the reply is too large for ONCE to keep");
+            scope.desk.interrupt(Interruption::Refused(refusal));
+        }
+        _ => {
+            let draft = scope.desk.draft(key);
+            draft.set_string(
+                postcard::to_stdvec(&receipt).expect("a reply can be encoded")[..].into(),
+            );
+            draft.set_deadline(Some(expiry.deadline(draft.now())));
+        }
+    }
+    Ok(receipt.reply)
+}
+
+fn fingerprint(database: u8, call: &Call) -> u128 {
+    let mut hasher = Xxh3::new();
+    for word in [&[database], call.spec().name.as_bytes()].into_iter().chain(call.args()) {
+        hasher.update(&(word.len() as u64).to_le_bytes());
+        hasher.update(word);
+    }
+    hasher.digest128()
+}

@@ -1,0 +1,73 @@
+//! What must be done about a request.
+
+use std::pin::Pin;
+use std::sync::Arc;
+
+use super::errand::Errand;
+use super::op::Op;
+use super::session::Session;
+use crate::protocol::{Class, Failure, Key};
+use crate::resp::Reply;
+use crate::step::{Body, Desk};
+use crate::task::Port;
+use crate::transaction::{Access, Transaction};
+
+pub enum Plan {
+    /// Nothing is left to do but answer.
+    Reply(Reply),
+    /// The operation's output is the answer, unless it meets an intent.
+    One(Key, Op),
+    Task(Start),
+    /// Its outcome is the answer.
+    Errand(Errand),
+}
+
+type Start = Box<dyn FnOnce(Port) -> Pin<Box<dyn Future<Output = Result<Done, Failure>>>>>;
+
+/// What a task ends with.
+pub struct Done {
+    pub reply: Reply,
+    pub then: Option<Sequel>,
+}
+
+type Sequel = Box<dyn FnOnce(&mut Session)>;
+
+impl Plan {
+    pub(super) fn task<D: Into<Done>>(
+        work: impl AsyncFnOnce(Port) -> Result<D, Failure> + 'static,
+    ) -> Self {
+        Self::Task(start(work))
+    }
+
+    pub(super) fn transaction(body: impl Body + 'static, keys: Vec<Key>, access: Access) -> Self {
+        Self::Task(transaction(body, keys, access))
+    }
+}
+
+/// For an operation that has met an intent.
+pub fn retry(key: Key, op: Op) -> Start {
+    let access = if op.class() == Class::Read { Access::Reads } else { Access::Writes };
+    transaction(Retry(key.clone(), op), vec![key], access)
+}
+
+fn transaction(body: impl Body + 'static, keys: Vec<Key>, access: Access) -> Start {
+    start(async move |port| Transaction::new(&port, Arc::new(body), keys, access).run().await)
+}
+
+fn start<D: Into<Done>>(work: impl AsyncFnOnce(Port) -> Result<D, Failure> + 'static) -> Start {
+    Box::new(|port| Box::pin(async { work(port).await.map(Into::into) }))
+}
+
+impl From<Reply> for Done {
+    fn from(reply: Reply) -> Self {
+        Self { reply, then: None }
+    }
+}
+
+struct Retry(Key, Op);
+
+impl Body for Retry {
+    fn run(&self, desk: &mut Desk) -> Reply {
+        self.1.run(desk.draft(self.0.clone()))
+    }
+}

@@ -1,0 +1,119 @@
+//! Runs commands inside a transaction: one on several keys, or those of `MULTI`, a script or `ONCE`.
+
+use std::sync::Arc;
+
+use super::args::Args;
+use super::call::operation;
+use super::spec::{Flag, Handler};
+use super::{Call, Session, errors};
+use crate::limits;
+use crate::protocol::Key;
+use crate::resp::Reply;
+use crate::status::Status;
+use crate::step::{Body, Desk};
+use crate::value::Draft;
+
+pub struct Scope<'s, 'd> {
+    pub desk: &'s mut Desk<'d>,
+    pub status: &'s Status,
+    pub database: u8,
+    /// For `math.random`. It is the same in each run, so that a script names the same keys again.
+    pub seed: u64,
+    /// Set by an `EVALSHA` that found nothing to run.
+    pub lacks_script: bool,
+}
+
+pub fn key(database: u8, name: &[u8]) -> Result<Key, Reply> {
+    if name.len() > limits::KEY_BYTES {
+        Err(errors::KEY_TOO_LONG)
+    } else {
+        Ok(Key::new(database, name))
+    }
+}
+
+impl Scope<'_, '_> {
+    pub fn draft(&mut self, name: &[u8]) -> Result<&mut Draft, Reply> {
+        Ok(self.desk.draft(key(self.database, name)?))
+    }
+
+    /// The call must be one that can nest.
+    pub fn run(&mut self, call: &Call) -> Reply {
+        self.try_run(call).unwrap_or_else(|error| error)
+    }
+
+    fn try_run(&mut self, call: &Call) -> Result<Reply, Reply> {
+        let (spec, mut args) = (call.spec(), call.args());
+        match (spec.handler, spec.nested) {
+            (Handler::Atomic(run), _) | (_, Some(run)) => run(self, args),
+            (Handler::OneKey(parse), _) => {
+                let (key, op) = operation(self.database, parse, args)?;
+                Ok(op.run(self.desk.draft(key)))
+            }
+            (Handler::OnDraft(run), _) => run(self.draft(args.word()?)?, args),
+            (Handler::EachKey(step, ..), _) if !args.len().is_multiple_of(step) => {
+                Err(errors::wrong_arity(spec.name))
+            }
+            (Handler::EachKey(step, parse, gather), _) => {
+                let parts = std::iter::from_fn(|| args.split_off(step));
+                let parts = parts.map(|part| operation(self.database, parse, part));
+                let parts = parts.collect::<Result<Vec<_>, _>>()?.into_iter();
+                Ok(gather.reply(parts.map(|(key, op)| op.run(self.desk.draft(key))).collect()))
+            }
+            _ => unreachable!("{} cannot nest", spec.name),
+        }
+    }
+
+    /// Refuses a command that adds data, if the replica is full.
+    pub fn check_memory(&self, call: &Call) -> Result<(), Reply> {
+        let refused = call.spec().has(Flag::Denyoom) && self.status.is_full();
+        if refused { Err(errors::OUT_OF_MEMORY) } else { Ok(()) }
+    }
+}
+
+/// What a body needs to make a scope.
+pub struct Setting {
+    status: Arc<Status>,
+    database: u8,
+    seed: u64,
+}
+
+impl Setting {
+    pub fn of(session: &Session) -> Self {
+        Self {
+            status: session.status.clone(),
+            database: session.database(),
+            seed: fastrand::u64(..),
+        }
+    }
+
+    pub fn scope<'s, 'd>(&'s self, desk: &'s mut Desk<'d>) -> Scope<'s, 'd> {
+        Scope {
+            desk,
+            status: &self.status,
+            database: self.database,
+            seed: self.seed,
+            lacks_script: false,
+        }
+    }
+}
+
+/// A transaction of one command.
+pub struct Alone(Setting, Call);
+
+impl Alone {
+    pub fn new(session: &Session, call: Call) -> Self {
+        Self(Setting::of(session), call)
+    }
+}
+
+impl Body for Alone {
+    fn run(&self, desk: &mut Desk) -> Reply {
+        self.0.scope(desk).run(&self.1)
+    }
+}
+
+/// `SELECT`, in a script, which it does not outlast.
+pub fn select(scope: &mut Scope, mut args: Args) -> Result<Reply, Reply> {
+    scope.database = args.database()?;
+    Ok(Reply::OK)
+}

@@ -1,0 +1,71 @@
+//! What the running script may still use, and the rest of the state that lasts for one run.
+
+use std::cell::Cell;
+use std::time::Instant;
+
+use crate::resp::Version;
+
+#[derive(Clone, Copy)]
+pub struct Budget {
+    pub until: Instant,
+    pub bytes: usize,
+}
+
+/// It ends a run whatever the script does to catch it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Overrun {
+    Time,
+    Memory,
+}
+
+thread_local! {
+    static BUDGET: Cell<Option<Budget>> = const { Cell::new(None) };
+    static OVERRUN: Cell<Option<Overrun>> = const { Cell::new(None) };
+    /// The dialect in which `redis.call` answers.
+    pub static DIALECT: Cell<Version> = const { Cell::new(Version::Resp2) };
+    /// The state of `math.random`.
+    pub static SEED: Cell<u64> = const { Cell::new(0) };
+}
+
+pub fn begin(budget: Budget, seed: u64) {
+    BUDGET.set(Some(budget));
+    DIALECT.set(Version::Resp2);
+    SEED.set(seed);
+}
+
+pub fn end() -> Option<Overrun> {
+    BUDGET.set(None);
+    OVERRUN.take()
+}
+
+pub fn overrun<T>(overrun: Overrun) -> mlua::Result<T> {
+    OVERRUN.set(OVERRUN.get().or(Some(overrun)));
+    Err(mlua::Error::runtime("the script is past its limits"))
+}
+
+pub fn check_time() -> mlua::Result<()> {
+    let late = OVERRUN.get().is_some() || BUDGET.get().is_some_and(|it| Instant::now() > it.until);
+    if late { overrun(Overrun::Time) } else { Ok(()) }
+}
+
+/// Counts the work and the memory of something that is built outside the interpreter.
+#[derive(Default)]
+pub struct Meter {
+    steps: usize,
+    bytes: usize,
+}
+
+impl Meter {
+    pub fn step(&mut self) -> mlua::Result<()> {
+        self.steps += 1;
+        if self.steps.is_multiple_of(1024) { check_time() } else { Ok(()) }
+    }
+
+    pub fn allocate(&mut self, bytes: usize) -> mlua::Result<()> {
+        self.bytes = self.bytes.saturating_add(bytes);
+        if BUDGET.get().is_some_and(|budget| self.bytes > budget.bytes) {
+            return overrun(Overrun::Memory);
+        }
+        self.step()
+    }
+}

@@ -1,0 +1,254 @@
+//! Lua's patterns, matched with an eye on the clock and a bound on the stack.
+
+use mlua::{Error, IntoLua, Lua, LuaString, MultiValue, Result, Value};
+
+use super::budget::{self, Meter};
+
+const MAX_CAPTURES: usize = 32;
+const MAX_DEPTH: usize = 200;
+const SPECIALS: &[u8] = b"^$*+?.([%-";
+
+/// `string.find`: where the match begins and ends, and then its captures. Unless `plain` says, a pattern
+/// with nothing special in it is plain.
+pub fn find(
+    lua: &Lua,
+    (text, pattern, start, plain): (LuaString, LuaString, Option<f64>, Option<bool>),
+) -> Result<MultiValue> {
+    budget::check_time()?;
+    let (text, pattern, start) = (text.as_bytes(), pattern.as_bytes(), start.unwrap_or(1.0) as i64);
+    let length = text.len() as i64;
+    let start =
+        if start < 0 { length.saturating_add(start) } else { start - 1 }.clamp(0, length) as usize;
+    let mut matcher =
+        Matcher { text: &text, captures: Vec::new(), depth: 0, meter: Meter::default() };
+    let found = if plain.unwrap_or_else(|| !pattern.iter().any(|byte| SPECIALS.contains(byte))) {
+        memchr::memmem::find(&text[start..], &pattern)
+            .map(|at| (start + at, start + at + pattern.len()))
+    } else {
+        matcher.search(start, &pattern)?
+    };
+    let Some((first, end)) = found else { return Ok([Value::Nil].into_iter().collect()) };
+    let captures = matcher.captures.iter().map(|capture| match *capture {
+        Capture::Position(at) => (at + 1).into_lua(lua),
+        Capture::Closed(from, to) => lua.create_string(&text[from..to]).map(Value::String),
+        Capture::Open(_) => Err(Error::runtime("unfinished capture")),
+    });
+    [first + 1, end].into_iter().map(|place| place.into_lua(lua)).chain(captures).collect()
+}
+
+#[derive(Clone, Copy)]
+enum Capture {
+    Position(usize),
+    Open(usize),
+    Closed(usize, usize),
+}
+
+struct Matcher<'a> {
+    text: &'a [u8],
+    captures: Vec<Capture>,
+    depth: usize,
+    meter: Meter,
+}
+
+/// Where the match ends, if there is one.
+type End = Result<Option<usize>>;
+
+impl Matcher<'_> {
+    fn search(&mut self, start: usize, pattern: &[u8]) -> Result<Option<(usize, usize)>> {
+        let anchored = pattern.strip_prefix(b"^");
+        for first in start..=if anchored.is_some() { start } else { self.text.len() } {
+            if let Some(end) = self.attempt(first, anchored.unwrap_or(pattern))? {
+                return Ok(Some((first, end)));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Leaves the captures as they were, unless it matches.
+    fn attempt(&mut self, at: usize, pattern: &[u8]) -> End {
+        self.depth += 1;
+        if self.depth > MAX_DEPTH {
+            return Err(Error::runtime("pattern too complex"));
+        }
+        let end = self.run(at, pattern);
+        self.depth -= 1;
+        end
+    }
+
+    fn run(&mut self, mut at: usize, mut pattern: &[u8]) -> End {
+        loop {
+            self.meter.step()?;
+            let next = match pattern {
+                [] => return Ok(Some(at)),
+                [b'$'] => return Ok((at == self.text.len()).then_some(at)),
+                [b'(', b')', rest @ ..] => return self.open(Capture::Position(at), at, rest),
+                [b'(', rest @ ..] => return self.open(Capture::Open(at), at, rest),
+                [b')', rest @ ..] => return self.close(at, rest),
+                [b'%', b'b', open, close, rest @ ..] => {
+                    self.balanced(at, *open, *close)?.zip(Some(rest))
+                }
+                [b'%', b'b', ..] => return Err(Error::runtime("unbalanced pattern")),
+                [b'%', b'f', rest @ ..] => self.frontier(at, rest)?,
+                [b'%', digit @ b'0'..=b'9', rest @ ..] => {
+                    self.repeat_of(at, *digit)?.zip(Some(rest))
+                }
+                _ => match split_class(pattern)? {
+                    (class, [mark @ (b'?' | b'*' | b'+' | b'-'), rest @ ..]) => {
+                        return self.repeated(at, class, *mark, rest);
+                    }
+                    (class, rest) => self.fits(at, class)?.then_some((at + 1, rest)),
+                },
+            };
+            let Some(next) = next else { return Ok(None) };
+            (at, pattern) = next;
+        }
+    }
+
+    fn repeated(&mut self, at: usize, class: &[u8], mark: u8, rest: &[u8]) -> End {
+        let mut count = 0;
+        if mark == b'-' {
+            loop {
+                let end = self.attempt(at + count, rest)?;
+                if end.is_some() || !self.fits(at + count, class)? {
+                    return Ok(end);
+                }
+                count += 1;
+            }
+        }
+        while (mark != b'?' || count == 0) && self.fits(at + count, class)? {
+            count += 1;
+        }
+        let mut ends =
+            (usize::from(mark == b'+')..=count).rev().map(|it| self.attempt(at + it, rest));
+        ends.find_map(Result::transpose).transpose()
+    }
+
+    fn open(&mut self, capture: Capture, at: usize, rest: &[u8]) -> End {
+        if self.captures.len() == MAX_CAPTURES {
+            return Err(Error::runtime("too many captures"));
+        }
+        self.captures.push(capture);
+        let end = self.attempt(at, rest)?;
+        self.captures.pop_if(|_| end.is_none());
+        Ok(end)
+    }
+
+    fn close(&mut self, at: usize, rest: &[u8]) -> End {
+        let mut captures = self.captures.iter().copied().enumerate();
+        let Some((place, Capture::Open(from))) =
+            captures.rfind(|it| matches!(it.1, Capture::Open(_)))
+        else {
+            return Err(Error::runtime("invalid pattern capture"));
+        };
+        self.captures[place] = Capture::Closed(from, at);
+        let end = self.attempt(at, rest)?;
+        if end.is_none() {
+            self.captures[place] = Capture::Open(from);
+        }
+        Ok(end)
+    }
+
+    fn balanced(&mut self, at: usize, open: u8, close: u8) -> End {
+        if self.text.get(at) != Some(&open) {
+            return Ok(None);
+        }
+        let mut depth = 1;
+        for (place, &byte) in self.text.iter().enumerate().skip(at + 1) {
+            self.meter.step()?;
+            depth += if byte == close { -1 } else { i32::from(byte == open) };
+            if depth == 0 {
+                return Ok(Some(place + 1));
+            }
+        }
+        Ok(None)
+    }
+
+    fn frontier<'p>(&self, at: usize, pattern: &'p [u8]) -> Result<Option<(usize, &'p [u8])>> {
+        if !pattern.starts_with(b"[") {
+            return Err(Error::runtime("missing '[' after '%f' in pattern"));
+        }
+        budget::check_time()?;
+        let (class, rest) = split_class(pattern)?;
+        let has = |place: usize| in_class(self.text.get(place).copied().unwrap_or(0), class);
+        Ok((!has(at.wrapping_sub(1)) && has(at)).then_some((at, rest)))
+    }
+
+    fn repeat_of(&self, at: usize, digit: u8) -> End {
+        budget::check_time()?;
+        match self.captures.get(usize::from(digit.wrapping_sub(b'1'))) {
+            Some(&Capture::Closed(from, to)) => {
+                Ok(self.text[at..].starts_with(&self.text[from..to]).then_some(at + to - from))
+            }
+            _ => Err(Error::runtime("invalid capture index")),
+        }
+    }
+
+    fn fits(&mut self, at: usize, class: &[u8]) -> Result<bool> {
+        class.iter().try_for_each(|_| self.meter.step())?;
+        Ok(self.text.get(at).is_some_and(|&byte| in_class(byte, class)))
+    }
+}
+
+/// The part of a pattern that matches one byte, and the rest.
+fn split_class(pattern: &[u8]) -> Result<(&[u8], &[u8])> {
+    let length = match pattern {
+        [b'%'] => return Err(Error::runtime("malformed pattern (ends with '%')")),
+        [b'%', ..] => 2,
+        [b'[', ..] => {
+            // The first member may be a bracket.
+            let mut end = if pattern.starts_with(b"[^") { 2 } else { 1 };
+            loop {
+                end += if pattern.get(end) == Some(&b'%') { 2 } else { 1 };
+                match pattern.get(end) {
+                    None => return Err(Error::runtime("malformed pattern (missing ']')")),
+                    Some(b']') => break end + 1,
+                    Some(_) => {}
+                }
+            }
+        }
+        _ => 1,
+    };
+    Ok(pattern.split_at(length))
+}
+
+fn in_class(byte: u8, class: &[u8]) -> bool {
+    match class {
+        [b'.'] => true,
+        [b'%', letter] => in_named_class(byte, *letter),
+        [b'[', b'^', members @ .., b']'] => !in_set(byte, members),
+        [b'[', members @ .., b']'] => in_set(byte, members),
+        _ => class == [byte],
+    }
+}
+
+fn in_set(byte: u8, mut members: &[u8]) -> bool {
+    loop {
+        let (found, rest) = match members {
+            [] => return false,
+            [b'%', letter, rest @ ..] => (in_named_class(byte, *letter), rest),
+            [from, b'-', to, rest @ ..] => ((*from..=*to).contains(&byte), rest),
+            [only, rest @ ..] => (*only == byte, rest),
+        };
+        if found {
+            return true;
+        }
+        members = rest;
+    }
+}
+
+fn in_named_class(byte: u8, letter: u8) -> bool {
+    let found = match letter.to_ascii_lowercase() {
+        b'a' => byte.is_ascii_alphabetic(),
+        b'c' => byte.is_ascii_control(),
+        b'd' => byte.is_ascii_digit(),
+        b'l' => byte.is_ascii_lowercase(),
+        b'p' => byte.is_ascii_punctuation(),
+        b's' => matches!(byte, b' ' | b'\t'..=b'\r'),
+        b'u' => byte.is_ascii_uppercase(),
+        b'w' => byte.is_ascii_alphanumeric(),
+        b'x' => byte.is_ascii_hexdigit(),
+        b'z' => byte == 0,
+        _ => return byte == letter,
+    };
+    found != letter.is_ascii_uppercase()
+}

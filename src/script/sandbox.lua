@@ -1,0 +1,210 @@
+-- Builds the world that scripts see, and returns the function that runs one in it.
+
+local host = ...
+local concat, insert, remove, sort = table.concat, table.insert, table.remove, table.sort
+local rep, sub = string.rep, string.sub
+
+-- Lua's own matcher can run for ever without a look at the clock, so these use the host's.
+
+local function find(text, pattern, start, plain)
+  return host.find(text, pattern, start, plain or false)
+end
+
+function string.find(text, pattern, start, plain)
+  return host.find(text, pattern, start, plain and true or nil)
+end
+
+local function captures(text, first, last, ...)
+  if first == nil then return nil end
+  if ... == nil then return sub(text, first, last) end
+  return ...
+end
+
+function string.match(text, pattern, start)
+  return captures(text, find(text, pattern, start))
+end
+
+function string.gmatch(text, pattern)
+  if sub(pattern, 1, 1) == "^" then pattern = "%" .. pattern end
+  local start, length = 1, #tostring(text)
+  local function advance(first, last, ...)
+    start = first and math.max(first, last) + 1 or length + 2
+    return captures(text, first, last, ...)
+  end
+  return function()
+    if start <= length + 1 then return advance(find(text, pattern, start)) end
+  end
+end
+
+local function expand(template, matched, ...)
+  local parts, start = {}, 1
+  while true do
+    local at = find(template, "%", start, true)
+    insert(parts, sub(template, start, at and at - 1))
+    if not at then return concat(parts) end
+    local mark = sub(template, at + 1, at + 1)
+    local place = tonumber(mark)
+    if place and place > select("#", ...) then error("invalid capture index", 0) end
+    insert(parts, place and (select(place + 1, matched, ...)) or mark)
+    start = at + 2
+  end
+end
+
+local function replacement(by, matched, ...)
+  if type(by) == "table" then return by[...] or matched end
+  if type(by) == "function" then return by(...) or matched end
+  return expand(by, matched, ...)
+end
+
+function string.gsub(text, pattern, by, most)
+  local parts, start, count, length = {}, 1, 0, #tostring(text)
+  local function replace(first, last, ...)
+    if not first then return false end
+    insert(parts, sub(text, start, first - 1))
+    insert(parts, replacement(by, sub(text, first, last), captures(text, first, last, ...)))
+    if last < first then insert(parts, sub(text, first, first)) end
+    start, count = math.max(first, last) + 1, count + 1
+    return start <= length + 1 and sub(pattern, 1, 1) ~= "^"
+  end
+  while count < (tonumber(most) or math.huge) and replace(find(text, pattern, start)) do end
+  return concat(parts) .. sub(text, start), count
+end
+
+-- So can these: a table with a few entries may have a length of billions.
+
+function string.rep(text, count)
+  return text == "" and "" or rep(text, count)
+end
+
+local function whole(number)
+  number = tonumber(number)
+  if not (number and math.abs(number) < 2 ^ 29) then error("position out of bounds", 3) end
+  return number - math.fmod(number, 1)
+end
+
+function table.insert(list, ...)
+  if select("#", ...) ~= 2 then return insert(list, ...) end
+  local place, item = whole((...)), select(2, ...)
+  for from = #list, place, -1 do rawset(list, from + 1, rawget(list, from)) end
+  rawset(list, place, item)
+end
+
+function table.remove(list, place)
+  if place == nil then return remove(list) end
+  local first, last = whole(place), #list
+  if first < 1 or first > last then return end
+  local item = rawget(list, first)
+  for to = first, last do rawset(list, to, rawget(list, to + 1)) end
+  return item
+end
+
+function table.sort(list, before)
+  return sort(list, function(a, b)
+    if before then return before(a, b) end
+    return a < b
+  end)
+end
+
+table.foreach, table.foreachi = nil, nil
+
+-- Lua's own overflows its count of results, and writes past its stack.
+local function safe_unpack(list, first, last)
+  return unpack(list, whole(first or 1), (whole(last or #list)))
+end
+
+function math.random(low, high)
+  if not low then return host.random() end
+  if not high then low, high = 1, low end
+  if low + 0 > high + 0 then error("bad argument to 'random' (interval is empty)", 2) end
+  return math.floor(host.random() * (high - low + 1)) + low
+end
+
+math.randomseed, string.dump, string.gfind = host.randomseed, nil, nil
+getmetatable("").__metatable = false
+
+local function settle(handler, ok, ...)
+  if ok then return true, ... end
+  return false, handler(host.caught((...)))
+end
+
+local function unchanged(...) return ... end
+
+local dispatch
+
+local redis = {
+  sha1hex = host.sha1hex, setresp = host.setresp,
+  LOG_DEBUG = 0, LOG_VERBOSE = 1, LOG_NOTICE = 2, LOG_WARNING = 3,
+  REPL_NONE = 0, REPL_AOF = 1, REPL_SLAVE = 2, REPL_REPLICA = 2, REPL_ALL = 3,
+  REDIS_VERSION = "7.0.15", REDIS_VERSION_NUM = 0x07000f,
+}
+
+function redis.call(...)
+  local reply, failed = dispatch(select("#", ...), { ... })
+  if failed then error(reply) end
+  return reply
+end
+
+function redis.pcall(...) return (dispatch(select("#", ...), { ... })) end
+
+function redis.status_reply(text) return { ok = text } end
+
+function redis.error_reply(text)
+  text = sub(text, 1, 1) == "-" and sub(text, 2) or text
+  return { err = find(text, " ", 1, true) and text or "ERR " .. text }
+end
+
+function redis.log(level, ...) host.log(level, concat({ ... }, " ")) end
+
+-- Effects are always what is replicated, and to every replica.
+function redis.replicate_commands() return true end
+
+function redis.set_repl(targets)
+  if targets ~= redis.REPL_ALL then error("only redis.REPL_ALL is supported", 2) end
+end
+
+local function refuse_write() error("Attempt to modify a readonly table", 2) end
+
+local functions = {
+  _VERSION = _VERSION, assert = assert, error = error, getmetatable = getmetatable,
+  ipairs = ipairs, next = next, pairs = pairs, rawequal = rawequal, rawget = rawget,
+  rawset = rawset, select = select, setmetatable = setmetatable, tonumber = tonumber,
+  tostring = tostring, type = type, unpack = safe_unpack,
+  pcall = function(...) return settle(unchanged, pcall(...)) end,
+  -- A handler that ran where the error arose could not be interrupted.
+  xpcall = function(body, handler) return settle(handler, pcall(body)) end,
+}
+
+-- A run sees each library through an empty table of its own, so even rawset leaves nothing behind.
+local libraries = {
+  bit = host.bit, cjson = host.cjson, math = math, redis = redis, string = string, table = table,
+}
+for name, library in pairs(libraries) do
+  libraries[name] = { __index = library, __newindex = refuse_write, __metatable = false }
+end
+
+local globals = { __newindex = refuse_write, __metatable = false }
+
+function globals.__index(own, name)
+  local found = functions[name] or libraries[name] and setmetatable({}, libraries[name])
+  if name == "_G" then found = own end
+  if not found then
+    error("Script attempted to access nonexistent global variable '" .. tostring(name) .. "'", 2)
+  end
+  rawset(own, name, found)
+  return found
+end
+
+local line
+
+local function locate(problem)
+  line = host.line()
+  return problem
+end
+
+return function(script, dispatcher, keys, arguments)
+  dispatch, line = dispatcher, nil
+  setfenv(script, setmetatable({ KEYS = keys, ARGV = arguments }, globals))
+  local ok, result = xpcall(script, locate)
+  setfenv(script, functions)
+  return ok, result, line
+end

@@ -1,0 +1,192 @@
+//! The drafts of all the keys that a body touches, at one instant.
+//!
+//! A body may touch a key that is not on the desk. It then sees an absent key and runs on, so that
+//! one run finds many such keys. That run counts for nothing, and its needs are met for the next.
+
+use std::time::{Duration, Instant};
+
+use bytes::Bytes;
+use foldhash::HashMap;
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+
+use crate::glob::Glob;
+use crate::limits;
+use crate::protocol::{Key, UnixMillis};
+use crate::resp::Reply;
+use crate::value::{Blob, Delta, Draft, Value};
+
+/// A few bytes of commands can ask for gigabytes, so a body is stopped long before its end.
+const MAX_EFFORT: usize = 2 * limits::REQUEST_BYTES;
+
+pub const TOO_MUCH_WRITTEN: Reply = Reply::error("ERR too much data written by one atomic command");
+
+pub trait Body: Send + Sync {
+    fn run(&self, desk: &mut Desk) -> Reply;
+}
+
+/// In the order of their keys.
+pub type Writes = Vec<(Key, Delta)>;
+
+#[derive(Clone, Debug, Hash)]
+pub enum Run {
+    Done(Reply, Vec<Publication>),
+    Needs(Vec<Need>),
+    Interrupted(Interruption),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Need {
+    Key(Key),
+    /// A string that is read outside the transaction. If one is given, it is first stored there.
+    Aside(Key, Option<Blob>),
+    /// The keys of a database that match.
+    Listing(u8, Glob),
+}
+
+/// Why a run had no effect.
+#[derive(Clone, Debug, Hash)]
+pub enum Interruption {
+    /// It would hold up the worker.
+    TooSlow,
+    /// This is the reply.
+    Refused(Reply),
+}
+
+#[derive(Clone, Debug, Hash, Serialize, Deserialize)]
+pub struct Publication {
+    pub channel: Bytes,
+    pub message: Bytes,
+}
+
+/// What was fetched for a body from outside its transaction.
+#[derive(Clone, Default)]
+pub struct Notes {
+    pub asides: HashMap<Key, Option<Blob>>,
+    pub listings: HashMap<(u8, Glob), Vec<Key>>,
+}
+
+/// Where scripts run, and how much time they have used there.
+#[derive(Default)]
+pub struct Pace {
+    pub spent: Duration,
+    /// The time allowed and the latest moment, if they are off the worker.
+    pub leisure: Option<(Duration, Instant)>,
+}
+
+pub struct Desk<'a> {
+    pub pace: &'a mut Pace,
+    now: UnixMillis,
+    drafts: IndexMap<Key, Draft, foldhash::fast::RandomState>,
+    notes: &'a Notes,
+    needs: Vec<Need>,
+    publications: Vec<Publication>,
+    interruption: Option<Interruption>,
+    /// The bytes written and published, but for those of the draft that was lent out last.
+    effort: usize,
+    lent: usize,
+}
+
+impl<'a> Desk<'a> {
+    /// Runs a body. There are writes only if it is done.
+    pub fn run<'v>(
+        body: &dyn Body,
+        values: impl Iterator<Item = (&'v Key, &'v Value)>,
+        notes: &'a Notes,
+        now: UnixMillis,
+        pace: &'a mut Pace,
+    ) -> (Run, Writes) {
+        let drafts = values.map(|(key, value)| (key.clone(), Draft::new(value, now))).collect();
+        let (needs, publications, interruption) = Default::default();
+        let mut desk = Self {
+            pace,
+            now,
+            drafts,
+            notes,
+            needs,
+            publications,
+            interruption,
+            effort: 0,
+            lent: 0,
+        };
+        let reply = body.run(&mut desk);
+        desk.count_effort(0);
+        match desk.interruption {
+            _ if !desk.needs.is_empty() => (Run::Needs(desk.needs), Writes::new()),
+            Some(interruption) => (Run::Interrupted(interruption), Writes::new()),
+            None => {
+                let written = |(key, draft): (Key, Draft)| Some((key, draft.into_delta()?));
+                let mut writes: Writes = desk.drafts.into_iter().filter_map(written).collect();
+                writes.sort_unstable_by(|a, b| a.0.cmp(&b.0));
+                (Run::Done(reply, desk.publications), writes)
+            }
+        }
+    }
+
+    pub fn now(&self) -> UnixMillis {
+        self.now
+    }
+
+    pub fn draft(&mut self, key: Key) -> &mut Draft {
+        self.count_effort(0);
+        let entry = self.drafts.entry(key);
+        self.lent = entry.index();
+        entry.or_insert_with_key(|key| {
+            self.needs.push(Need::Key(key.clone()));
+            Draft::new(&Value::Absent, self.now)
+        })
+    }
+
+    pub fn aside(&mut self, key: Key, store: Option<Blob>) -> Option<Blob> {
+        if let Some(Ok(Some(drafted))) = self.drafts.get_mut(&key).map(Draft::string) {
+            return Some(drafted.clone());
+        }
+        match self.notes.asides.get(&key) {
+            Some(found) if found.is_some() || store.is_none() => return found.clone(),
+            _ => self.needs.push(Need::Aside(key, store.clone())),
+        }
+        store
+    }
+
+    /// The keys that existed a moment before the transaction, as the body has changed them since.
+    pub fn list(&mut self, database: u8, pattern: Glob) -> Vec<Key> {
+        let Some(listed) = self.notes.listings.get(&(database, pattern.clone())) else {
+            self.needs.push(Need::Listing(database, pattern));
+            return Vec::new();
+        };
+        let fits = |key: &Key| key.space() == database && pattern.matches(key.name());
+        let here = self.drafts.iter().filter(|(key, draft)| draft.exists() && fits(key));
+        let elsewhere = listed.iter().filter(|&key| !self.drafts.contains_key(key));
+        here.map(|(key, _)| key).chain(elsewhere).cloned().collect()
+    }
+
+    /// It is sent once the transaction has committed.
+    pub fn publish(&mut self, publication: Publication) {
+        self.count_effort(
+            size_of::<Publication>() + publication.channel.len() + publication.message.len(),
+        );
+        self.publications.push(publication);
+    }
+
+    pub fn interrupt(&mut self, interruption: Interruption) {
+        self.interruption.get_or_insert(interruption);
+    }
+
+    pub fn has_needs(&self) -> bool {
+        !self.needs.is_empty()
+    }
+
+    /// Whether to run on would be of no use.
+    pub fn is_hopeless(&mut self) -> bool {
+        self.count_effort(0);
+        self.interruption.is_some() || self.needs.len() > limits::TRANSACTION_KEYS
+    }
+
+    fn count_effort(&mut self, more: usize) {
+        self.effort +=
+            more + self.drafts.get_index_mut(self.lent).map_or(0, |(_, it)| it.take_effort());
+        if self.effort > MAX_EFFORT {
+            self.interrupt(Interruption::Refused(TOO_MUCH_WRITTEN));
+        }
+    }
+}

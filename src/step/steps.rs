@@ -1,0 +1,152 @@
+//! The operations on one register that transactions are made of.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::desk::{Body, Desk, Notes, Pace, Run};
+use crate::protocol::{Class, Key, UnixMillis, Version};
+use crate::resp::Reply;
+use crate::value::{Blob, Data, Delta, Draft, Intent, Nonce, Value, Watch};
+
+/// How long an absent key keeps the mark of a `WATCH`, at least.
+const WATCH_MILLIS: UnixMillis = 5 * 60 * 1000;
+/// The same for a string that was stored aside.
+const ASIDE_MILLIS: UnixMillis = 60 * 60 * 1000;
+
+/// After this, the rest of a batch's bodies wait for the next batch.
+const BATCH_SCRIPT_TIME: Duration = Duration::from_millis(2);
+
+pub enum Step {
+    /// Runs a body whose only key this is.
+    Run(Job),
+    Peek,
+    /// Marks the key, unless it has a mark already.
+    Watch(Nonce),
+    /// Stores a string for a while, unless there is one.
+    Keep(Blob),
+    Remove,
+    Claim(Intent),
+    /// Clears that attempt's intent, if it is there, and applies what the attempt wrote.
+    Release(Nonce, Option<Delta>),
+    /// These four are for a decision register. It is empty while its attempt is pending, holds the
+    /// writes once that has committed, and is absent when it has aborted or is over.
+    Open,
+    Commit(Blob),
+    AbortIfPending,
+    Forget,
+}
+
+pub struct Job {
+    pub key: Key,
+    pub body: Arc<dyn Body>,
+    pub notes: Arc<Notes>,
+}
+
+/// What an operation on one key gives, be it a step or a client's command.
+#[derive(Clone, Debug, Hash)]
+pub enum Output {
+    Reply(Reply),
+    /// It had no effect, because of this intent.
+    Blocked(Box<Intent>),
+    /// It had no effect, and must be sent again: it is behind a command that was blocked, or its
+    /// batch ran out of time.
+    Deferred,
+    Ran(Box<Run>),
+    Found(Box<Found>),
+    /// Whether a step took effect, or a wait ended in time.
+    Outcome(bool),
+}
+
+#[derive(Clone, Debug, Hash)]
+pub struct Found {
+    pub value: Value,
+    /// `None` if the value has been changed in the same batch.
+    pub version: Option<Version>,
+}
+
+impl Output {
+    pub fn found(self) -> Option<Found> {
+        if let Self::Found(found) = self { Some(*found) } else { None }
+    }
+
+    pub fn intent(&self) -> Option<Intent> {
+        if let Self::Blocked(intent) = self { Some(**intent) } else { None }
+    }
+}
+
+impl Step {
+    pub fn class(&self) -> Class {
+        if matches!(self, Self::Peek) { Class::Read } else { Class::Rmw }
+    }
+
+    /// `version` is that of the draft's base, and `spent` the time that the batch's scripts have taken.
+    pub fn run(&self, draft: &mut Draft, version: Version, spent: &mut Duration) -> Output {
+        match (self, draft.tags().intent) {
+            (Self::Release(attempt, delta), Some(intent)) if intent.attempt == *attempt => {
+                delta.iter().for_each(|delta| draft.absorb(delta));
+                draft.set_intent(None);
+            }
+            (Self::Release(..), _) => return Output::Outcome(false),
+            (_, Some(intent)) => return Output::Blocked(Box::new(intent)),
+            (Self::Run(_), None) if *spent > BATCH_SCRIPT_TIME => return Output::Deferred,
+            (Self::Run(job), None) => return Output::Ran(Box::new(job.run(draft, spent))),
+            (Self::Peek, None) => return found(draft, version),
+            (Self::Watch(mark), None) => {
+                watch(draft, *mark);
+                return found(draft, version);
+            }
+            (Self::Keep(string), None) => keep(draft, string),
+            (Self::Remove, None) => {
+                draft.remove();
+                return found(draft, version);
+            }
+            (Self::Claim(intent), None) => {
+                let found = found(draft, version);
+                draft.set_intent(Some(*intent));
+                return found;
+            }
+            (Self::Open, None) => draft.set_data(Data::Decision(Arc::default())),
+            (Self::Commit(_), None) if !is_pending(draft) => return Output::Outcome(false),
+            (Self::Commit(writes), None) => draft.set_data(Data::Decision(writes.clone().into())),
+            (Self::AbortIfPending, None) if !is_pending(draft) => return found(draft, version),
+            (Self::AbortIfPending | Self::Forget, None) => _ = draft.remove(),
+        }
+        Output::Outcome(true)
+    }
+}
+
+impl Job {
+    fn run(&self, draft: &mut Draft, spent: &mut Duration) -> Run {
+        let (value, now, pace) = (draft.value(), draft.now(), &mut Pace::default());
+        let values = [(&self.key, &value)].into_iter();
+        let (run, writes) = Desk::run(&*self.body, values, &self.notes, now, pace);
+        writes.iter().for_each(|(_, delta)| draft.absorb(delta));
+        *spent += pace.spent;
+        run
+    }
+}
+
+fn found(draft: &mut Draft, version: Version) -> Output {
+    let version = draft.is_untouched().then_some(version);
+    Output::Found(Box::new(Found { value: draft.value(), version }))
+}
+
+fn watch(draft: &mut Draft, mark: Nonce) {
+    let (known, until) = (draft.tags().watch, draft.now() + WATCH_MILLIS);
+    if known.is_none_or(|known| known.until < until && !draft.exists()) {
+        let mark = known.map_or(mark, |known| known.mark);
+        draft.set_watch(Watch { mark, until: until + WATCH_MILLIS });
+    }
+}
+
+fn keep(draft: &mut Draft, string: &Blob) {
+    let until = draft.now() + ASIDE_MILLIS;
+    if !draft.exists() || draft.deadline().is_some_and(|deadline| deadline < until) {
+        draft.set_string(string.clone());
+        draft.set_deadline(Some(until + ASIDE_MILLIS));
+    }
+}
+
+fn is_pending(draft: &mut Draft) -> bool {
+    matches!(draft.entry().map(|entry| &entry.data), Some(Data::Decision(writes)) if writes.is_empty())
+}

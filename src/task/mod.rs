@@ -1,0 +1,14 @@
+//! Commands that take several operations, written as `async` code and run with no runtime.
+//!
+//! A [`Task`] does no I/O and reads no clock. Its owner polls it with the time, carries out the
+//! requests that it makes through its [`Port`], and hands back their results.
+
+mod port;
+mod request;
+mod surveys;
+mod waiters;
+
+pub use port::{Moment, Port, Task};
+pub use request::{Inquiry, Request, Ticket, Until};
+pub use surveys::Surveys;
+pub use waiters::{Precedence, Waiters};

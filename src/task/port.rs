@@ -1,0 +1,231 @@
+//! A task, and the port through which its code reaches the world.
+
+use std::cell::RefCell;
+use std::collections::VecDeque;
+use std::future::poll_fn;
+use std::pin::Pin;
+use std::rc::Rc;
+use std::sync::Arc;
+use std::task::{Context, Poll, Waker};
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
+use slab::Slab;
+
+use super::request::{Inquiry, Request, Survey, Until, Wait};
+use crate::limits;
+use crate::protocol::{Failure, Key, ShardId, Store, UnixMillis};
+use crate::step::{Output, Publication, Step};
+use crate::value::Value;
+
+/// The two clocks, as of one turn.
+#[derive(Clone, Copy)]
+pub struct Moment {
+    pub now: Instant,
+    pub wall: UnixMillis,
+}
+
+pub struct Task<T> {
+    future: Pin<Box<dyn Future<Output = T>>>,
+    port: Port,
+}
+
+#[derive(Clone)]
+pub struct Port(Rc<RefCell<Exchange>>);
+
+struct Exchange {
+    moment: Moment,
+    timeout: Duration,
+    deadline: Instant,
+    unsent: Vec<(u32, Request)>,
+    parts: Slab<Part>,
+    abandoned: bool,
+}
+
+enum Part {
+    Awaited,
+    Answered(Result<Output, Failure>),
+    Unwanted,
+}
+
+/// A request that has been made. Dropping it does not take the request back.
+struct Pending(Port, Option<usize>);
+
+impl<T> Task<T> {
+    /// Its requests fail `timeout` after `moment`, unless it renews that deadline.
+    pub fn new<F>(moment: Moment, timeout: Duration, start: impl FnOnce(Port) -> F) -> Self
+    where
+        F: Future<Output = T> + 'static,
+    {
+        let (deadline, unsent, parts) = (moment.now + timeout, Vec::new(), Slab::new());
+        let exchange = Exchange { moment, timeout, deadline, unsent, parts, abandoned: false };
+        let port = Port(Rc::new(RefCell::new(exchange)));
+        Self { future: Box::pin(start(port.clone())), port }
+    }
+
+    /// Must not be called again once it has given its result.
+    pub fn poll(&mut self, moment: Moment, mut send: impl FnMut(u32, Request)) -> Option<T> {
+        self.port.0.borrow_mut().moment = moment;
+        let poll = self.future.as_mut().poll(&mut Context::from_waker(Waker::noop()));
+        self.port.0.borrow_mut().unsent.drain(..).for_each(|(part, request)| send(part, request));
+        if let Poll::Ready(result) = poll { Some(result) } else { None }
+    }
+
+    pub fn complete(&mut self, part: u32, result: Result<Output, Failure>) {
+        let parts = &mut self.port.0.borrow_mut().parts;
+        if let Part::Unwanted = std::mem::replace(&mut parts[part as usize], Part::Answered(result))
+        {
+            parts.remove(part as usize);
+        }
+    }
+
+    /// Says that nobody may be there for the result. The task ends as soon as it safely can.
+    pub fn abandon(&mut self) {
+        self.port.0.borrow_mut().abandoned = true;
+    }
+}
+
+impl Port {
+    pub fn moment(&self) -> Moment {
+        self.0.borrow().moment
+    }
+
+    pub fn now(&self) -> Instant {
+        self.moment().now
+    }
+
+    pub fn timeout(&self) -> Duration {
+        self.0.borrow().timeout
+    }
+
+    pub fn deadline(&self) -> Instant {
+        self.0.borrow().deadline
+    }
+
+    pub fn set_deadline(&self, deadline: Instant) {
+        self.0.borrow_mut().deadline = deadline;
+    }
+
+    /// For a task that may take long, so long as it makes progress.
+    pub fn renew(&self) {
+        self.set_deadline(self.now() + self.timeout());
+    }
+
+    pub fn is_abandoned(&self) -> bool {
+        self.0.borrow().abandoned
+    }
+
+    pub async fn step(&self, key: Key, step: Step) -> Result<Output, Failure> {
+        self.send(Request::Step(key, step, self.deadline())).await
+    }
+
+    /// Runs steps side by side, and gives their outputs in order. It starts none after a failure.
+    pub async fn steps(
+        &self,
+        steps: impl Iterator<Item = (Key, Step)>,
+    ) -> Result<Vec<Output>, Failure> {
+        let mut unsent =
+            steps.map(|(key, step)| self.send(Request::Step(key, step, self.deadline())));
+        let mut sent: VecDeque<_> = unsent.by_ref().take(limits::OPS_IN_FLIGHT).collect();
+        let mut outputs = Vec::with_capacity(sent.len());
+        while let Some(oldest) = sent.pop_front() {
+            outputs.push(oldest.await?);
+            sent.extend(unsent.next());
+        }
+        Ok(outputs)
+    }
+
+    /// Starts a step and goes on. A later step on the same key does not overtake it.
+    pub fn fire(&self, key: Key, step: Step) {
+        self.send(Request::Step(key, step, self.now() + self.timeout()));
+    }
+
+    pub fn publish(&self, publication: Publication) {
+        self.send(Request::Publish(publication));
+    }
+
+    /// Says whether it came about for any of the keys. A wait that is `queued` gives way to those
+    /// that have waited longer, and ends if the task is abandoned.
+    pub async fn wait(
+        &self,
+        keys: &[Key],
+        until: Until,
+        deadline: Instant,
+        queued: Option<UnixMillis>,
+    ) -> bool {
+        let wait = |key: &Key| Inquiry::Wait(Wait { key: key.clone(), until, deadline, queued });
+        let mut waits: Vec<_> =
+            keys.iter().map(|key| self.send(Request::Inquiry(wait(key)))).collect();
+        poll_fn(|_| match waits.iter_mut().find_map(Pending::take) {
+            Some(result) => Poll::Ready(matches!(result, Ok(Output::Outcome(true)))),
+            None if queued.is_some() && self.is_abandoned() => Poll::Ready(false),
+            None => Poll::Pending,
+        })
+        .await
+    }
+
+    /// Looks at a shard on its worker. The request is made at once, so that several can overlap.
+    pub fn survey<R: Send + 'static, F>(
+        &self,
+        shard: ShardId,
+        gather: bool,
+        look: F,
+    ) -> impl Future<Output = Result<R, Failure>> + use<R, F>
+    where
+        F: FnOnce(&Store<Value>, UnixMillis) -> R + Send + 'static,
+    {
+        let (sender, slot) = slot();
+        let look = Box::new(move |store: &Store<Value>, now| sender(look(store, now)));
+        let survey = Survey { shard, gather, look, deadline: self.deadline() };
+        let pending = self.send(Request::Inquiry(Inquiry::Survey(survey)));
+        async move { pending.await.map(|_| slot()) }
+    }
+
+    pub async fn compute<R: Send + 'static>(
+        &self,
+        work: impl FnOnce() -> R + Send + 'static,
+    ) -> Result<R, Failure> {
+        let (sender, slot) = slot();
+        self.send(Request::Compute(Box::new(move || sender(work())))).await.map(|_| slot())
+    }
+
+    fn send(&self, request: Request) -> Pending {
+        let exchange = &mut *self.0.borrow_mut();
+        let part = exchange.parts.insert(Part::Awaited);
+        exchange.unsent.push((part as u32, request));
+        Pending(self.clone(), Some(part))
+    }
+}
+
+/// The two ends of a place for one result, which another thread fills before it answers.
+fn slot<R: Send>() -> (impl FnOnce(R) + Send, impl FnOnce() -> R) {
+    let ours = Arc::new(Mutex::new(None));
+    let theirs = Arc::clone(&ours);
+    (move |result| *theirs.lock() = Some(result), move || ours.lock().take().expect("it is filled"))
+}
+
+impl Pending {
+    fn take(&mut self) -> Option<Result<Output, Failure>> {
+        let parts = &mut self.0.0.borrow_mut().parts;
+        let part = self.1.take_if(|part| matches!(parts[*part], Part::Answered(_)))?;
+        let Part::Answered(result) = parts.remove(part) else { unreachable!("it was just seen") };
+        Some(result)
+    }
+}
+
+impl Future for Pending {
+    type Output = Result<Output, Failure>;
+
+    fn poll(mut self: Pin<&mut Self>, _: &mut Context) -> Poll<Self::Output> {
+        self.take().map_or(Poll::Pending, Poll::Ready)
+    }
+}
+
+impl Drop for Pending {
+    fn drop(&mut self) {
+        self.take();
+        if let Some(part) = self.1 {
+            self.0.0.borrow_mut().parts[part] = Part::Unwanted;
+        }
+    }
+}

@@ -1,0 +1,66 @@
+//! What a task can ask of its worker.
+
+use std::time::Instant;
+
+use crate::protocol::{Key, ShardId, Store, UnixMillis};
+use crate::step::{Publication, Step};
+use crate::value::{Nonce, Value};
+
+/// Names a request to whoever made it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Ticket {
+    /// Counts the owner's commands or tasks, and wraps.
+    pub command: u32,
+    pub part: u32,
+}
+
+/// Each is answered exactly once.
+pub enum Request {
+    Step(Key, Step, Instant),
+    Inquiry(Inquiry),
+    /// To be run on a thread that may take its time.
+    Compute(Box<dyn FnOnce() + Send>),
+    Publish(Publication),
+}
+
+/// About this replica's own copy of a shard, and so for the worker that owns it.
+pub enum Inquiry {
+    Wait(Wait),
+    Survey(Survey),
+}
+
+/// It gives only a hint of when to look again, since the local copy may lag.
+pub struct Wait {
+    pub key: Key,
+    pub until: Until,
+    pub deadline: Instant,
+    /// For a client that waits its turn: since when.
+    pub queued: Option<UnixMillis>,
+}
+
+#[derive(Clone, Copy)]
+pub enum Until {
+    Exists,
+    Gone,
+    ReleasedBy(Nonce),
+}
+
+type Look = Box<dyn FnOnce(&Store<Value>, UnixMillis) + Send>;
+
+pub struct Survey {
+    pub shard: ShardId,
+    /// Whether to bring the shard up to date with a majority first.
+    pub gather: bool,
+    pub look: Look,
+    pub deadline: Instant,
+}
+
+impl Until {
+    pub(super) fn holds(self, value: &Value) -> bool {
+        match self {
+            Self::Exists => value.entry().is_some(),
+            Self::Gone => value.entry().is_none(),
+            Self::ReleasedBy(attempt) => value.tags().intent.is_none_or(|it| it.attempt != attempt),
+        }
+    }
+}

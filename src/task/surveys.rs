@@ -1,0 +1,81 @@
+//! Looks at whole shards, each perhaps after the shard has been brought up to date with a majority.
+
+use std::time::Instant;
+
+use super::request::Survey;
+use crate::protocol::{Command, Node, ShardId};
+use crate::value::Value;
+
+/// `T` tells where a result must go.
+pub struct Surveys<T> {
+    shards: Vec<Gathering<T>>,
+    ended: Vec<(T, bool)>,
+}
+
+/// A gather proves a shard fresh only for those who asked before it began. The rest share the next.
+struct Gathering<T> {
+    running: Option<Vec<(T, Survey)>>,
+    next: Vec<(T, Survey)>,
+}
+
+impl<T> Surveys<T> {
+    pub fn new() -> Self {
+        let idle = |_| Gathering { running: None, next: Vec::new() };
+        Self { shards: ShardId::all().map(idle).collect(), ended: Vec::new() }
+    }
+
+    pub fn has_results(&self) -> bool {
+        !self.ended.is_empty()
+    }
+
+    /// The surveys that have ended, each with whether it was made.
+    pub fn take_results(&mut self) -> Vec<(T, bool)> {
+        std::mem::take(&mut self.ended)
+    }
+
+    pub fn add<C: Command<Value = Value>>(
+        &mut self,
+        origin: T,
+        survey: Survey,
+        node: &mut Node<C>,
+    ) {
+        let shard = survey.shard;
+        if survey.gather {
+            self.shards[usize::from(shard.0)].next.push((origin, survey));
+            self.gather_if_idle(shard, node);
+        } else {
+            self.look(origin, survey, node);
+        }
+    }
+
+    pub fn on_gathered<C: Command<Value = Value>>(&mut self, shard: ShardId, node: &mut Node<C>) {
+        for (origin, survey) in
+            self.shards[usize::from(shard.0)].running.take().into_iter().flatten()
+        {
+            self.look(origin, survey, node);
+        }
+        self.gather_if_idle(shard, node);
+    }
+
+    pub fn expire(&mut self, now: Instant) {
+        for Gathering { running, next } in &mut self.shards {
+            for surveys in running.iter_mut().chain([next]) {
+                let late = surveys.extract_if(.., |(_, survey)| survey.deadline <= now);
+                self.ended.extend(late.map(|(origin, _)| (origin, false)));
+            }
+        }
+    }
+
+    fn gather_if_idle<C: Command<Value = Value>>(&mut self, shard: ShardId, node: &mut Node<C>) {
+        let Gathering { running, next } = &mut self.shards[usize::from(shard.0)];
+        if running.is_none() && !next.is_empty() {
+            *running = Some(std::mem::take(next));
+            node.gather(shard);
+        }
+    }
+
+    fn look<C: Command<Value = Value>>(&mut self, origin: T, survey: Survey, node: &Node<C>) {
+        (survey.look)(node.shard(survey.shard).store(), node.cx.wall);
+        self.ended.push((origin, true));
+    }
+}

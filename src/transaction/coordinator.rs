@@ -1,0 +1,259 @@
+//! Tries a body in the cheapest way that fits it, again and again, until it has taken effect once.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use indexmap::IndexSet;
+
+use super::attempt::{Attempt, encode};
+use super::{listing, rivals};
+use crate::limits;
+use crate::protocol::rule::Rule;
+use crate::protocol::{Failure, Key};
+use crate::resp::Reply;
+use crate::step::{
+    Body, Desk, Found, Interruption, Job, Need, Notes, Output, Pace, Run, Step, TOO_MUCH_WRITTEN,
+    Writes,
+};
+use crate::task::Port;
+use crate::value::{Draft, Seniority, Value};
+
+/// After this many conflicts a transaction takes intents, so that its seniority counts.
+const TRIES_WITHOUT_INTENTS: u32 = 3;
+/// Each renews the deadline, so without this a body could ask for new ones for ever.
+const MAX_LISTINGS: usize = 32;
+const LONGEST_SCRIPT: Duration = Duration::from_secs(5);
+
+const TOO_MANY_KEYS: Reply = Reply::error("ERR too many keys for one atomic command");
+const TOO_MANY_LISTINGS: Reply =
+    Reply::error("ERR too many listings of keys for one atomic command");
+
+/// What a body is likely to do.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Access {
+    /// It is sure to change nothing that a client could see.
+    Reads,
+    /// It is worth trying as a read, such as a pop from lists that may be empty.
+    Tries,
+    Writes,
+}
+
+pub struct Transaction {
+    port: Port,
+    body: Arc<dyn Body>,
+    keys: IndexSet<Key, foldhash::fast::RandomState>,
+    notes: Arc<Notes>,
+    access: Access,
+    seniority: Seniority,
+    conflicts: u32,
+    needs_intents: bool,
+    /// Whether it must run off the worker.
+    slow: bool,
+}
+
+/// `None` after a conflict.
+type Try = Result<Option<Run>, Failure>;
+
+impl Transaction {
+    /// `keys` are those that the body is known to touch. Any others are found by running it.
+    pub fn new(
+        port: &Port,
+        body: Arc<dyn Body>,
+        keys: impl IntoIterator<Item = Key>,
+        access: Access,
+    ) -> Self {
+        Self {
+            port: port.clone(),
+            body,
+            keys: keys.into_iter().collect(),
+            notes: Arc::default(),
+            access,
+            seniority: Seniority(port.moment().wall, fastrand::u32(..)),
+            conflicts: 0,
+            needs_intents: false,
+            slow: false,
+        }
+    }
+
+    pub async fn run(mut self) -> Result<Reply, Failure> {
+        while self.port.now() < self.port.deadline() {
+            let plain = !self.needs_intents && self.conflicts < TRIES_WITHOUT_INTENTS;
+            let run = match self.keys.len() {
+                count if count > limits::TRANSACTION_KEYS => return Ok(TOO_MANY_KEYS),
+                0 => Some(self.execute(&[]).await?.0),
+                1 if plain && !self.slow => self.as_one_rmw().await?,
+                _ if plain && self.access != Access::Writes => self.as_a_read().await?,
+                _ => self.under_intents().await?,
+            };
+            match run {
+                None => self.conflicts += 1,
+                Some(Run::Done(reply, publications)) => {
+                    publications.into_iter().for_each(|it| self.port.publish(it));
+                    return Ok(reply);
+                }
+                Some(Run::Needs(needs)) if self.lists_too_much(&needs) => {
+                    return Ok(TOO_MANY_LISTINGS);
+                }
+                Some(Run::Needs(needs)) => self.meet(needs).await.or(Err(Failure::NoQuorum))?,
+                Some(Run::Interrupted(Interruption::Refused(reply))) => return Ok(reply),
+                // A long run is made once, and under intents, so that no write can spoil it.
+                Some(Run::Interrupted(Interruption::TooSlow)) => {
+                    (self.slow, self.needs_intents) = (true, true)
+                }
+            }
+        }
+        Err(Failure::NoQuorum)
+    }
+
+    async fn as_one_rmw(&self) -> Try {
+        let key = &self.keys[0];
+        loop {
+            let job = Job { key: key.clone(), body: self.body.clone(), notes: self.notes.clone() };
+            return match self.port.step(key.clone(), Step::Run(job)).await {
+                Ok(Output::Ran(run)) => Ok(Some(*run)),
+                Ok(Output::Deferred) if self.port.now() < self.port.deadline() => continue,
+                Ok(output) => {
+                    rivals::outwait(&self.port, [(key, &output)], None).await.map(|()| None)
+                }
+                Err(_) if self.access == Access::Reads => Err(Failure::NoQuorum),
+                Err(failure) => Err(failure),
+            };
+        }
+    }
+
+    /// If no key changes between two reads of them all, they all held these values in between.
+    async fn as_a_read(&mut self) -> Try {
+        let Some(first) = self.peek().await? else { return Ok(None) };
+        let (values, versions): (Vec<_>, Vec<_>) =
+            first.into_iter().map(|it| (it.value, it.version)).unzip();
+        let (run, writes) = self.execute(&values).await?;
+        self.needs_intents = !writes.is_empty();
+        match run {
+            _ if self.needs_intents => Ok(None),
+            Run::Needs(_) | Run::Interrupted(Interruption::TooSlow) => Ok(Some(run)),
+            _ if !Rule::RereadVersions.holds() => Ok(Some(run)),
+            _ => {
+                let same =
+                    |(then, now): (&_, &Found)| now.version.is_some() && now.version == *then;
+                Ok(self
+                    .peek()
+                    .await?
+                    .filter(|again| versions.iter().zip(again).all(same))
+                    .map(|_| run))
+            }
+        }
+    }
+
+    /// `None` if there were intents, which have been waited out.
+    async fn peek(&self) -> Result<Option<Vec<Found>>, Failure> {
+        let outputs = self
+            .port
+            .steps(self.keys.iter().map(|key| (key.clone(), Step::Peek)))
+            .await
+            .or(Err(Failure::NoQuorum))?;
+        rivals::outwait(&self.port, self.keys.iter().zip(&outputs), None).await?;
+        Ok(outputs.into_iter().map(Output::found).collect())
+    }
+
+    async fn under_intents(&mut self) -> Try {
+        let extra = if self.slow { self.script_limit() } else { Duration::ZERO };
+        let opened =
+            Attempt::open(&self.port, self.seniority, self.keys.len(), self.conflicts, extra);
+        let mut attempt = opened.await?;
+        let held = self.run_holding(&mut attempt).await;
+        let Ok(Some((run, writes))) = held else {
+            attempt.give_up();
+            return held.map(|_| None).or(Err(Failure::NoQuorum));
+        };
+        // The intents stood together at one instant, so a run that only read needs no decision.
+        if writes.is_empty() {
+            attempt.give_up();
+            return Ok(Some(run));
+        }
+        let Some(encoded) = encode(&writes) else {
+            attempt.give_up();
+            return Ok(Some(Run::Interrupted(Interruption::Refused(TOO_MUCH_WRITTEN))));
+        };
+        Ok(attempt.commit(encoded, writes).await?.then_some(run))
+    }
+
+    /// Keys that the body turns out to need are claimed while the others are held, so that it cannot
+    /// be led on for ever by keys whose names it reads from other keys.
+    async fn run_holding(
+        &mut self,
+        attempt: &mut Attempt,
+    ) -> Result<Option<(Run, Writes)>, Failure> {
+        let mut values = Vec::new();
+        loop {
+            values.extend(
+                attempt.claim(self.keys.iter().skip(values.len()).cloned().collect()).await?,
+            );
+            if !attempt.holds_all().await? {
+                return Ok(None);
+            }
+            match self.execute(&values).await? {
+                (Run::Needs(needs), _) if self.can_claim(&needs) => {
+                    self.meet(needs).await?;
+                }
+                ran => return Ok(Some(ran)),
+            }
+        }
+    }
+
+    async fn execute(&self, values: &[Value]) -> Result<(Run, Writes), Failure> {
+        let now = self.port.moment().wall;
+        if !self.slow {
+            let values = self.keys.iter().zip(values);
+            return Ok(Desk::run(&*self.body, values, &self.notes, now, &mut Pace::default()));
+        }
+        let (body, notes, limit) = (self.body.clone(), self.notes.clone(), self.script_limit());
+        let (keys, values, deadline) = (self.keys.clone(), values.to_vec(), self.port.deadline());
+        let run = move || {
+            // It may have waited for a thread, and must not then keep one past its own deadline.
+            let pace = &mut Pace { spent: Duration::ZERO, leisure: Some((limit, deadline)) };
+            Desk::run(&*body, keys.iter().zip(&values), &notes, now, pace)
+        };
+        self.port.compute(run).await
+    }
+
+    /// A listing would meet our own intents, so it is made with none held.
+    fn can_claim(&self, needs: &[Need]) -> bool {
+        needs.iter().all(|need| matches!(need, Need::Key(_)))
+            && self.keys.len() + needs.len() <= limits::TRANSACTION_KEYS
+            && self.port.now() < self.port.deadline()
+    }
+
+    fn lists_too_much(&self, needs: &[Need]) -> bool {
+        let listings: IndexSet<_> =
+            needs.iter().filter(|it| matches!(it, Need::Listing(..))).collect();
+        self.notes.listings.len() + listings.len() > MAX_LISTINGS
+    }
+
+    fn script_limit(&self) -> Duration {
+        LONGEST_SCRIPT.min(self.port.timeout() / 2)
+    }
+
+    async fn meet(&mut self, needs: Vec<Need>) -> Result<(), Failure> {
+        for need in needs.into_iter().collect::<IndexSet<_>>() {
+            match need {
+                Need::Key(key) => _ = self.keys.insert(key),
+                Need::Aside(key, store) => {
+                    store.into_iter().for_each(|it| self.port.fire(key.clone(), Step::Keep(it)));
+                    let value =
+                        rivals::look(&self.port, vec![key.clone()], || Step::Peek).await?.remove(0);
+                    let string = Draft::new(&value, self.port.moment().wall)
+                        .string()
+                        .ok()
+                        .flatten()
+                        .cloned();
+                    Arc::make_mut(&mut self.notes).asides.insert(key, string);
+                }
+                Need::Listing(database, pattern) => {
+                    let keys = listing::all(&self.port, database, &pattern).await?;
+                    Arc::make_mut(&mut self.notes).listings.insert((database, pattern), keys);
+                }
+            }
+        }
+        Ok(())
+    }
+}

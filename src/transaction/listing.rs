@@ -1,0 +1,79 @@
+//! Finds the keys that exist, a shard at a time.
+//!
+//! A shard is first brought up to date with a majority, so a listing has every key that existed all
+//! through it, whichever replica makes it.
+
+use std::collections::VecDeque;
+
+use super::rivals;
+use crate::glob::Glob;
+use crate::protocol::{Failure, Key, ShardId, Store, UnixMillis};
+use crate::step::Step;
+use crate::task::Port;
+use crate::value::{Entry, Value};
+
+const CONCURRENT_SHARDS: usize = 4;
+
+/// The keys of a shard that may exist.
+#[derive(Default)]
+pub struct Census {
+    live: Vec<(Key, Entry)>,
+    /// These are under an intent, or have expired with no removal committed. Only a read can tell.
+    doubtful: Vec<Key>,
+}
+
+impl Census {
+    pub fn of<'a>(values: impl Iterator<Item = (&'a Key, &'a Value)>, now: UnixMillis) -> Self {
+        let mut census = Self::default();
+        for (key, value) in values {
+            match value.entry() {
+                _ if value.tags().intent.is_some() => census.doubtful.push(key.clone()),
+                Some(entry) if entry.has_expired(now) => census.doubtful.push(key.clone()),
+                Some(entry) => census.live.push((key.clone(), entry.clone())),
+                None => {}
+            }
+        }
+        census
+    }
+
+    pub async fn resolve(mut self, port: &Port) -> Result<Vec<(Key, Entry)>, Failure> {
+        let values = rivals::look(port, self.doubtful.clone(), || Step::Peek).await?;
+        let read = self.doubtful.into_iter().zip(values);
+        self.live.extend(read.filter_map(|(key, value)| Some((key, value.entry()?.clone()))));
+        Ok(self.live)
+    }
+}
+
+/// Passes on the wanted keys of each shard in turn. The timeout is for a shard, not for them all.
+pub async fn each_shard(
+    port: &Port,
+    wanted: impl Fn(&Key) -> bool + Clone + Send + 'static,
+    mut each: impl AsyncFnMut(Vec<(Key, Entry)>) -> Result<(), Failure>,
+) -> Result<(), Failure> {
+    let mut unsent = ShardId::all().map(|shard| {
+        let wanted = wanted.clone();
+        let look = move |store: &Store<Value>, now| {
+            Census::of(store.values().filter(|it| wanted(it.0)), now)
+        };
+        port.survey(shard, true, look)
+    });
+    let mut sent: VecDeque<_> = unsent.by_ref().take(CONCURRENT_SHARDS).collect();
+    while let Some(oldest) = sent.pop_front() {
+        let census = oldest.await?;
+        port.renew();
+        each(census.resolve(port).await?).await?;
+        port.renew();
+        sent.extend(unsent.next());
+    }
+    Ok(())
+}
+
+pub async fn all(port: &Port, database: u8, pattern: &Glob) -> Result<Vec<Key>, Failure> {
+    let (mut keys, pattern) = (Vec::new(), pattern.clone());
+    let wanted = move |key: &Key| key.space() == database && pattern.matches(key.name());
+    let collect = async |found: Vec<(Key, Entry)>| {
+        keys.extend(found.into_iter().map(|(key, _)| key));
+        Ok(())
+    };
+    each_shard(port, wanted, collect).await.map(|()| keys)
+}

@@ -1,0 +1,96 @@
+//! What to do about another transaction's intent: wait for it, and then finish or abort it.
+//!
+//! A senior does not wait for a junior, so there is no deadlock, and the eldest always gets through.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use crate::protocol::{Failure, Key};
+use crate::step::spaces::decision_of;
+use crate::step::{Output, Step, Writes};
+use crate::task::{Port, Until};
+use crate::value::{Data, Intent, Nonce, Seniority, Value};
+
+/// Runs a step on each key, as often as intents make necessary, and gives what it found there.
+pub async fn look(
+    port: &Port,
+    keys: Vec<Key>,
+    step: impl Fn() -> Step,
+) -> Result<Vec<Value>, Failure> {
+    insist(port, keys, step, None).await.or(Err(Failure::NoQuorum))
+}
+
+pub(super) async fn insist(
+    port: &Port,
+    keys: Vec<Key>,
+    step: impl Fn() -> Step,
+    ours: Option<Seniority>,
+) -> Result<Vec<Value>, Failure> {
+    let mut values = vec![Value::Absent; keys.len()];
+    let mut left: Vec<usize> = (0..keys.len()).collect();
+    while !left.is_empty() {
+        let outputs = port.steps(left.iter().map(|&place| (keys[place].clone(), step()))).await?;
+        outwait(port, left.iter().map(|&place| &keys[place]).zip(&outputs), ours).await?;
+        let mut found = outputs.into_iter().map(Output::found);
+        left.retain(|&place| found.next().flatten().map(|it| values[place] = it.value).is_none());
+    }
+    Ok(values)
+}
+
+/// Returns once the intents among these outputs are probably out of the way.
+pub(super) async fn outwait<'a>(
+    port: &Port,
+    outputs: impl IntoIterator<Item = (&'a Key, &'a Output)>,
+    ours: Option<Seniority>,
+) -> Result<(), Failure> {
+    let mut rivals: BTreeMap<Nonce, (Intent, Vec<Key>)> = BTreeMap::new();
+    for (key, intent) in outputs.into_iter().filter_map(|(key, it)| Some((key, it.intent()?))) {
+        rivals.entry(intent.attempt).or_insert((intent, Vec::new())).1.push(key.clone());
+    }
+    let met = port.now();
+    for (attempt, (intent, keys)) in rivals {
+        if ours.is_none_or(|ours| intent.seniority < ours) {
+            let end = port.deadline().min(met + Duration::from_millis(intent.patience.into()));
+            if port.wait(&keys[..1], Until::ReleasedBy(attempt), end, None).await {
+                continue;
+            }
+        }
+        if port.now() >= port.deadline() {
+            return Err(Failure::NoQuorum);
+        }
+        let writes = decide(port, attempt).await?;
+        keys.into_iter().for_each(|key| port.fire(key.clone(), release(attempt, &key, &writes)));
+    }
+    Ok(())
+}
+
+/// Aborts an attempt unless it has committed, and gives the writes that may be left to apply.
+pub(super) async fn decide(port: &Port, attempt: Nonce) -> Result<Writes, Failure> {
+    let output = port.step(decision_of(attempt), Step::AbortIfPending).await;
+    let value =
+        output.or(Err(Failure::NoQuorum))?.found().map(|found| found.value).unwrap_or_default();
+    Ok(match value.entry().map(|entry| &entry.data) {
+        Some(Data::Decision(writes)) => {
+            postcard::from_bytes(writes).expect("a coordinator encoded it")
+        }
+        _ => Writes::new(),
+    })
+}
+
+/// Releases the keys of a decided attempt, which must include all that it wrote. Only then may its
+/// decision go, since an intent with no decision is dropped.
+pub(super) async fn finish(
+    port: &Port,
+    attempt: Nonce,
+    keys: impl Iterator<Item = &Key>,
+    writes: &Writes,
+) -> Result<(), Failure> {
+    port.steps(keys.map(|key| (key.clone(), release(attempt, key, writes)))).await?;
+    port.fire(decision_of(attempt), Step::Forget);
+    Ok(())
+}
+
+fn release(attempt: Nonce, key: &Key, writes: &Writes) -> Step {
+    let place = writes.binary_search_by(|(written, _)| written.cmp(key));
+    Step::Release(attempt, place.ok().map(|place| writes[place].1.clone()))
+}

@@ -1,0 +1,72 @@
+//! Sends each piece of work to whoever does it: the owner of its shard, or a thread that may wait.
+
+use crossbeam_channel::Sender;
+
+use super::clock::Clock;
+use super::core::Core;
+use super::links::Links;
+use super::mail::{Origin, Outgoing, Sharded, Submission};
+use crate::command::Errand;
+use crate::connection::Work;
+use crate::protocol::Failure;
+use crate::resp::Reply;
+use crate::status::Status;
+use crate::step::Output;
+use crate::transport::owner;
+
+const TOO_MANY_ERRANDS: Reply = Reply::error("TRYAGAIN too many QUORATE commands are waiting");
+
+pub type Computation = Box<dyn FnOnce() + Send>;
+
+/// The queues of the threads that may wait.
+#[derive(Clone)]
+pub struct Helpers {
+    pub errands: Sender<(Origin, Errand)>,
+    pub computations: Sender<(Origin, Computation)>,
+}
+
+pub struct Router<'a> {
+    pub status: &'a Status,
+    pub helpers: &'a Helpers,
+    pub clock: &'a Clock,
+    pub core: &'a mut Core,
+    pub links: &'a mut Links,
+    pub outgoing: &'a mut Outgoing,
+}
+
+impl Router<'_> {
+    pub fn route(&mut self, origin: Origin, work: Work) {
+        let (origin, result) = match work {
+            Work::Operation(key, operation, deadline) => {
+                return self
+                    .submit(Submission::new(origin, Sharded::Operation(key, operation, deadline)));
+            }
+            Work::Inquiry(inquiry) => {
+                return self.submit(Submission::new(origin, Sharded::Inquiry(inquiry)));
+            }
+            Work::Publish(publication) => {
+                self.status.deliver(&publication);
+                self.links.publish(publication);
+                (origin, Ok(Output::Outcome(true)))
+            }
+            Work::Compute(work) => match self.helpers.computations.try_send((origin, work)) {
+                Ok(()) => return,
+                Err(full) => (full.into_inner().0, Err(Failure::NoQuorum)),
+            },
+            Work::Errand(errand) => match self.helpers.errands.try_send((origin, errand)) {
+                Ok(()) => return,
+                Err(full) => (full.into_inner().0, Ok(Output::Reply(TOO_MANY_ERRANDS))),
+            },
+        };
+        self.outgoing.to(origin.worker).results.push((origin, result));
+    }
+
+    fn submit(&mut self, submission: Submission) {
+        match owner(submission.shard, self.status.settings.workers) {
+            worker if worker == submission.origin.worker => {
+                self.core.submit(submission, self.clock)
+            }
+            worker => self.outgoing.to(worker).submissions.push(submission),
+        }
+    }
+}

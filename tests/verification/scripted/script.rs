@@ -1,0 +1,145 @@
+//! A cluster in which a test decides the fate of every message.
+
+use crate::protocol::event::Event;
+use crate::protocol::facts::Snapshot;
+use crate::protocol::{Failure, Millis, Path, ReplicaId, ReplicaSet, Timing, View};
+use crate::verification::cell::{Cell, Op, Seen};
+use crate::verification::replica::{Envelope, Replica, committed, key};
+
+pub const TIMEOUT: Millis = 2_000;
+
+/// Replicas go by their ids, and all calls are on one key unless they say otherwise.
+pub struct Script {
+    replicas: Vec<Replica>,
+    pub network: Vec<Envelope>,
+    answers: Vec<Option<Result<Seen, Failure>>>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Pending(usize);
+
+impl Script {
+    pub fn new(replicas: usize) -> Self {
+        let replicas = Replica::cluster(replicas, Timing::DEFAULT);
+        Self { replicas, network: Vec::new(), answers: Vec::new() }
+    }
+
+    pub fn replica(&mut self, id: u8) -> &mut Replica {
+        &mut self.replicas[ReplicaId(id).index()]
+    }
+
+    pub fn act(&mut self, id: u8, action: impl FnOnce(&mut Replica)) {
+        let replica = &mut self.replicas[ReplicaId(id).index()];
+        action(replica);
+        self.network.extend(replica.take_messages());
+        for (ticket, result) in replica.take_answers() {
+            assert!(self.answers[ticket].replace(result).is_none());
+        }
+    }
+
+    /// Submits without starting, so that the next call may join the batch.
+    pub fn queue(&mut self, id: u8, index: usize, op: Op) -> Pending {
+        let ticket = self.answers.len();
+        self.answers.push(None);
+        self.act(id, |replica| replica.submit(key(index), op, ticket, replica.cx.now + TIMEOUT));
+        Pending(ticket)
+    }
+
+    pub fn call_on(&mut self, id: u8, index: usize, op: Op) -> Pending {
+        let pending = self.queue(id, index, op);
+        self.act(id, Replica::start);
+        pending
+    }
+
+    pub fn call(&mut self, id: u8, op: Op) -> Pending {
+        self.call_on(id, 0, op)
+    }
+
+    /// Runs a call to its end through the first of `group`, while only the group is connected.
+    pub fn complete(&mut self, group: &[u8], op: Op) -> Seen {
+        let pending = self.call(group[0], op);
+        self.finish(group, pending).expect("the group is a majority")
+    }
+
+    /// Runs the group until the call is answered. Messages to or from the others are lost.
+    pub fn finish(&mut self, group: &[u8], pending: Pending) -> Result<Seen, Failure> {
+        for _ in 0..=TIMEOUT {
+            self.settle(group);
+            self.lose_all();
+            if let Some(result) = self.answer(pending) {
+                return result;
+            }
+            group.iter().for_each(|&id| self.tick(id, 1));
+        }
+        panic!("no answer by the deadline");
+    }
+
+    pub fn answer(&self, pending: Pending) -> Option<Result<Seen, Failure>> {
+        self.answers[pending.0]
+    }
+
+    pub fn receive(&mut self, envelope: Envelope) {
+        self.act(envelope.to.0, |replica| replica.receive(envelope));
+    }
+
+    /// Delivers what is now in flight from one replica to another.
+    pub fn deliver(&mut self, from: u8, to: u8) {
+        let due: Vec<_> =
+            self.network.extract_if(.., |it| (it.from.0, it.to.0) == (from, to)).collect();
+        assert!(!due.is_empty(), "nothing is in flight from {from} to {to}");
+        due.into_iter().for_each(|envelope| self.receive(envelope));
+    }
+
+    pub fn round_trip(&mut self, from: u8, to: u8) {
+        self.deliver(from, to);
+        self.deliver(to, from);
+    }
+
+    /// Delivers within the group until it falls silent. No time passes.
+    pub fn settle(&mut self, group: &[u8]) {
+        let within = |it: &Envelope| group.contains(&it.from.0) && group.contains(&it.to.0);
+        while let Some(index) = self.network.iter().position(within) {
+            let envelope = self.network.remove(index);
+            self.receive(envelope);
+        }
+    }
+
+    pub fn lose_all(&mut self) {
+        self.network.clear();
+    }
+
+    pub fn tick(&mut self, id: u8, ticks: u64) {
+        for _ in 0..ticks {
+            self.replica(id).cx.now += 1;
+            self.act(id, Replica::tick);
+        }
+    }
+
+    /// Makes a replica give up on All-aboard, now and from now on.
+    pub fn suspect_peers(&mut self, id: u8) {
+        let cx = &mut self.replica(id).cx;
+        cx.suspects = cx.members.peers();
+        self.tick(id, 1);
+    }
+
+    pub fn enter(&mut self, group: &[u8], view: &View) {
+        for &id in group {
+            self.act(id, |replica| {
+                replica.cx.members = view.members(view.seat(ReplicaId(id)).unwrap().holder);
+                replica.shard.on_new_epoch(ReplicaSet::default(), &mut replica.cx);
+            });
+        }
+    }
+
+    pub fn committed(&mut self, id: u8) -> Snapshot<Cell> {
+        committed(&self.replica(id).shard, &key(0))
+    }
+
+    pub fn reached(&self, event: Event) -> u64 {
+        self.replicas.iter().map(|replica| replica.cx.tally.events[event as usize]).sum()
+    }
+
+    pub fn took(&self, path: Path) -> u64 {
+        self.replicas.iter().map(|replica| replica.cx.tally.paths[path as usize]).sum()
+    }
+}

@@ -1,0 +1,46 @@
+//! What the clients of a simulated cluster do, and how their history is judged.
+
+use fastrand::Rng;
+
+use super::world::World;
+use crate::protocol::{Command, Failure, Key, Millis, ReplicaId, Ticket};
+
+pub type ValueOf<L> = <<L as Load>::Command as Command>::Value;
+pub type Answer<L> = Result<<<L as Load>::Command as Command>::Output, Failure>;
+
+pub trait Load: Sized {
+    type Command: Command;
+
+    /// How many times longer than one operation a call may take.
+    const SLOWNESS: Millis;
+    const MOST_CLIENTS: usize;
+    /// What some seed must add to `World::reached`.
+    const MUST_REACH: &[&str];
+
+    fn new(rng: &mut Rng) -> Self;
+
+    fn keys(&self) -> Vec<Key>;
+
+    /// Sends some calls for a client that has none in flight.
+    fn send_burst(world: &mut World<Self>, client: usize) -> Result<(), String>;
+
+    fn send_read(world: &mut World<Self>, client: usize, key: usize) -> Result<(), String>;
+
+    fn on_answer(
+        world: &mut World<Self>,
+        replica: ReplicaId,
+        ticket: Ticket,
+        answer: Answer<Self>,
+    ) -> Result<(), String>;
+
+    /// Follows all that a replica does.
+    fn after_turn(world: &mut World<Self>, replica: ReplicaId) -> Result<(), String>;
+
+    fn on_stop(_: &mut World<Self>, _: ReplicaId) {}
+
+    fn needs_ticks(&self, _: ReplicaId) -> bool {
+        false
+    }
+
+    fn check(&self) -> Result<(), String>;
+}

@@ -1,0 +1,112 @@
+//! When a message arrives, if it does, and how often.
+
+use fastrand::Rng;
+
+use super::{MILLI, Micros};
+use crate::protocol::message::{Question, Request};
+use crate::protocol::{self, MAX_REPLICAS, ReplicaId, Value};
+use crate::verification::replica::{Envelope, Message};
+
+type PerPair<T> = [[T; MAX_REPLICAS]; MAX_REPLICAS];
+
+#[derive(Debug)]
+pub struct Network {
+    /// A message takes the sum of its two ends' distances, and some jitter.
+    distance: Vec<Micros>,
+    jitter: Micros,
+    /// Whether messages may overtake each other, which TCP allows only across a reconnection.
+    reorders: bool,
+    weather: Weather,
+    /// Until when each direction of each link is cut.
+    cut: PerPair<Micros>,
+    last_arrival: PerPair<Micros>,
+}
+
+/// The chances that a message is lost, sent twice, or held up for long.
+#[derive(Debug, Default)]
+struct Weather {
+    loss: f32,
+    duplication: f32,
+    delay: f32,
+    /// One kind of request that is mostly lost, which stretches the moments between two rounds.
+    cursed: Option<Curse>,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Curse {
+    Accepts,
+    Confirms,
+}
+
+impl Curse {
+    fn befalls<V: Value>(self, message: &Message<V>) -> bool {
+        let protocol::Message::Request(Request { question, .. }) = message else { return false };
+        matches!(
+            (self, question),
+            (Self::Accepts, Question::Accept(_)) | (Self::Confirms, Question::Confirm { .. })
+        )
+    }
+}
+
+impl Network {
+    /// A `wide` one has round trips of up to 400 ms.
+    pub fn new(wide: bool, rng: &mut Rng) -> Self {
+        let mut chance = |most: f32| if rng.bool() { 0.0 } else { rng.f32() * most };
+        let (loss, duplication, delay) = (chance(0.3), chance(0.2), chance(0.2));
+        let cursed = [None, None, Some(Curse::Accepts), Some(Curse::Confirms)][rng.usize(..4)];
+        let weather = Weather { loss, duplication, delay, cursed };
+        let far =
+            if wide { rng.u64(15..100) * MILLI } else { [50, 300, 3 * MILLI][rng.usize(..3)] };
+        let share = if wide { 3 } else { 1 };
+        Self {
+            distance: (0..MAX_REPLICAS)
+                .map(|_| if rng.u8(..4) < share { far } else { 50 })
+                .collect(),
+            jitter: [20, 300, 3 * MILLI][rng.usize(..3)],
+            reorders: rng.bool(),
+            weather,
+            cut: Default::default(),
+            last_arrival: Default::default(),
+        }
+    }
+
+    pub fn longest_round_trip(&self) -> Micros {
+        4 * self.distance.iter().max().unwrap() + self.jitter
+    }
+
+    pub fn cut(&mut self, from: ReplicaId, to: ReplicaId, until: Micros) {
+        self.cut[from.index()][to.index()] = until;
+    }
+
+    pub fn is_cut(&self, from: ReplicaId, to: ReplicaId, now: Micros) -> bool {
+        now < self.cut[from.index()][to.index()]
+    }
+
+    pub fn heal(&mut self) {
+        (self.weather, self.cut) = Default::default();
+    }
+
+    pub fn arrivals<V: Value>(
+        &mut self,
+        envelope: &Envelope<V>,
+        now: Micros,
+        rng: &mut Rng,
+    ) -> Vec<Micros> {
+        let (from, to) = (envelope.from.index(), envelope.to.index());
+        let cursed = self.weather.cursed.is_some_and(|curse| curse.befalls(&envelope.message));
+        if now < self.cut[from][to] || rng.f32() < if cursed { 0.6 } else { self.weather.loss } {
+            return Vec::new();
+        }
+        let mut arrival = now + self.distance[from] + self.distance[to] + rng.u64(..self.jitter);
+        if !self.reorders {
+            arrival = arrival.max(self.last_arrival[from][to]);
+            self.last_arrival[from][to] = arrival;
+        }
+        let late = arrival + rng.u64(..30 * MILLI);
+        match rng.f32() {
+            dice if dice < self.weather.duplication => vec![arrival, late],
+            dice if dice < self.weather.duplication + self.weather.delay => vec![late],
+            _ => vec![arrival],
+        }
+    }
+}

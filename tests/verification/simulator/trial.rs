@@ -1,0 +1,119 @@
+//! The course of one run: a storm, a calm in which the cluster must serve and mend, and a verdict.
+
+use fastrand::Rng;
+
+use super::faults::{self, Fault};
+use super::host::shard_of;
+use super::load::Load;
+use super::world::{Happening, World};
+use super::{Coverage, MILLI, Micros};
+use crate::protocol::{Millis, Node, ReplicaId, ReplicaSet};
+use crate::verification::replica::committed;
+
+/// The server's default. No request may miss it once a majority is connected, but for the time that
+/// it takes for every replica to have its turn on a hot key over a wide network.
+const CALM_TIMEOUT: Millis = 2_000;
+/// What has not come about after this long never will.
+const PATIENCE: Micros = 120_000 * MILLI;
+
+pub fn run<L: Load>(seed: u64, trace: bool) -> Result<Coverage, String> {
+    // Transactions draw their names from the thread's generator.
+    fastrand::seed(!seed);
+    let mut world = World::<L>::new(Rng::with_seed(seed), trace)?;
+    storm(&mut world)?;
+    // A reckless run may have lost its majority. It must then be unavailable, but never wrong.
+    if world.hosts.can_spare(ReplicaSet::default()) {
+        calm(&mut world)?;
+    }
+    world.finish()
+}
+
+fn storm<L: Load>(world: &mut World<L>) -> Result<(), String> {
+    let (length, founders) = (world.rng.u64(20..500) * MILLI, world.hosts.view.seats.len());
+    for (at, fault) in faults::storm(founders, length, &mut world.rng) {
+        world.schedule(at, Happening::Strike(fault));
+    }
+    for extra in (0..world.rng.usize(3..=L::MOST_CLIENTS)).map(|client| usize::from(client > 3)) {
+        let replica = world.any_of(ReplicaId::all().take(founders + extra).collect());
+        world.add_client(replica, 30);
+    }
+    while world.now < length {
+        world.step()?;
+    }
+    world.end_storm();
+    Ok(())
+}
+
+/// The network has healed, perhaps for a bare majority only. What the storm left is still there.
+fn calm<L: Load>(world: &mut World<L>) -> Result<(), String> {
+    for _ in 0..world.rng.usize(..4).saturating_sub(1) {
+        let replica = world.any_of(world.hosts.living());
+        world.strike(Fault::Crash(replica))?;
+    }
+    let servers = world.hosts.dependable();
+    until(world, "restart", |world| servers.iter().all(|id| world.hosts.node(id).is_some()))?;
+    let round_trip = world.network.longest_round_trip() / MILLI;
+    world.demand_success(L::SLOWNESS * (CALM_TIMEOUT + 100 * round_trip.saturating_sub(20)));
+    let clients: Vec<usize> = servers.iter().map(|id| world.add_client(id, 3)).collect();
+    until(world, "come to rest", |world| world.clients_are_done() && world.hosts.are_at_rest())?;
+    until(world, "clear their intents and decisions", holds_nothing_provisional)?;
+    let one_is_down = |world: &World<L>| world.hosts.living().len() < world.hosts.view.seats.len();
+    until(world, "reclaim their dead keys", |world| {
+        one_is_down(world) || holds_no_dead_key(world)
+    })?;
+    // What a peer has missed is remembered in memory only.
+    if !world.lost_a_memory {
+        until(world, "repair each other", all_agree)?;
+        until(world, "end their repairs", |world| one_is_down(world) || owes_no_repair(world))?;
+    }
+    for key in 0..world.load.keys().len() {
+        let client = clients[world.rng.usize(..clients.len())];
+        L::send_read(world, client, key)?;
+        until(world, "answer", World::clients_are_done)?;
+    }
+    Ok(())
+}
+
+fn until<L: Load>(
+    world: &mut World<L>,
+    what: &str,
+    holds: impl Fn(&World<L>) -> bool,
+) -> Result<(), String> {
+    let limit = world.now + L::SLOWNESS * PATIENCE;
+    while !holds(world) {
+        (0..8).try_for_each(|_| world.step())?;
+        if world.now > limit {
+            return Err(format!("the replicas never {what}"));
+        }
+    }
+    Ok(())
+}
+
+fn living_nodes<L: Load>(world: &World<L>) -> impl Iterator<Item = &Node<L::Command>> {
+    world.hosts.living().iter().filter_map(|id| world.hosts.node(id))
+}
+
+fn holds_nothing_provisional<L: Load>(world: &World<L>) -> bool {
+    living_nodes(world)
+        .flat_map(Node::shards)
+        .all(|it| it.store().provisional_keys().next().is_none())
+}
+
+/// Nor any that is about to die.
+fn holds_no_dead_key<L: Load>(world: &World<L>) -> bool {
+    let soon = (world.now / MILLI) as i64 + 1000;
+    living_nodes(world).flat_map(Node::shards).all(|it| it.store().dead_keys(soon).next().is_none())
+}
+
+fn all_agree<L: Load>(world: &World<L>) -> bool {
+    world.load.keys().iter().all(|key| {
+        let mut stamps =
+            living_nodes(world).map(|node| committed(node.shard(shard_of(key)), key).stamp);
+        let first = stamps.next();
+        stamps.all(|stamp| Some(stamp) == first)
+    })
+}
+
+fn owes_no_repair<L: Load>(world: &World<L>) -> bool {
+    living_nodes(world).flat_map(Node::shards).all(|shard| shard.backlog() == 0 && !shard.is_busy())
+}

@@ -1,0 +1,111 @@
+//! What each fault does. One that could cost the majority is left out, unless the run is reckless.
+
+use super::{Happening, World};
+use crate::protocol::message::Question;
+use crate::protocol::{Amendment, Message, ReplicaId, ReplicaSet};
+use crate::verification::simulator::MILLI;
+use crate::verification::simulator::faults::Fault;
+use crate::verification::simulator::load::{Load, ValueOf};
+
+impl<L: Load> World<L> {
+    pub fn strike(&mut self, fault: Fault) -> Result<(), String> {
+        self.log(format_args!("{fault:?}"));
+        match fault {
+            Fault::Cut { from, to, lasts } => {
+                for (from, to) in from.iter().flat_map(|from| to.iter().map(move |to| (from, to))) {
+                    self.network.cut(from, to, self.now + lasts);
+                }
+            }
+            Fault::Pause { replica, lasts } => {
+                self.hosts.get_mut(replica).paused_until = self.now + lasts
+            }
+            Fault::Skew { replica, millis } => self.hosts.get_mut(replica).skew_millis = millis,
+            Fault::Suspect { replica, suspect } if suspect != replica => {
+                return self.act(replica, |node| node.cx.suspects.insert(suspect));
+            }
+            Fault::Crash(replica) if self.may_lose(replica) => {
+                self.stop(replica);
+                self.hosts.get_mut(replica).dead_for_good = true;
+            }
+            Fault::Restart { replica, after, wiped } if self.hosts.node(replica).is_some() => {
+                let forgets = wiped || self.hosts.get(replica).disk.is_none();
+                if !forgets || self.may_lose(replica) {
+                    self.stop(replica);
+                    forgets.then(|| self.hosts.wipe(replica));
+                    self.schedule(self.now + after, Happening::Boot(replica));
+                }
+            }
+            Fault::Add { via } => return self.add_member(via),
+            Fault::Remove { via, leaver } => {
+                return self.request(via, Amendment::Remove(self.hosts.get(leaver).me));
+            }
+            Fault::Suspect { .. } | Fault::Crash(_) | Fault::Restart { .. } => {}
+        }
+        Ok(())
+    }
+
+    pub(super) fn lay_ambush(&mut self, replica: ReplicaId, message: &Message<ValueOf<L>>) {
+        let matters = match message {
+            Message::Request(it) => {
+                matches!(it.question, Question::Accept(_) | Question::Confirm { .. })
+            }
+            Message::Upkeep(..) | Message::Council(..) => true,
+            Message::Reply { .. } | Message::View(_) => false,
+        };
+        if matters && self.rng.f32() < self.ambush {
+            let (at, after) = (self.now + self.rng.u64(..MILLI), self.rng.u64(..MILLI));
+            self.schedule(at, Happening::Strike(Fault::Restart { replica, after, wiped: false }));
+        }
+    }
+
+    pub fn end_storm(&mut self) {
+        self.clients.iter_mut().for_each(|client| client.bursts_left = 0);
+        self.agenda.retain(|_, happening| !matches!(happening, Happening::Strike(_)));
+        self.network.heal();
+        (self.reckless, self.ambush) = (false, 0.0);
+    }
+
+    fn may_lose(&self, replica: ReplicaId) -> bool {
+        self.hosts.may_stop(replica)
+            && (self.reckless || self.hosts.can_spare(ReplicaSet::only(replica)))
+    }
+
+    fn stop(&mut self, replica: ReplicaId) {
+        let host = self.hosts.get_mut(replica);
+        host.node.take().inspect(|node| self.coverage.add_tally(&node.cx.tally));
+        // A batch may reach the disk without its sync being reported.
+        if let Some(disk) = host.disk.as_mut().filter(|_| self.rng.bool()) {
+            disk.sync();
+        }
+        // It may die half-way through a broadcast.
+        self.agenda.retain(|_, happening| match happening {
+            Happening::Deliver(envelope) if envelope.from == replica => self.rng.bool(),
+            _ => true,
+        });
+        L::on_stop(self, replica);
+        self.disconnect(replica);
+        self.lost_a_memory = true;
+    }
+
+    fn add_member(&mut self, via: ReplicaId) -> Result<(), String> {
+        let adding = self.hosts.requested.iter().any(|it| matches!(it, Amendment::Add { .. }));
+        let vacant = ReplicaId::all().find(|&id| self.hosts.view.seat(id).is_none());
+        let Some(id) = vacant.filter(|&id| !adding && self.hosts.may_stop(id)) else {
+            return Ok(());
+        };
+        self.stop(id);
+        let (newcomer, after) = (self.hosts.wipe(id), self.hosts.view.epoch);
+        self.boot(id);
+        self.request(via, Amendment::Add { newcomer, address: id.to_string(), after })
+    }
+
+    fn request(&mut self, via: ReplicaId, amendment: Amendment) -> Result<(), String> {
+        self.hosts.requested.push(amendment.clone());
+        let safe = self.reckless || self.hosts.can_spare(ReplicaSet::default());
+        if safe && self.hosts.view.amended(&amendment).is_ok() {
+            return self.act(via, |node| node.wish(amendment));
+        }
+        self.hosts.requested.pop();
+        Ok(())
+    }
+}
