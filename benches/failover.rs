@@ -9,8 +9,9 @@
 mod harness;
 
 use std::time::{Duration, Instant};
-use std::{env, thread};
+use std::thread;
 
+use harness::measure::{argument_or, median};
 use harness::{Cluster, Fault, Load, assert_counted_exactly_once};
 
 const REPLICAS: usize = 3;
@@ -31,7 +32,7 @@ struct Run {
 }
 
 fn main() {
-    let runs = env::args().find_map(|argument| argument.parse().ok()).unwrap_or(DEFAULT_RUNS);
+    let runs = argument_or(DEFAULT_RUNS);
     assert!(runs > 0, "RUNS must be at least 1");
 
     println!("Errors and longest wait of the survivors' clients\n");
@@ -87,10 +88,4 @@ fn run(victim: usize, fault: Option<Fault>) -> Run {
 
 fn print_row(run: &str, victim: &str, [none, kill, freeze]: [String; 3]) {
     println!("{run:>3} {victim:>7} {none:>16} {kill:>16} {freeze:>16}");
-}
-
-fn median<T: Ord>(values: impl Iterator<Item = T>) -> T {
-    let mut values: Vec<_> = values.collect();
-    values.sort_unstable();
-    values.swap_remove(values.len() / 2)
 }

@@ -179,6 +179,7 @@ impl Matcher<'_> {
             Some(&Capture::Closed(from, to)) => {
                 Ok(self.text[at..].starts_with(&self.text[from..to]).then_some(at + to - from))
             }
+            Some(Capture::Position(_)) => Ok(None),
             _ => Err(Error::runtime("invalid capture index")),
         }
     }

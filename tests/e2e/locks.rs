@@ -4,7 +4,7 @@ use std::net::SocketAddr;
 use std::sync::atomic::{AtomicBool, AtomicI64, Ordering::Relaxed};
 use std::thread;
 
-use crate::harness::{Client, Cluster, Reply, wait_until};
+use crate::harness::{Client, Cluster, Process, Reply, redis_tool, wait_until};
 
 #[test]
 fn a_lease_belongs_to_its_owner_who_gets_the_same_token_again() {
@@ -139,4 +139,19 @@ fn resending_every_unanswered_once_while_replicas_are_killed_counts_exactly() {
     counts.sort_unstable();
     assert!(resent.into_inner() > 0 && counts.into_iter().eq(1..=next.load(Relaxed)));
     assert_eq!(cluster.client(1).run("GET n").text(), next.into_inner().to_string());
+}
+
+#[test]
+fn the_examples_in_the_guide_give_what_it_shows() {
+    let (cluster, guide) = (Cluster::start(3), include_str!("../../docs/locks.md"));
+    let examples: Vec<_> = guide.split("$ redis-cli -p ").skip(1).collect();
+    for example in &examples {
+        let (line, shown) = example.split("```").next().unwrap().split_once('\n').unwrap();
+        let (port, command) = line.split_once(' ').unwrap();
+        let mut cli = redis_tool("redis-cli", cluster[port.parse::<usize>().unwrap() - 6378].port());
+        let printed = Process::spawn(cli.args(command.split(' '))).finish();
+        let is_token = |text: &str| text.trim().parse::<i64>().is_ok_and(|number| number > 1 << 50);
+        assert!(printed.trim() == shown.trim() || is_token(&printed) && is_token(shown), "{line}: {printed}");
+    }
+    assert!(examples.len() > 10);
 }

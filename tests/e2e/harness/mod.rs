@@ -7,6 +7,7 @@ mod client;
 mod cluster;
 pub mod history;
 mod load;
+pub mod measure;
 mod port;
 mod process;
 mod redis;

@@ -8,31 +8,32 @@ use super::{Client, Port, Process, wait_until};
 
 /// A real Redis, to compare with.
 pub struct RedisServer {
-    _process: Process,
+    pub process: Process,
     _directory: TempDir,
     port: Port,
 }
 
 impl RedisServer {
+    /// A short wait ends promptly on it, and a small hash keeps its order whatever it holds.
     pub fn start() -> Self {
-        let (port, directory) = (Port::reserve(), TempDir::new().unwrap());
+        Self::start_with("--hz 500 --hash-max-listpack-value 65536 --zset-max-listpack-value 65536")
+    }
+
+    /// With no snapshots, and these flags.
+    pub fn start_with(flags: &str) -> Self {
+        let (port, directory) = (Port::reserve(), TempDir::new_in(env!("CARGO_TARGET_TMPDIR")).unwrap());
         let process = Process::spawn(
             Command::new("redis-server")
-                .args(["--bind", "127.0.0.1", "--port", &port.number().to_string()])
-                .args(["--save", "", "--appendonly", "no"])
-                // So that a short wait ends promptly, and a hash keeps its order whatever it holds.
-                .args([
-                    "--hz",
-                    "500",
-                    "--hash-max-listpack-value",
-                    "65536",
-                    "--zset-max-listpack-value",
-                    "65536",
-                ])
+                .args(["--bind", "127.0.0.1", "--port", &port.number().to_string(), "--save", ""])
+                .args(flags.split_whitespace())
                 .current_dir(&directory),
         );
         wait_until("redis-server listens", || Client::connect(port.address()).is_ok());
-        Self { _process: process, _directory: directory, port }
+        Self { process, _directory: directory, port }
+    }
+
+    pub fn port(&self) -> u16 {
+        self.port.number()
     }
 
     pub fn client(&self) -> Client {
