@@ -8,8 +8,8 @@
 #[path = "../tests/e2e/harness/mod.rs"]
 mod harness;
 
-use std::time::{Duration, Instant};
 use std::thread;
+use std::time::{Duration, Instant};
 
 use harness::measure::{argument_or, median};
 use harness::{Cluster, Fault, Load, assert_counted_exactly_once};

@@ -31,14 +31,25 @@ const DURABLE: &str = "INCR, synced";
 
 fn main() {
     let word = env::args().skip(1).find(|it| !it.starts_with("--") && it.parse::<usize>().is_err());
-    let (rounds, wanted) = (argument_or(5), |name: &str| word.as_ref().is_none_or(|it| name.contains(it)));
-    let (cluster, lone, primary) = (Cluster::start(3), RedisServer::start_with(""), RedisServer::start_with("--repl-diskless-sync-delay 0"));
-    let _replicas = [(); 2].map(|()| RedisServer::start_with(&format!("--replicaof 127.0.0.1 {}", primary.port())));
-    wait_until("Redis replicates", || primary.client().run("INFO replication").text().matches("online").count() == 2);
+    let (rounds, wanted) =
+        (argument_or(5), |name: &str| word.as_ref().is_none_or(|it| name.contains(it)));
+    let (cluster, lone, primary) = (
+        Cluster::start(3),
+        RedisServer::start_with(""),
+        RedisServer::start_with("--repl-diskless-sync-delay 0"),
+    );
+    let _replicas = [(); 2]
+        .map(|()| RedisServer::start_with(&format!("--replicaof 127.0.0.1 {}", primary.port())));
+    wait_until("Redis replicates", || {
+        primary.client().run("INFO replication").text().matches("online").count() == 2
+    });
     let ports = [cluster[1].port(), primary.port(), lone.port()];
     ports.iter().for_each(|&port| _ = Benchmark::run(port, "-t set -r 100000 -n 500000 -P 16"));
 
-    println!("| Workload | Ratio | Quorate | Redis | Ratio to a lone Redis |\n|{}", " --- |".repeat(5));
+    println!(
+        "| Workload | Ratio | Quorate | Redis | Ratio to a lone Redis |\n|{}",
+        " --- |".repeat(5)
+    );
     let mut ratios = Vec::new();
     for (name, arguments) in WORKLOADS.into_iter().filter(|(name, _)| wanted(name)) {
         let ratio = if name == DURABLE {
@@ -64,9 +75,21 @@ fn compare(name: &str, arguments: &str, ports: &[u16], rounds: usize) -> f64 {
     let rounds: Vec<Vec<Figures>> = (0..rounds).map(round).collect();
     let ratio = |other: usize| median(rounds.iter().map(|round| round[0].rate / round[other].rate));
     let cell = |server: usize| {
-        let figure = |pick: fn(Figures) -> f64| median(rounds.iter().map(|round| pick(round[server])));
-        format!("{:.0}k, {:.2} / {:.2}", figure(|it| it.rate) / 1000.0, figure(|it| it.p50), figure(|it| it.p99))
+        let figure =
+            |pick: fn(Figures) -> f64| median(rounds.iter().map(|round| pick(round[server])));
+        format!(
+            "{:.0}k, {:.2} / {:.2}",
+            figure(|it| it.rate) / 1000.0,
+            figure(|it| it.p50),
+            figure(|it| it.p99)
+        )
     };
-    println!("| {name} | {:.2} | {} | {} | {:.2} |", ratio(1), cell(0), cell(1), ratio(ports.len() - 1));
+    println!(
+        "| {name} | {:.2} | {} | {} | {:.2} |",
+        ratio(1),
+        cell(0),
+        cell(1),
+        ratio(ports.len() - 1)
+    );
     ratio(1)
 }

@@ -14,8 +14,13 @@ pub fn report(rounds: usize) {
     let cluster = Cluster::start(3);
     let hot: Vec<_> = (0..rounds).map(|_| hot_key(&cluster)).collect();
     let [ratio, share] = [0, 1].map(|figure| median(hot.iter().map(|round| round[figure])));
-    println!("One key through three replicas: {ratio:.2} of its rate through one; least share {share:.2}");
-    println!("With a replica dead: {:.2} of the healthy rate", median((0..rounds).map(|_| one_dead())));
+    println!(
+        "One key through three replicas: {ratio:.2} of its rate through one; least share {share:.2}"
+    );
+    println!(
+        "With a replica dead: {:.2} of the healthy rate",
+        median((0..rounds).map(|_| one_dead()))
+    );
 }
 
 /// The shares are counted over a window in which all three are under load.
@@ -25,14 +30,18 @@ fn hot_key(cluster: &Cluster) -> [f64; 2] {
     let (loads, mut clients) = ([1, 2, 3].map(start), [1, 2, 3].map(|id| cluster.client(id)));
     let mut sample = || {
         thread::sleep(WINDOW);
-        let counts = clients.each_mut().map(|it| it.info().number("total_commands_processed") as f64);
+        let counts =
+            clients.each_mut().map(|it| it.info().number("total_commands_processed") as f64);
         (counts, Instant::now())
     };
     let ((before, began), (after, ended)) = (sample(), sample());
     loads.into_iter().for_each(|load| _ = load.finish());
     let counts = [0, 1, 2].map(|place| after[place] - before[place]);
     let total: f64 = counts.iter().sum();
-    [total / (ended - began).as_secs_f64() / alone, counts.into_iter().fold(total, f64::min) / total]
+    [
+        total / (ended - began).as_secs_f64() / alone,
+        counts.into_iter().fold(total, f64::min) / total,
+    ]
 }
 
 fn one_dead() -> f64 {

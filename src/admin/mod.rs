@@ -9,12 +9,12 @@ use std::{io, thread};
 
 use crossbeam_channel::Receiver;
 
-use crate::command::Errand;
+use crate::command::{Drill, Errand, Load};
 use crate::resp::Reply;
 use crate::status::Status;
 use crate::step::Output;
 use crate::transport::Mesh;
-use crate::worker::{Mailbox, Origin};
+use crate::worker::{Mail, Mailbox, Origin};
 
 /// So that one slow errand does not keep an operator from looking at the members.
 const THREADS: usize = 2;
@@ -49,7 +49,24 @@ impl Admin {
             Errand::Add { address, replace } => self.add(&address, replace),
             Errand::Remove(id) => self.remove(id),
             Errand::Recover => self.recover(),
+            Errand::Load(load) => self.load(&load),
         }
+    }
+
+    fn load(&self, load: &Load) -> Outcome {
+        if self.status.is_full() && load.drill != Drill::Clear {
+            return Err("OOM there is no room for a load under --maxmemory".into());
+        }
+        let (report, reports) = crossbeam_channel::bounded(self.workers.len());
+        self.workers
+            .iter()
+            .for_each(|worker| worker.send(Mail::Load(load.clone(), report.clone())));
+        drop(report);
+        let counts: Vec<u64> = reports.iter().collect();
+        if counts.len() < self.workers.len() {
+            return Err("ERR an operation found no majority, or another load is running".into());
+        }
+        Ok(Reply::Integer(counts.iter().sum::<u64>() as i64))
     }
 }
 

@@ -22,7 +22,7 @@ pub fn dump(_: &mut Session, call: Call) -> Result<Plan, Reply> {
     let place = Some(args.at_least(0, errors::NOT_AN_INTEGER)?).filter(|&cursor| cursor > 0);
     let look = move |store: &Store<Value>, now| {
         let (registers, next) = store.page(place);
-        let values = registers.iter().map(|(key, register)| (key, &register.committed().value));
+        let values = registers.iter().map(|(key, register)| (key, register));
         (Census::of(values.filter(|(key, _)| key.space() < limits::DATABASES), now), next)
     };
     Ok(Plan::task(async move |port| {

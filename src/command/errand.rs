@@ -1,17 +1,17 @@
 //! `QUORATE …`: the operator's commands. They may take a while, so a worker only parses them.
 
 use super::args::Args;
-use super::errors;
+use super::{Load, errors};
 use crate::config;
 use crate::protocol::ReplicaId;
 use crate::resp::Reply;
 
-#[derive(Debug, PartialEq, Eq)]
 pub enum Errand {
     Members,
     Add { address: String, replace: bool },
     Remove(ReplicaId),
     Recover,
+    Load(Load),
 }
 
 pub fn members(_: Args) -> Result<Errand, Reply> {

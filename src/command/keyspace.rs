@@ -45,7 +45,7 @@ pub fn randomkey(session: &mut Session, _: Call) -> Result<Plan, Reply> {
     fastrand::shuffle(&mut shards);
     Ok(Plan::task(async move |port| {
         let look = move |store: &Store<Value>, now| {
-            Census::of(store.values().filter(|it| it.0.space() == database), now)
+            Census::of(store.registers().filter(|it| it.0.space() == database), now)
         };
         for shard in shards {
             let found = port.survey(shard, true, look).await?.resolve(&port).await?;

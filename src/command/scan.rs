@@ -73,7 +73,7 @@ pub fn scan(session: &mut Session, call: Call) -> Result<Plan, Reply> {
             let look = move |store: &Store<Value>, now| {
                 let width = options_there.count.saturating_mul(SLICES) / store.len().max(1);
                 let slices = first..first + width.max(SLICES / PAGES_PER_SHARD).min(SLICES - first);
-                let wanted = store.values().filter(|(key, _)| {
+                let wanted = store.registers().filter(|(key, _)| {
                     key.space() == database
                         && slices.contains(&slice(key))
                         && options_there.pattern.matches(key.name())

@@ -15,4 +15,4 @@ mod tests;
 pub use layers::{Invocation, Mode, load, variable_for};
 pub use parse::address;
 pub use settings::{LocalSettings, RdmaSettings, Settings, Transport};
-pub use tasks::{MemberTask, Target, Task};
+pub use tasks::{Bench, MemberTask, Target, Task};

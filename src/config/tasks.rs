@@ -1,8 +1,11 @@
 //! The subcommands that work on a running cluster.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use clap::{Args, Subcommand};
+
+use super::parse;
 
 #[derive(Debug, PartialEq, Eq, Subcommand)]
 pub enum Task {
@@ -29,6 +32,24 @@ pub enum Task {
         #[command(flatten)]
         target: Target,
     },
+    /// Measure each protocol, with load made inside the replicas; it slows their clients meanwhile
+    Bench(Bench),
+}
+
+#[derive(Debug, PartialEq, Eq, Args)]
+pub struct Bench {
+    /// Every replica's address for clients
+    #[arg(value_name = "HOST:PORT", required = true, value_parser = parse::host_and_port)]
+    pub replicas: Vec<String>,
+    /// How many keys to choose among; they are in no database, and are removed at the end
+    #[arg(long, value_name = "N", default_value = "1000000")]
+    pub keys: usize,
+    /// The size of each value
+    #[arg(long, value_name = "SIZE", default_value = "32", value_parser = parse::size)]
+    pub value_size: usize,
+    /// How long each protocol runs
+    #[arg(long, value_name = "TIME", default_value = "5s", value_parser = parse::timeout)]
+    pub time: Duration,
 }
 
 #[derive(Debug, PartialEq, Eq, Subcommand)]
@@ -66,4 +87,11 @@ pub struct Target {
     /// Its port for clients
     #[arg(long, env = "QUORATE_PORT", default_value = "6379")]
     pub port: u16,
+}
+
+impl Target {
+    pub fn address(&self) -> String {
+        let Self { host, port, .. } = self;
+        if host.contains(':') { format!("[{host}]:{port}") } else { format!("{host}:{port}") }
+    }
 }

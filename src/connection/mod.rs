@@ -137,13 +137,14 @@ impl Connection {
             self.pass_on_messages();
         }
         self.close_when_due(moment.now);
+        self.output.cork_for(self.pipeline.run_offset(), self.requests.received(), moment.now);
     }
 
     /// Whether time alone can change anything. While so, call [`Self::advance`] every 100 ms or so.
     ///
     /// This can hold with no output waiting: a closing connection lingers after its last reply.
     pub fn wants_tick(&self) -> bool {
-        !self.output().is_empty() || matches!(self.phase, Phase::Closing(_))
+        !self.output.is_empty() || matches!(self.phase, Phase::Closing(_))
     }
 
     /// The next bytes to write. More may follow once these are [`Self::sent`].
@@ -239,7 +240,7 @@ impl Connection {
         {
             self.output.push(&error, self.session.version());
         }
-        let flushed = self.pipeline.is_empty() && self.output.unsent().is_empty();
+        let flushed = self.pipeline.is_empty() && self.output.is_empty();
         let due = match &mut self.phase {
             Phase::Closing(_) if !flushed => stalled >= limits::CLOSING_PATIENCE,
             Phase::Closing(closing) => self.input_ended || closing.has_lingered(now),

@@ -61,6 +61,14 @@ impl Pipeline {
         self.commands.is_empty()
     }
 
+    /// Where in the stream the commands in flight began, if they are single operations.
+    pub fn run_offset(&self) -> Option<u64> {
+        self.run
+            .as_ref()
+            .filter(|_| matches!(self.commands.front(), Some(Started::One(..))))
+            .map(|run| run.offset)
+    }
+
     /// Whether the command at `offset` in the stream may start now. If so, it must.
     pub fn admit(&mut self, sole_key: Option<&[u8]>, offset: u64) -> bool {
         if self.is_empty() {

@@ -114,6 +114,19 @@ fn a_command_on_another_key_waits_and_its_deadline_starts_with_it() {
 }
 
 #[test]
+fn the_replies_to_a_pipeline_leave_together_unless_a_command_is_slow_or_came_later() {
+    let mut driver = Driver::after("INCR a\nINCR b\nINCR c\n");
+    driver.complete(0, number(1));
+    assert!(driver.read().is_empty() && driver.connection.wants_tick());
+    driver.wait(TIMEOUT / 2);
+    assert_eq!(driver.read_codes(), [":1"]);
+    driver.complete(0, number(2));
+    driver.send("INCR d\n");
+    driver.complete(0, number(3));
+    assert_eq!(driver.read_codes(), [":2", ":3"]);
+}
+
+#[test]
 fn the_same_name_in_another_database_is_another_key() {
     let mut driver = Driver::after("INCR k\nSELECT 1\nINCR k\n");
     assert_eq!(driver.in_flight.len(), 1);

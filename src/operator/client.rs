@@ -2,6 +2,7 @@
 
 use std::io::{Read, Write};
 use std::net::TcpStream;
+use std::str::FromStr;
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
@@ -32,6 +33,19 @@ pub struct Refused(String);
 
 pub struct Frame(BytesFrame);
 
+pub struct Info(String);
+
+impl Info {
+    pub fn field(&self, name: &str) -> Result<&str> {
+        let found = self.0.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(':'));
+        found.ok_or_else(unexpected)
+    }
+
+    pub fn number<T: FromStr>(&self, name: &str) -> Result<T> {
+        self.field(name)?.parse().map_err(|_| unexpected())
+    }
+}
+
 impl Refused {
     pub fn has_code(error: &anyhow::Error, code: &str) -> bool {
         error.downcast_ref().is_some_and(|Self(text)| text.split(' ').next() == Some(code))
@@ -39,10 +53,14 @@ impl Refused {
 }
 
 impl Client {
-    pub fn connect(Target { host, port }: &Target) -> Result<Self> {
+    pub fn connect(target: &Target) -> Result<Self> {
+        Self::connect_to(&target.address())
+    }
+
+    pub fn connect_to(address: &str) -> Result<Self> {
         let connect = |address| TcpStream::connect_timeout(&address, CONNECT_TIMEOUT);
-        let stream = try_each_address((host.as_str(), *port), connect)
-            .with_context(|| format!("cannot reach a replica at {host}:{port}"))?;
+        let stream = try_each_address(address, connect)
+            .with_context(|| format!("cannot reach a replica at {address}"))?;
         stream.set_nodelay(true)?;
         stream.set_read_timeout(Some(REPLY_TIMEOUT))?;
         stream.set_write_timeout(Some(REPLY_TIMEOUT))?;
@@ -54,6 +72,10 @@ impl Client {
             self.call(&["SELECT", &database.to_string()])?;
         }
         Ok(())
+    }
+
+    pub fn info(&mut self) -> Result<Info> {
+        Ok(Info(String::from_utf8_lossy(&self.call(&["INFO"])?.bytes()?).into_owned()))
     }
 
     pub fn call(&mut self, words: &[impl AsRef<[u8]>]) -> Result<Frame> {

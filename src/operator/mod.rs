@@ -2,6 +2,7 @@
 
 mod archive;
 mod backup;
+mod bench;
 mod client;
 mod loader;
 mod members;
@@ -21,6 +22,7 @@ pub fn run(task: Task) -> Result<()> {
         Task::Member(MemberTask::Remove { id, target }) => members::remove(&target, id),
         Task::Recover { yes, target } => recover::recover(&target, yes),
         Task::Backup { file, target } => backup::backup(&target, &file),
+        Task::Bench(bench) => bench::bench(&bench),
         Task::Restore { file, target } => backup::restore(&target, &file),
     }
 }

@@ -26,6 +26,8 @@ pub struct Client {
 /// A replica that is descheduled misses ticks, so it does not blame its peers for the pause.
 #[derive(Clone, Copy, Debug)]
 pub struct Timing {
+    /// How long a read waits for a bare majority before it asks the rest. 0 asks all at once.
+    pub canvass: u32,
     /// How long All-aboard waits for the rest, once a majority has acked.
     pub stragglers: u32,
     /// How long a rival may hold a slot with no progress before we take it over.
@@ -45,6 +47,7 @@ pub struct Timing {
 impl Timing {
     /// For a tick of one millisecond.
     pub const DEFAULT: Self = Self {
+        canvass: 3,
         stragglers: 6,
         back_off: 6,
         resend: 50,
@@ -101,6 +104,10 @@ pub struct Context<C: Command> {
     pub wall: UnixMillis,
     /// Peers that seem slow or dead. The protocol adds to it; only the caller clears it.
     pub suspects: ReplicaSet,
+    /// Skips All-aboard, so that Classic Paxos can be measured.
+    pub classic_only: bool,
+    /// Peers that were slow when last asked first, so that others are now.
+    pub laggards: ReplicaSet,
     /// Peers with bytes still in transit, so that silence does not suggest a loss.
     pub congested: ReplicaSet,
     /// About how many ticks the slowest peer takes to answer, with the syncs at both ends. Waits
@@ -108,6 +115,8 @@ pub struct Context<C: Command> {
     pub round_trip: u32,
     /// What the shards have produced, before it passes the gate.
     pub out: Outbox<C>,
+    /// Answers that rest only on what is synced already, and so need not wait at the gate.
+    pub assured: Vec<(Client, Result<C::Output, Failure>)>,
     pub tally: Tally,
 }
 
@@ -119,9 +128,12 @@ impl<C: Command> Context<C> {
             now: 0,
             wall: 0,
             suspects: ReplicaSet::default(),
+            classic_only: false,
+            laggards: ReplicaSet::default(),
             congested: ReplicaSet::default(),
             round_trip: 0,
             out: Outbox::new(),
+            assured: Vec::new(),
             tally: Tally::default(),
         }
     }
@@ -140,6 +152,13 @@ impl<C: Command> Context<C> {
     pub(super) fn answer(&mut self, client: Client, output: C::Output, path: Path) {
         self.tally.took(path);
         self.out.answers.push((client, Ok(output)));
+    }
+
+    /// Our own accept was synced before any peer was sent it.
+    pub(super) fn answer_all_aboard(&mut self, client: Client, output: C::Output) {
+        self.tally.took(Path::AllAboard);
+        let alone = self.members.peers().is_empty();
+        if alone { &mut self.out.answers } else { &mut self.assured }.push((client, Ok(output)));
     }
 
     pub(super) fn fail(&mut self, client: Client, failure: Failure) {

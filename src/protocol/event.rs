@@ -48,6 +48,14 @@ pub enum Event {
     /// A read found an expired value, or a compare-and-set that would succeed after all.
     ReadBecameRmw,
     RmwBecameRead,
+    /// A read had to wait for the commit of an accept that may have been answered.
+    ReadAwaitedCommit,
+    /// It never came, and the read went through Paxos.
+    ReadTookOver,
+    /// The same for a key that nobody was reading.
+    PatrolTookOver,
+    /// The peers that were asked first were slow.
+    AskedTheRest,
     WriteLeftItsBatch,
     AllAboardSkipped,
     AllAboardTimedOut,

@@ -44,6 +44,7 @@ impl<V: Value> Accepted<V> {
 
 /// Which computation won a slot. The default stands for "no slot is committed yet".
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[repr(C, packed)]
 pub struct Decision {
     pub slot: Slot,
     pub id: ComputationId,

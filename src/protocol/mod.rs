@@ -34,4 +34,5 @@ pub use message::Message;
 pub use node::{Node, Setup};
 pub use record::Record;
 pub use replicas::ReplicaSet;
+pub use state::register::Register;
 pub use state::store::Store;

@@ -222,6 +222,7 @@ impl<C: Command> Node<C> {
     /// Ends a turn. Any records must be stored, and then `on_synced` called.
     pub fn seal(&mut self) -> Option<Vec<Record<C::Value>>> {
         self.pay();
+        self.gate.open.answers.append(&mut self.cx.assured);
         let dirty = self.is_dirty();
         if dirty && !Rule::SyncFirst.holds() {
             self.gate.open.append(&mut self.cx.out);

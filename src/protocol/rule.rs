@@ -12,6 +12,10 @@ pub enum Rule {
     LogTooHigh,
     /// A read stores its value at a majority before it answers.
     WriteBack,
+    /// A read waits for the slot in which its replica has accepted something.
+    ReadAfterAccept,
+    /// A sweep's coordinator nominates no key for which it has accepted something.
+    SweepAfterAccept,
     /// Nothing is sent or answered before what it rests on is synced.
     SyncFirst,
     /// A joiner copies promises, accepts and the registry, not only values.

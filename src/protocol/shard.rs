@@ -8,7 +8,7 @@ use super::issuer::round::Serials;
 use super::issuer::tasks::Tasks;
 use super::key::Key;
 use super::message::upkeep::{Page, Upkeep};
-use super::message::{Message, Request};
+use super::message::{Message, News, Request};
 use super::record::Record;
 use super::replicas::ReplicaSet;
 use super::rule::Rule;
@@ -16,6 +16,7 @@ use super::state::store::Store;
 use super::upkeep::backlog::Backlog;
 use super::upkeep::copier::{Copier, Purpose};
 use super::upkeep::ground::Ground;
+use super::upkeep::patrol::Patrol;
 use super::upkeep::sweeper::Sweeper;
 
 #[derive(Clone, Debug)]
@@ -25,6 +26,7 @@ pub struct Shard<C: Command> {
     store: Store<C::Value>,
     tasks: Tasks<C>,
     sweeper: Sweeper,
+    patrol: Patrol,
     backlog: Backlog,
     copiers: Vec<Copier<C::Value>>,
 }
@@ -38,6 +40,7 @@ impl<C: Command> Shard<C> {
             store: Store::new(boot.is_some()),
             tasks: Tasks::new(Serials::new(id, boot.unwrap_or(0))),
             sweeper: Sweeper::new(id),
+            patrol: Patrol::default(),
             backlog: Backlog::default(),
             copiers: Vec::new(),
         }
@@ -70,10 +73,17 @@ impl<C: Command> Shard<C> {
             Message::Reply { round, response } => self.work(cx, |tasks, sweeper, ground| {
                 tasks.on_reply(from, round, response, sweeper, ground);
             }),
+            Message::Commit(_, key, decision)
+                if cx.members.we_vote() && !self.sweeper.freezes(&key) =>
+            {
+                self.store.with(&key, |mut it| it.learn(News::ThinCommit(decision), &mut cx.tally));
+                self.work(cx, |tasks, sweeper, ground| tasks.wake(&key, sweeper, ground));
+            }
             Message::Upkeep(_, epoch, upkeep) if epoch == cx.members.epoch => {
                 self.on_upkeep(from, *upkeep, cx);
             }
-            Message::Upkeep(..) | Message::Council(..) | Message::View(_) => {}
+            Message::Upkeep(..) | Message::Council(..) | Message::View(_) | Message::Commit(..) => {
+            }
         }
     }
 
@@ -97,9 +107,14 @@ impl<C: Command> Shard<C> {
     }
 
     pub fn chore(&mut self, cx: &mut Context<C>) {
+        let undecided =
+            if cx.members.we_vote() { self.patrol.chore(&self.store, cx) } else { Vec::new() };
         self.work(cx, |tasks, sweeper, ground| {
             if sweeper.is_our_turn(ground.store, ground.cx) {
                 sweeper.coordinate(tasks.in_use(), ground);
+            }
+            for key in undecided.into_iter().filter(|key| !sweeper.freezes(key)) {
+                tasks.settle(key, sweeper, ground);
             }
             tasks.repair(sweeper, ground);
         });
@@ -246,6 +261,7 @@ impl<C: Command> Shard<C> {
 #[cfg(test)]
 impl<C: Command + std::hash::Hash> std::hash::Hash for Shard<C> {
     fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
-        (&self.store, &self.tasks, &self.sweeper, &self.backlog, &self.copiers).hash(state);
+        (&self.store, &self.tasks, &self.sweeper, &self.patrol, &self.backlog, &self.copiers)
+            .hash(state);
     }
 }

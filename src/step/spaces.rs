@@ -11,6 +11,8 @@ pub const SCRIPTS: u8 = 0x81;
 pub const RECEIPTS: u8 = 0x82;
 /// By a hash of the lock's key: the last fencing token.
 pub const FENCES: u8 = 0x83;
+/// By number: the keys of `QUORATE LOAD`.
+pub const LOAD: u8 = 0x84;
 
 pub fn decision_of(attempt: Nonce) -> Key {
     Key::new(DECISIONS, &attempt.0)

@@ -7,7 +7,7 @@ use std::collections::VecDeque;
 
 use super::rivals;
 use crate::glob::Glob;
-use crate::protocol::{Failure, Key, ShardId, Store, UnixMillis};
+use crate::protocol::{Failure, Key, Register, ShardId, Store, UnixMillis};
 use crate::step::Step;
 use crate::task::Port;
 use crate::value::{Entry, Value};
@@ -18,16 +18,23 @@ const CONCURRENT_SHARDS: usize = 4;
 #[derive(Default)]
 pub struct Census {
     live: Vec<(Key, Entry)>,
-    /// These are under an intent, or have expired with no removal committed. Only a read can tell.
+    /// These are under an intent, have an accept that may have been answered, or have expired with
+    /// no removal committed. Only a read can tell.
     doubtful: Vec<Key>,
 }
 
 impl Census {
-    pub fn of<'a>(values: impl Iterator<Item = (&'a Key, &'a Value)>, now: UnixMillis) -> Self {
+    pub fn of<'a>(
+        registers: impl Iterator<Item = (&'a Key, &'a Register<Value>)>,
+        now: UnixMillis,
+    ) -> Self {
         let mut census = Self::default();
-        for (key, value) in values {
+        for (key, register) in registers {
+            let value = &register.committed().value;
             match value.entry() {
-                _ if value.tags().intent.is_some() => census.doubtful.push(key.clone()),
+                _ if value.tags().intent.is_some() || register.accepted().is_some() => {
+                    census.doubtful.push(key.clone())
+                }
                 Some(entry) if entry.has_expired(now) => census.doubtful.push(key.clone()),
                 Some(entry) => census.live.push((key.clone(), entry.clone())),
                 None => {}
@@ -53,7 +60,7 @@ pub async fn each_shard(
     let mut unsent = ShardId::all().map(|shard| {
         let wanted = wanted.clone();
         let look = move |store: &Store<Value>, now| {
-            Census::of(store.values().filter(|it| wanted(it.0)), now)
+            Census::of(store.registers().filter(|it| wanted(it.0)), now)
         };
         port.survey(shard, true, look)
     });

@@ -78,6 +78,8 @@ pub struct Link {
     /// The end of the stream gives no event of its own after the last bytes.
     hung_up: bool,
     writable: bool,
+    /// Until when the unsent packets may wait for company, if none of them is urgent.
+    held_until: Option<Instant>,
 }
 
 impl Link {
@@ -91,6 +93,7 @@ impl Link {
             readable: true,
             hung_up: false,
             writable: true,
+            held_until: None,
         }
     }
 
@@ -113,7 +116,7 @@ impl Link {
     }
 
     pub fn is_congested(&self) -> bool {
-        self.writer.backlog() > 0 || self.reader.is_mid_frame()
+        (self.writer.backlog() > 0 && self.held_until.is_none()) || self.reader.is_mid_frame()
     }
 
     /// Whether it drops what it is sent.
@@ -122,7 +125,24 @@ impl Link {
     }
 
     pub fn send(&mut self, packet: &Encoded) {
+        self.push(packet.0);
+    }
+
+    /// Lets it share the write of a later packet, if one comes by then.
+    pub fn send_by(&mut self, packet: &Encoded, deadline: Instant) {
+        if self.writer.backlog() == 0 {
+            self.held_until = Some(deadline);
+        }
         self.writer.push(packet.0);
+    }
+
+    pub fn held_until(&self) -> Option<Instant> {
+        self.held_until
+    }
+
+    fn push(&mut self, packet: &[u8]) {
+        self.held_until = None;
+        self.writer.push(packet);
     }
 
     /// Hands over the messages that have arrived, and says whether any bytes did.
@@ -173,6 +193,7 @@ impl Link {
                     Packet::Aside(aside) => deliver(Delivery::Aside(aside)),
                     Packet::Ping(ping) => {
                         let pong = Packet::<()>::Pong(Pong { ping, wall });
+                        self.held_until = None;
                         self.writer.push(Encoder::default().packet(pong).0);
                     }
                     Packet::Pong(pong) => self.health.on_pong(pong, now, wall),
@@ -188,10 +209,11 @@ impl Link {
             if self.health.is_dead(now) {
                 return Err(io::Error::new(ErrorKind::TimedOut, "no heartbeat"));
             }
-            self.writer.push(Encoder::default().packet(Packet::<()>::Ping(ping)).0);
+            self.push(Encoder::default().packet(Packet::<()>::Ping(ping)).0);
         }
         let backlog = self.writer.backlog();
-        if backlog > 0 && (self.writable || self.is_polled()) {
+        self.held_until.take_if(|until| *until <= now);
+        if backlog > 0 && self.held_until.is_none() && (self.writable || self.is_polled()) {
             match self.writer.flush(&mut self.pipe) {
                 Err(error) if error.kind() == ErrorKind::WouldBlock => self.writable = false,
                 Err(error) if error.kind() != ErrorKind::Interrupted => return Err(error),

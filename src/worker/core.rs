@@ -2,12 +2,14 @@
 
 use std::time::{Duration, Instant};
 
+use crossbeam_channel::Sender;
 use slab::Slab;
 use tracing::info;
 
 use super::clock::{Clock, Every};
+use super::generator::{self, Generator};
 use super::mail::{Answer, Origin, Sharded, Submission};
-use crate::command::Operation;
+use crate::command::{Load, Operation};
 use crate::protocol::{
     Client, Failure, Identity, Node, Record, Setup, ShardId, ShardSet, Ticket, Timing,
 };
@@ -23,6 +25,8 @@ pub struct Core {
     origins: Slab<Origin>,
     pub waiters: Waiters<Origin>,
     pub surveys: Surveys<Origin>,
+    shards: ShardSet,
+    generator: Option<Generator>,
 }
 
 impl Core {
@@ -42,7 +46,8 @@ impl Core {
                 }
             }
         }
-        Ok(Self { node, origins: Slab::new(), waiters: Waiters::new(), surveys: Surveys::new() })
+        let (origins, waiters, surveys) = (Slab::new(), Waiters::new(), Surveys::new());
+        Ok(Self { node, origins, waiters, surveys, shards, generator: None })
     }
 
     pub fn has_work(&self) -> bool {
@@ -50,6 +55,7 @@ impl Core {
             || !self.waiters.untold.is_empty()
             || self.waiters.has_results()
             || self.surveys.has_results()
+            || self.generator.as_ref().is_some_and(Generator::is_idle)
     }
 
     pub fn submit(&mut self, Submission { origin, shard, work }: Submission, clock: &Clock) {
@@ -72,6 +78,17 @@ impl Core {
         }
     }
 
+    /// Does nothing while another load runs.
+    pub fn generate(&mut self, load: Load, report: Sender<u64>) {
+        self.generator.get_or_insert_with(|| Generator::new(load, self.shards, report));
+    }
+
+    /// Starts all that was submitted in this turn.
+    pub fn start(&mut self, clock: &Clock) {
+        self.generator.take_if(|generator| generator.drive(&mut self.node, clock));
+        self.node.start();
+    }
+
     pub fn answers(&mut self, now: Instant) -> impl Iterator<Item = Answer> {
         let waits = self.waiters.poll(&mut self.node, now).into_iter();
         let waits = waits.map(|(origin, in_time)| (origin, Ok(Output::Outcome(in_time))));
@@ -80,8 +97,13 @@ impl Core {
             (origin, made.then_some(Output::Outcome(true)).ok_or(Failure::NoQuorum))
         });
         let answers = self.node.output().answers.drain(..);
-        let answers =
-            answers.map(|(client, result)| (self.origins.remove(client.ticket.0 as usize), result));
+        let answers = answers.filter_map(|(client, result)| match &mut self.generator {
+            Some(generator) if client.ticket == generator::TICKET => {
+                generator.on_answer(result.is_ok());
+                None
+            }
+            _ => Some((self.origins.remove(client.ticket.0 as usize), result)),
+        });
         answers.chain(waits).chain(surveys)
     }
 

@@ -12,7 +12,9 @@ use super::clock::Clock;
 use super::core::Core;
 use super::token::Source;
 use crate::command::Operation;
-use crate::protocol::{Context, MAX_REPLICAS, ReplicaId, ReplicaSet, ShardId, ShardSet, View};
+use crate::protocol::{
+    Context, MAX_REPLICAS, Message, ReplicaId, ReplicaSet, ShardId, ShardSet, View,
+};
 use crate::status::{PeerReport, PeerState, Status};
 use crate::step::Publication;
 use crate::transport::{Aside, Delivery, Encoder, Link};
@@ -20,6 +22,11 @@ use crate::transport::{Aside, Delivery, Encoder, Link};
 /// Polled links are spun on for this long after any traffic, and then looked at every `DOZE`.
 const SPIN: Duration = Duration::from_micros(200);
 const DOZE: Duration = Duration::from_millis(1);
+
+/// While no peer has asked us anything for this long, nobody is likely to wait for a commit. It may
+/// then wait a moment, and ride with the next message.
+const SOLITUDE: Duration = Duration::from_millis(1500);
+const COMMIT_DELAY: Duration = Duration::from_millis(1);
 
 pub struct Links {
     peers: ReplicaSet,
@@ -36,6 +43,7 @@ pub struct Links {
     pub changed: bool,
     pub bytes_sent: u64,
     last_traffic: Instant,
+    last_asked: Option<Instant>,
     encoder: Encoder,
 }
 
@@ -51,6 +59,7 @@ impl Links {
             changed: false,
             bytes_sent: 0,
             last_traffic: Instant::now(),
+            last_asked: None,
             encoder: Encoder::default(),
         }
     }
@@ -92,7 +101,10 @@ impl Links {
             _ if link.has_unread() => Duration::ZERO,
             _ if link.is_polled() && now < self.last_traffic + SPIN => Duration::ZERO,
             _ if link.is_polled() => DOZE,
-            _ => link.health.until_ping(now),
+            _ => link
+                .health
+                .until_ping(now)
+                .min(link.held_until().map_or(Duration::MAX, |it| it - now)),
         };
         self.links.iter().map(|(_, link)| patience(link)).min().unwrap_or(Duration::MAX)
     }
@@ -103,14 +115,19 @@ impl Links {
         Core { node, waiters, .. }: &mut Core,
         status: &Status,
     ) {
+        let mut asked = false;
         self.on_each(clock.now, |link| {
             let from = link.route.peer.id;
             link.receive(clock.now, clock.wall, |delivery| match delivery {
-                Delivery::Message(message) => node.receive(from, message),
+                Delivery::Message(message) => {
+                    asked |= matches!(message, Message::Request(_));
+                    node.receive(from, message);
+                }
                 Delivery::Aside(Aside::Publication(it)) => status.deliver(&it),
                 Delivery::Aside(Aside::Precedence(it)) => waiters.hear(it, clock.now),
             })
         });
+        self.last_asked = asked.then_some(clock.now).or(self.last_asked);
         self.exchange_suspects(clock.now, &mut node.cx);
     }
 
@@ -119,6 +136,7 @@ impl Links {
         for precedence in waiters.untold.drain(..) {
             self.tell_all(ShardId::of(&precedence.0), Aside::Precedence(precedence));
         }
+        let alone = self.last_asked.is_none_or(|asked| clock.now - asked > SOLITUDE);
         for (to, message) in node.output().messages.drain(..) {
             let links: SmallVec<[usize; MAX_REPLICAS]> = match message.shard() {
                 Some(shard) => to.iter().filter_map(|to| self.route(to, shard)).collect(),
@@ -127,7 +145,14 @@ impl Links {
             if links.iter().any(|&index| !self.links[index].is_full()) {
                 let packet = self.encoder.message(&message);
                 self.bytes_sent += (packet.len() * links.len()) as u64;
-                links.into_iter().for_each(|index| self.links[index].send(&packet));
+                for index in links {
+                    match message {
+                        Message::Commit(..) if alone => {
+                            self.links[index].send_by(&packet, clock.now + COMMIT_DELAY)
+                        }
+                        _ => self.links[index].send(&packet),
+                    }
+                }
             }
         }
         self.exchange_suspects(clock.now, &mut node.cx);

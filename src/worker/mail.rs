@@ -9,7 +9,7 @@ use crossbeam_channel::{Receiver, Sender, TrySendError};
 use mio::{Poll, Waker};
 
 use super::token::Source;
-use crate::command::{Operation, Session};
+use crate::command::{Load, Operation, Session};
 use crate::protocol::membership::view::Debt;
 use crate::protocol::{Amendment, Failure, Key, ShardId, ShardSet};
 use crate::step::Output;
@@ -27,6 +27,8 @@ pub enum Mail {
     Wish(Amendment),
     /// The last batch of records is on disk, and took this long.
     Synced(Duration),
+    /// The sender gets the count of operations, if none fails.
+    Load(Load, Sender<u64>),
     /// Read no more requests, and drop this sender once those already read are answered.
     Stop(Sender<()>),
 }

@@ -7,6 +7,7 @@ mod client;
 mod clients;
 mod clock;
 mod core;
+mod generator;
 mod links;
 mod mail;
 mod pinning;
@@ -177,7 +178,7 @@ impl Worker {
 
         // A lease must not be dated from before its request arrived.
         self.read_clock();
-        self.core.node.start();
+        self.core.start(&self.clock);
         self.keep_time(chores_due);
         self.follow_view();
         self.seal();
@@ -305,6 +306,7 @@ impl Worker {
                     self.sync_time = took;
                     self.core.node.on_synced();
                 }
+                Mail::Load(load, report) => self.core.generate(load, report),
                 Mail::Stop(drained) => {
                     self.clients.stop_reading();
                     self.draining = Some(drained);

@@ -148,10 +148,14 @@ fn the_examples_in_the_guide_give_what_it_shows() {
     for example in &examples {
         let (line, shown) = example.split("```").next().unwrap().split_once('\n').unwrap();
         let (port, command) = line.split_once(' ').unwrap();
-        let mut cli = redis_tool("redis-cli", cluster[port.parse::<usize>().unwrap() - 6378].port());
+        let mut cli =
+            redis_tool("redis-cli", cluster[port.parse::<usize>().unwrap() - 6378].port());
         let printed = Process::spawn(cli.args(command.split(' '))).finish();
         let is_token = |text: &str| text.trim().parse::<i64>().is_ok_and(|number| number > 1 << 50);
-        assert!(printed.trim() == shown.trim() || is_token(&printed) && is_token(shown), "{line}: {printed}");
+        assert!(
+            printed.trim() == shown.trim() || is_token(&printed) && is_token(shown),
+            "{line}: {printed}"
+        );
     }
     assert!(examples.len() > 10);
 }

@@ -6,7 +6,7 @@ use std::panic::catch_unwind;
 
 use crate::protocol::rule::{REMOVED, Rule};
 use crate::verification::model;
-use crate::verification::scripted::{departures, paper, upkeep};
+use crate::verification::scripted::{departures, one_round, paper, upkeep};
 use crate::verification::simulator::{Load, Registers, Transactions, simulate};
 
 /// Runs the scripted test without the rule, which stays removed for this thread.
@@ -122,4 +122,21 @@ fn not_reading_the_versions_again_is_caught() {
 #[test]
 fn overtaking_a_blocked_command_is_caught() {
     breaks_simulator::<Transactions>(Rule::HaltRun);
+}
+
+#[test]
+fn reading_past_an_accept_is_caught() {
+    breaks_script_and_simulator(
+        Rule::ReadAfterAccept,
+        one_round::a_read_sees_an_rmw_whose_issuer_died_with_its_commit,
+    );
+    assert!(model::ANSWERED_THEN_READ.fails_without(Rule::ReadAfterAccept));
+}
+
+#[test]
+fn sweeping_past_an_accept_is_caught() {
+    breaks_script(
+        Rule::SweepAfterAccept,
+        one_round::a_sweep_spares_an_rmw_whose_issuer_forgot_its_commit,
+    );
 }

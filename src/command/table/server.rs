@@ -5,7 +5,7 @@ use crate::command::spec::Flag;
 use crate::command::spec::Flag::*;
 use crate::command::spec::Handler::*;
 use crate::command::spec::{Spec, command};
-use crate::command::{dump, errand, scope, unix_time};
+use crate::command::{dump, errand, load, scope, unix_time};
 
 const HANDSHAKE: &[Flag] = &[Noscript, Loading, Stale, Fast, NoAuth, AllowBusy];
 const OWN_CLIENT: &[Flag] = &[Noscript, Loading, Stale];
@@ -111,6 +111,11 @@ pub const SERVER: &[Spec] = &[
     command("quorate|dump", 4, &[Admin, Noscript], Planned(dump::dump))
         .usage("shard cursor")
         .summary("Gives a page of one shard's keys."),
+    command("quorate|load", 6, &[Admin, Noscript], Errand(load::load))
+        .usage("(FILL | CLEAR | CLASSIC | ALL-ABOARD | WRITE | READ) keys value-bytes milliseconds")
+        .summary(
+            "Has the workers load the cluster, on keys of no database, and counts the operations.",
+        ),
     command("quorate|help", 2, ANY_TIME, Local(introspection::help))
         .summary("Lists the subcommands."),
     command("config", -2, &[], Local(introspection::help))

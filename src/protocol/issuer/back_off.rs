@@ -27,6 +27,11 @@ impl BackOff {
         self.ticks += 1;
     }
 
+    /// Whether the holder has had the time to hear from the slowest member, and to tell us.
+    pub fn has_outlasted_a_round<C: Command>(&self, cx: &Context<C>) -> bool {
+        self.ticks >= 2 * cx.round_trip
+    }
+
     /// The first wait is short, in case the rival is dead. Later ones outlast its round, so duels end. A rival
     /// that keeps losing is given longer too, since it is probably far away.
     pub fn has_stalled<C: Command>(

@@ -24,6 +24,8 @@ pub struct Job<C: Command> {
     /// Slots lost since a batch last finished.
     losses: u8,
     role: Role<C>,
+    /// Whether its proposer works for no command, only to get the slot decided.
+    settling: bool,
 }
 
 #[derive(Clone, Debug, Hash)]
@@ -36,11 +38,16 @@ enum Role<C: Command> {
 
 impl<C: Command> Job<C> {
     pub fn new(session: SessionId) -> Self {
-        Self { queue: Queue::new(), session, losses: 0, role: Role::Idle }
+        Self { queue: Queue::new(), session, losses: 0, role: Role::Idle, settling: false }
     }
 
     pub fn is_over(&self) -> bool {
         matches!(self.role, Role::Idle) && self.queue.is_empty()
+    }
+
+    pub fn settle(&mut self, site: &mut Site<C>) {
+        (self.role, self.settling) =
+            (Role::Proposer(Proposer::classic(self.rmw_id(site), 0, site)), true);
     }
 
     fn is_exposed(&self) -> bool {
@@ -97,11 +104,13 @@ impl<C: Command> Job<C> {
 
     pub fn tick(&mut self, key: &Key, cx: &mut Context<C>) {
         self.queue.expire(self.is_exposed(), cx);
-        if self.queue.is_abandoned() && !self.is_exposed() {
+        if self.queue.is_abandoned() && !self.is_exposed() && !self.settling {
             self.role = Role::Idle;
         }
-        if let Role::Proposer(proposer) = &mut self.role {
-            proposer.tick(cx.members);
+        match &mut self.role {
+            Role::Proposer(proposer) => proposer.tick(cx.members),
+            Role::Reader(reader) => reader.tick(),
+            Role::Idle | Role::Writer(_) => {}
         }
         if let Some(round) = self.round_mut() {
             round.tick(key, cx);
@@ -113,6 +122,7 @@ impl<C: Command> Job<C> {
         loop {
             let step = match &mut self.role {
                 Role::Idle => {
+                    self.settling = false;
                     self.role = match self.queue.close_batch(site.cx)? {
                         Class::Read => Role::Reader(Reader::start(site)),
                         Class::Write => Role::Writer(Writer::start(site)),
@@ -129,6 +139,11 @@ impl<C: Command> Job<C> {
                 Step::Again => {}
                 Step::Publish(conclusion) => return Some(conclusion),
                 Step::Modify => self.role = self.modify(site),
+                Step::TakeOver => {
+                    let mut proposer = Proposer::classic(self.rmw_id(site), self.losses, site);
+                    proposer.take_over(site);
+                    self.role = Role::Proposer(proposer);
+                }
                 Step::StartOver { losses } => (self.role, self.losses) = (Role::Idle, losses),
                 Step::Done(conclusion) => {
                     (self.role, self.losses) = (Role::Idle, 0);
@@ -146,11 +161,10 @@ impl<C: Command> Job<C> {
             site.cx.tally.note(Event::RmwBecameRead);
             return Role::Reader(Reader::start(site));
         }
-        let id = RmwId {
-            session: self.session,
-            epoch: site.cx.members.epoch,
-            sequence: site.serials.next(),
-        };
-        Role::Proposer(Proposer::start(id, self.losses, outcome, site))
+        Role::Proposer(Proposer::start(self.rmw_id(site), self.losses, outcome, site))
+    }
+
+    fn rmw_id(&self, site: &mut Site<C>) -> RmwId {
+        RmwId { session: self.session, epoch: site.cx.members.epoch, sequence: site.serials.next() }
     }
 }

@@ -11,9 +11,9 @@ use super::round::{Round, Site};
 use super::step::Step;
 use crate::protocol::data::{Command, Outcome, Value};
 use crate::protocol::event::{Event, Path};
-use crate::protocol::facts::{Accepted, Proposal};
+use crate::protocol::facts::{Accepted, Decision, Proposal};
 use crate::protocol::ids::{Ballot, ReplicaId, RmwId, Slot};
-use crate::protocol::message::{News, Question, Response};
+use crate::protocol::message::{Message, News, Question, Response};
 use crate::protocol::replicas::Members;
 use crate::protocol::state::promises::{Obligation, Promises};
 
@@ -46,12 +46,11 @@ enum State<V: Value> {
 impl<C: Command> Proposer<C> {
     /// `outcome` is what the batch does to the local value. Only All-aboard can use it.
     pub fn start(id: RmwId, losses: u8, outcome: Outcome<C>, site: &mut Site<C>) -> Self {
-        let slot = site.local.register.open_slot();
-        let mut proposer = Self { rmw: Rmw::new(id), slot, losses, state: State::NeedsSlot };
+        let mut proposer = Self::classic(id, losses, site);
         let ballot = Ballot { round: 0, losses, proposer: site.me() };
         if site.local.register.promised().is_none() {
             let all_here = site.cx.members.everyone_votes() && site.cx.suspects.is_empty();
-            if all_here && !ballot.is_starving() {
+            if all_here && !ballot.is_starving() && !site.cx.classic_only {
                 let proposal = proposer.rmw.propose(outcome, site);
                 proposer.accept(ballot, proposal, site);
             } else {
@@ -59,6 +58,15 @@ impl<C: Command> Proposer<C> {
             }
         }
         proposer
+    }
+
+    pub fn classic(id: RmwId, losses: u8, site: &Site<C>) -> Self {
+        Self {
+            rmw: Rmw::new(id),
+            slot: site.local.register.open_slot(),
+            losses,
+            state: State::NeedsSlot,
+        }
     }
 
     pub fn is_exposed(&self) -> bool {
@@ -141,8 +149,7 @@ impl<C: Command> Proposer<C> {
                 if !back_off.has_stalled(site.local.register, site.cx) {
                     return Step::Wait;
                 }
-                let holder = back_off.holder().proposer;
-                self.take_over(holder, site);
+                self.take_over(site);
             }
             State::Proposing { ballot, .. } if site.local.register.promised() != Some(*ballot) => {
                 self.state = State::NeedsSlot;
@@ -198,7 +205,8 @@ impl<C: Command> Proposer<C> {
         }
     }
 
-    fn take_over(&mut self, holder: ReplicaId, site: &mut Site<C>) {
+    pub fn take_over(&mut self, site: &mut Site<C>) {
+        let holder = site.local.register.promised().unwrap_or_default().proposer;
         let accepted = site.local.register.accepted().is_some();
         site.cx.tally.note(if accepted { Event::TookOverAccepted } else { Event::Stole });
         // All-aboard in the next slot would only wait for the same replica again.
@@ -278,13 +286,31 @@ impl<C: Command> Proposer<C> {
             unreachable!("an accept round asks an accept");
         };
         site.local.commit(&proposal);
+        if ballot.is_all_aboard() {
+            return self.answer_at_once(proposal.decision(), queue, site);
+        }
         let (id, stamp, slot) = (proposal.id, proposal.result(), proposal.slot);
         let publish = Some(Publication { news: News::Commit(proposal), stamp, slot, informed });
-        let path = if ballot.is_all_aboard() { Path::AllAboard } else { Path::Classic };
+        let path = Path::Classic;
         if id.rmw == self.rmw.id {
             Step::Done(Conclusion { path, answers: self.rmw.answers(id, queue, site), publish })
         } else {
             Step::Publish(Conclusion { path, answers: Answers::new(), publish })
         }
+    }
+
+    /// Every member holds the accept, and none will read the key before it has learned the outcome.
+    fn answer_at_once(
+        &mut self,
+        decision: Decision,
+        queue: &mut Queue<C>,
+        site: &mut Site<C>,
+    ) -> Step<C> {
+        let commit = Message::Commit(site.serials.shard, site.key.clone(), decision);
+        site.cx.send(site.cx.members.peers(), commit);
+        for answer in self.rmw.answers(decision.id, queue, site) {
+            site.cx.answer_all_aboard(answer.client, answer.output);
+        }
+        Step::Done(Conclusion { path: Path::AllAboard, answers: Answers::new(), publish: None })
     }
 }

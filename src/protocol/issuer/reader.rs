@@ -1,11 +1,16 @@
 //! ABD reads: find the newest value that a majority knows of, and run the batch on it.
+//!
+//! An All-aboard RMW is answered before its commit arrives anywhere. But every member has its accept by
+//! then, so a read that finds an accept in the local register waits until that slot is committed.
 
 use super::announcement::{Conclusion, Publication};
+use super::back_off::BackOff;
 use super::queue::Queue;
 use super::round::{Round, Site};
 use super::step::Step;
 use crate::protocol::data::{Command, Value};
 use crate::protocol::event::{Event, Path};
+use crate::protocol::facts::Snapshot;
 use crate::protocol::ids::{Carstamp, ReplicaId, Slot};
 use crate::protocol::message::{News, Question, Response};
 use crate::protocol::replicas::ReplicaSet;
@@ -21,18 +26,29 @@ pub struct Reader<V: Value> {
     value: V,
     /// Replicas that hold at least `stamp`.
     holders: ReplicaSet,
+    awaited: Option<(Slot, BackOff)>,
 }
 
 impl<V: Value> Reader<V> {
     pub fn start<C: Command<Value = V>>(site: &mut Site<C>) -> Self {
-        let stamp = site.local.register.stamp();
+        let register = &*site.local.register;
+        let (stamp, open) =
+            (register.stamp(), register.accepted().filter(|_| Rule::ReadAfterAccept.holds()));
+        let awaited = open.map(|accepted| accepted.proposal.slot).zip(BackOff::behind(register));
+        // Whoever knows the outcome of that slot sends it in its answer.
+        let ask = if awaited.is_some() { Round::broadcast } else { Round::canvass };
         Self {
-            round: Round::broadcast(site, Question::Read { stamp }),
+            round: ask(site, Question::Read { stamp }),
+            awaited,
             asked: stamp,
             stamp,
             value: site.local.register.committed().value.clone(),
             holders: ReplicaSet::only(site.me()),
         }
+    }
+
+    pub fn tick(&mut self) {
+        self.awaited.iter_mut().for_each(|(_, back_off)| back_off.tick());
     }
 
     pub fn on_response<C: Command<Value = V>>(
@@ -62,7 +78,28 @@ impl<V: Value> Reader<V> {
         }
     }
 
-    pub fn poll<C: Command<Value = V>>(&self, queue: &mut Queue<C>, site: &mut Site<C>) -> Step<C> {
+    pub fn poll<C: Command<Value = V>>(
+        &mut self,
+        queue: &mut Queue<C>,
+        site: &mut Site<C>,
+    ) -> Step<C> {
+        if let Some((slot, back_off)) = &mut self.awaited {
+            let Snapshot { stamp, ref value, last } = *site.local.register.committed();
+            if last.slot < *slot {
+                if !back_off.has_stalled(site.local.register, site.cx)
+                    || !back_off.has_outlasted_a_round(site.cx)
+                {
+                    return Step::Wait;
+                }
+                site.cx.tally.note(Event::ReadTookOver);
+                return Step::TakeOver;
+            } else if stamp > self.stamp {
+                (self.stamp, self.value) = (stamp, value.clone());
+                self.holders = ReplicaSet::only(site.me());
+            }
+            site.cx.tally.note(Event::ReadAwaitedCommit);
+            self.awaited = None;
+        }
         let members = site.cx.members;
         if !members.is_majority(self.round.answered()) {
             return Step::Wait;

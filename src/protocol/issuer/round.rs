@@ -68,6 +68,8 @@ pub struct Round<V: Value> {
     question: Question<V>,
     /// Includes this replica, which does its own part before the round starts.
     answered: ReplicaSet,
+    /// Those that are spared the question unless the others are slow.
+    reserve: ReplicaSet,
     ticks: u32,
     resends: u32,
 }
@@ -86,6 +88,7 @@ impl<V: Value> Round<V> {
             news,
             question,
             answered: ReplicaSet::only(site.me()),
+            reserve: ReplicaSet::default(),
             ticks: 0,
             resends: 0,
         }
@@ -95,6 +98,21 @@ impl<V: Value> Round<V> {
         let round = Self::new(site, site.last_commit(), question);
         round.ask(site.cx.members.peers(), site.key, site.cx);
         round
+    }
+
+    /// Asks only as many peers as a majority takes, and the same ones each time, while they are prompt.
+    pub fn canvass<C: Command<Value = V>>(site: &mut Site<C>, question: Question<V>) -> Self {
+        let Context { members, suspects, laggards, timing, .. } = *site.cx;
+        let (prompt, needed) =
+            (members.peers().without(suspects.with(laggards)), members.majority() - 1);
+        if timing.canvass == 0 || prompt.len() < needed {
+            return Self::broadcast(site, question);
+        }
+        let (after, before) = (prompt.iter().filter(|&id| id > members.me), prompt.iter());
+        let first: ReplicaSet = after.chain(before).take(needed).collect();
+        let round = Self::new(site, site.last_commit(), question);
+        round.ask(first, site.key, site.cx);
+        Self { reserve: members.peers().without(first), ..round }
     }
 
     pub fn ask<C: Command<Value = V>>(&self, to: ReplicaSet, key: &Key, cx: &mut Context<C>) {
@@ -164,6 +182,15 @@ impl<V: Value> Round<V> {
 
     pub fn tick<C: Command<Value = V>>(&mut self, key: &Key, cx: &mut Context<C>) {
         self.ticks += 1;
+        let silent = cx.members.peers().without(self.answered).without(self.reserve);
+        if !self.reserve.is_empty()
+            && (self.ticks >= cx.timing.canvass || silent.overlaps(cx.suspects))
+        {
+            cx.tally.note(Event::AskedTheRest);
+            cx.laggards = silent;
+            let reserve = std::mem::take(&mut self.reserve);
+            self.ask(reserve, key, cx);
+        }
         if self.ticks >= cx.timing.doubled(cx.timing.resend, self.resends) {
             let spared =
                 if self.resends < EARLY_RESENDS { cx.congested } else { ReplicaSet::default() };

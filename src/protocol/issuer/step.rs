@@ -12,6 +12,8 @@ pub enum Step<C: Command> {
     Publish(Conclusion<C>),
     /// The batch would change the value that was read, so it needs Paxos.
     Modify,
+    /// The read waits for a slot whose proposer has stalled, so it needs Paxos.
+    TakeOver,
     /// The batch had no effect, and must be formed anew. It has lost this many slots to rivals.
     StartOver {
         losses: u8,

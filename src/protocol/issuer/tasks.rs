@@ -1,5 +1,7 @@
 //! A shard's commands in flight: a job for each key that has any, and their announcements.
 
+use std::collections::hash_map::Entry;
+
 use foldhash::{HashMap, HashSet};
 use slab::Slab;
 
@@ -67,20 +69,32 @@ impl<C: Command> Tasks<C> {
 
     /// Fails at once if 65,536 other keys have commands in flight.
     pub fn submit(&mut self, key: Key, command: C, client: Client, cx: &mut Context<C>) {
-        let index = match self.job_of.get(&key) {
-            Some(&index) => index,
-            None => {
-                let Ok(index) = u16::try_from(self.jobs.vacant_key()) else {
-                    return cx.fail(client, Failure::NoQuorum);
-                };
-                let session = SessionId { replica: cx.members.me, index };
-                self.job_of.insert(key.clone(), index);
-                self.jobs.insert((key, Job::new(session)));
+        match self.job_for(key, cx.members.me) {
+            Some(index) => self.jobs[index.into()].1.queue.push(command, client),
+            None => cx.fail(client, Failure::NoQuorum),
+        }
+    }
+
+    /// Gets a key's open slot decided, unless a job is at work on it.
+    pub fn settle(&mut self, key: Key, sweeper: &Sweeper, ground: &mut Ground<C>) {
+        if !self.job_of.contains_key(&key)
+            && let Some(index) = self.job_for(key, ground.cx.members.me)
+        {
+            ground.cx.tally.note(Event::PatrolTookOver);
+            self.advance(index, sweeper, ground, Job::settle);
+        }
+    }
+
+    fn job_for(&mut self, key: Key, replica: ReplicaId) -> Option<u16> {
+        Some(match self.job_of.entry(key) {
+            Entry::Occupied(known) => *known.get(),
+            Entry::Vacant(vacant) => {
+                let index = u16::try_from(self.jobs.vacant_key()).ok()?;
+                self.jobs.insert((vacant.key().clone(), Job::new(SessionId { replica, index })));
                 self.fresh.push(index);
-                index
+                *vacant.insert(index)
             }
-        };
-        self.jobs[index.into()].1.queue.push(command, client);
+        })
     }
 
     pub fn start(&mut self, sweeper: &Sweeper, ground: &mut Ground<C>) {

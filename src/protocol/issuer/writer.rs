@@ -18,7 +18,7 @@ pub struct Writer<V: Value> {
 
 impl<V: Value> Writer<V> {
     pub fn start<C: Command<Value = V>>(site: &mut Site<C>) -> Self {
-        Self { round: Round::broadcast(site, Question::Stamp), highest: Carstamp::default() }
+        Self { round: Round::canvass(site, Question::Stamp), highest: Carstamp::default() }
     }
 
     pub fn on_response(&mut self, from: ReplicaId, response: Response<V>) {

@@ -78,15 +78,20 @@ pub enum Response<V: Value> {
     ValueMissing(Carstamp),
 }
 
-/// Any but a view is ignored outside its own epoch.
+/// Any but a view or a commit is ignored outside its own epoch.
 #[derive(Clone, Debug, Hash, Serialize, Deserialize)]
 #[serde(bound = "")]
 pub enum Message<V: Value> {
     Request(Request<V>),
-    Reply { round: RoundId, response: Response<V> },
+    Reply {
+        round: RoundId,
+        response: Response<V>,
+    },
     Upkeep(ShardId, Epoch, Box<Upkeep<V>>),
     Council(Epoch, Box<Talk<View>>),
     View(Box<View>),
+    /// Of an All-aboard RMW. It needs no answer, since every member holds the accept.
+    Commit(ShardId, Key, Decision),
 }
 
 #[derive(Clone, Debug, Hash, Serialize, Deserialize)]
@@ -104,7 +109,7 @@ impl<V: Value> Message<V> {
     pub fn shard(&self) -> Option<ShardId> {
         match self {
             Self::Request(Request { round, .. }) | Self::Reply { round, .. } => Some(round.shard),
-            Self::Upkeep(shard, ..) => Some(*shard),
+            Self::Upkeep(shard, ..) | Self::Commit(shard, ..) => Some(*shard),
             Self::Council(..) => Some(ShardId::FIRST),
             Self::View(_) => None,
         }

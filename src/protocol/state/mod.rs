@@ -6,4 +6,5 @@ pub mod promises;
 pub mod register;
 pub mod registry;
 pub mod store;
+mod table;
 mod trail;

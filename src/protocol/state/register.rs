@@ -1,20 +1,25 @@
 //! What a replica keeps for one key: the paper's KV-pair.
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::trail::{Trail, is_bulky};
 use crate::protocol::data::Value;
 use crate::protocol::facts::{Accepted, Content, Decision, Hop, Proposal, Snapshot, Update};
 use crate::protocol::ids::{Ballot, Carstamp, Epoch, Slot};
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(bound = "")]
+#[derive(Clone, Debug, Default)]
 pub struct Register<V: Value> {
     committed: Snapshot<V>,
+    /// `None` for a small value at rest, as most are.
+    extra: Option<Box<Extra<V>>>,
+}
+
+#[derive(Clone, Debug, Default)]
+struct Extra<V: Value> {
     /// Paxos state for the slot after the last committed one. `None` is the paper's Invalid.
-    open: Option<Box<OpenSlot<V>>>,
-    #[serde(skip)]
-    trail: Option<Box<Trail<V>>>,
+    open: Option<OpenSlot<V>>,
+    /// It is neither sent nor stored.
+    trail: Trail<V>,
 }
 
 /// What has become of a bulky register since it was last stored.
@@ -22,7 +27,7 @@ pub struct Register<V: Value> {
 #[serde(bound = "")]
 pub struct Patch<V: Value> {
     update: Update<V>,
-    open: Option<Box<OpenSlot<V>>>,
+    open: Option<OpenSlot<V>>,
 }
 
 impl<V: Value> Patch<V> {
@@ -66,26 +71,26 @@ impl<V: Value> Register<V> {
     }
 
     pub fn promised(&self) -> Option<Ballot> {
-        self.open.as_ref().map(|open| open.promised)
+        self.open().map(|open| open.promised)
     }
 
     pub fn accepted(&self) -> Option<&Accepted<V>> {
-        self.open.as_ref()?.accepted.as_ref()
+        self.open()?.accepted.as_ref()
     }
 
     /// Roughly the memory that it takes beyond its own size.
     pub fn heap_bytes(&self) -> usize {
-        self.committed.value.heap_bytes() + self.trail.as_ref().map_or(0, |trail| trail.bytes())
+        self.committed.value.heap_bytes() + self.trail().map_or(0, Trail::bytes)
     }
 
     /// A copy to send or to store.
     pub fn without_trail(&self) -> Self {
-        Self { committed: self.committed.clone(), open: self.open.clone(), trail: None }
+        Self::new(self.committed.clone(), self.open().cloned())
     }
 
     /// What is committed here, in the shortest form that serves the holder of `stamp`.
     pub fn update_since(&self, stamp: Carstamp) -> Update<V> {
-        let hops = match &self.trail {
+        let hops = match self.trail() {
             _ if stamp >= self.stamp() => Some(Vec::new()),
             Some(trail) => trail.since(stamp),
             None => None,
@@ -97,19 +102,19 @@ impl<V: Value> Register<V> {
 
     /// The same for a replica that is probably just one change behind.
     pub fn latest_update(&self) -> Update<V> {
-        match self.trail.as_ref().and_then(|trail| trail.last_start()) {
+        match self.trail().and_then(Trail::last_start) {
             Some(stamp) => self.update_since(stamp),
             None => self.committed.clone().into(),
         }
     }
 
     pub fn patch_since(&self, stamp: Carstamp) -> Patch<V> {
-        Patch { update: self.update_since(stamp), open: self.open.clone() }
+        Patch { update: self.update_since(stamp), open: self.open().cloned() }
     }
 
     pub fn apply_patch(&mut self, patch: Patch<V>) {
         assert!(self.merge(patch.update), "a patch follows the record that it was made for");
-        self.open = patch.open;
+        self.edit_extra(|extra| extra.open = patch.open);
     }
 
     /// Differs after any change.
@@ -119,13 +124,13 @@ impl<V: Value> Register<V> {
 
     /// Refuses lower ballots in the open slot from now on, which is always safe.
     pub fn promise(&mut self, ballot: Ballot) {
-        let open = self.open.get_or_insert_default();
+        let open = self.open_mut();
         open.promised = open.promised.max(ballot);
     }
 
     pub fn accept(&mut self, accepted: Accepted<V>) {
         assert!(self.can_commit(&accepted.proposal));
-        let open = self.open.get_or_insert_default();
+        let open = self.open_mut();
         assert!(open.promised <= accepted.ballot);
         open.promised = accepted.ballot;
         open.accepted = Some(accepted);
@@ -137,15 +142,17 @@ impl<V: Value> Register<V> {
         assert!(self.can_commit(&accepted.proposal));
         self.promise(accepted.ballot);
         if self.accepted().is_none_or(|ours| ours.ballot < accepted.ballot) {
-            self.open.get_or_insert_default().accepted = Some(accepted);
+            self.open_mut().accepted = Some(accepted);
         }
     }
 
     /// Only for an accept that some member is known to lack. Its epoch is over, so it is not chosen.
     pub fn discard_all_aboard_before(&mut self, epoch: Epoch) {
-        if let Some(open) = &mut self.open {
-            open.accepted
-                .take_if(|it| it.ballot.is_all_aboard() && it.proposal.id.rmw.epoch < epoch);
+        if self
+            .accepted()
+            .is_some_and(|it| it.ballot.is_all_aboard() && { it.proposal.id.rmw.epoch } < epoch)
+        {
+            self.open_mut().accepted = None;
         }
     }
 
@@ -169,7 +176,7 @@ impl<V: Value> Register<V> {
     /// Commits what we accepted, if that is what won. Says whether it was.
     pub fn commit_accepted(&mut self, decision: Decision) -> bool {
         let won = |accepted: &mut Accepted<V>| accepted.proposal.decision() == decision;
-        let winner = self.open.as_mut().and_then(|open| open.accepted.take_if(won));
+        let winner = self.extra.as_mut().and_then(|it| it.open.as_mut()?.accepted.take_if(won));
         winner.inspect(|winner| self.commit(&winner.proposal)).is_some()
     }
 
@@ -177,7 +184,7 @@ impl<V: Value> Register<V> {
         if stamp > self.stamp() {
             self.committed.stamp = stamp;
             self.committed.value = value;
-            self.trail = None;
+            self.drop_trail();
         }
     }
 
@@ -208,21 +215,65 @@ impl<V: Value> Register<V> {
         value.apply(change);
         if is_bulky(value) {
             let hop = Hop { from, to, change: change.clone() };
-            self.trail.get_or_insert_default().extend(hop, value);
+            self.extra.get_or_insert_default().trail.extend(hop, value);
         } else {
-            self.trail = None;
+            self.drop_trail();
         }
     }
 
     fn close(&mut self, decision: Decision) {
         self.committed.last = decision;
-        self.open = None;
+        if self.extra.is_some() {
+            self.edit_extra(|extra| extra.open = None);
+        }
+    }
+
+    fn new(committed: Snapshot<V>, open: Option<OpenSlot<V>>) -> Self {
+        Self {
+            committed,
+            extra: open.map(|open| Box::new(Extra { open: Some(open), trail: Trail::default() })),
+        }
+    }
+
+    fn open(&self) -> Option<&OpenSlot<V>> {
+        self.extra.as_ref()?.open.as_ref()
+    }
+
+    fn open_mut(&mut self) -> &mut OpenSlot<V> {
+        self.extra.get_or_insert_default().open.get_or_insert_default()
+    }
+
+    fn trail(&self) -> Option<&Trail<V>> {
+        self.extra.as_ref().map(|extra| &extra.trail)
+    }
+
+    fn drop_trail(&mut self) {
+        if self.trail().is_some_and(|trail| trail.bytes() > 0) {
+            self.edit_extra(|extra| extra.trail = Trail::default());
+        }
+    }
+
+    fn edit_extra(&mut self, edit: impl FnOnce(&mut Extra<V>)) {
+        edit(self.extra.get_or_insert_default());
+        self.extra.take_if(|extra| extra.open.is_none() && extra.trail.bytes() == 0);
+    }
+}
+
+impl<V: Value> Serialize for Register<V> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        (&self.committed, self.open()).serialize(serializer)
+    }
+}
+
+impl<'de, V: Value> Deserialize<'de> for Register<V> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Deserialize::deserialize(deserializer).map(|(committed, open)| Self::new(committed, open))
     }
 }
 
 /// The trail changes only how a value travels, so the model checker need not tell two apart.
 impl<V: Value> std::hash::Hash for Register<V> {
     fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
-        (&self.committed, &self.open).hash(state);
+        (&self.committed, self.open()).hash(state);
     }
 }

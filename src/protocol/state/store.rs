@@ -2,12 +2,11 @@
 
 use std::collections::BTreeSet;
 
-use indexmap::IndexMap;
-
 use super::acceptor::Acceptor;
 use super::journal::Journal;
 use super::register::{Patch, Register};
 use super::registry::Registry;
+use super::table::Table;
 use super::trail::is_bulky;
 use crate::protocol::data::{UnixMillis, Value};
 use crate::protocol::ids::{ComputationId, ShardId};
@@ -19,13 +18,12 @@ const PAGE_BYTES: usize = 128 << 10;
 
 #[derive(Clone, Debug)]
 pub struct Store<V: Value> {
-    /// New keys go at the end, and the last key fills the place of an erased one. So a walk from the
-    /// end to the start meets every key that exists all through it.
-    registers: IndexMap<Key, Register<V>, foldhash::fast::RandomState>,
+    registers: Table<Register<V>>,
     registry: Registry,
     /// The keys that are dead or will be, by the time after which they are.
     mortal: BTreeSet<(UnixMillis, Key)>,
     provisional: KeySet,
+    accepts: usize,
     bytes: usize,
     /// `None` if nothing is stored.
     journal: Option<Journal>,
@@ -38,6 +36,7 @@ pub struct Store<V: Value> {
 struct Entry {
     dead_after: Option<UnixMillis>,
     provisional: bool,
+    accepts: usize,
     bytes: usize,
 }
 
@@ -46,19 +45,20 @@ impl Entry {
         let value = &register.committed().value;
         let dead_after = value.dead_after();
         let index = dead_after.map_or(0, |_| size_of::<(UnixMillis, Key)>() + key.heap_bytes());
-        // The map adds a hash and an index to each entry.
-        let slot = size_of::<(Key, Register<V>, u64, usize)>();
+        let slot = size_of::<(Key, Register<V>, usize)>();
         let bytes = slot + key.heap_bytes() + register.heap_bytes() + index;
-        Self { dead_after, provisional: value.is_provisional(), bytes }
+        let accepts = usize::from(register.accepted().is_some());
+        Self { dead_after, provisional: value.is_provisional(), accepts, bytes }
     }
 }
 
 impl<V: Value> Store<V> {
     pub fn new(durable: bool) -> Self {
         Self {
-            registers: IndexMap::default(),
+            registers: Table::default(),
             registry: Registry::new(durable),
             mortal: BTreeSet::new(),
+            accepts: 0,
             bytes: 0,
             provisional: KeySet::default(),
             journal: durable.then(Journal::default),
@@ -108,12 +108,9 @@ impl<V: Value> Store<V> {
     }
 
     pub fn erase(&mut self, key: &Key) {
-        let Some(register) = self.registers.swap_remove(key) else { return };
+        let Some(register) = self.registers.remove(key) else { return };
         self.rebook(key, Entry::of(key, &register), Entry::default());
         self.journal.iter_mut().for_each(|journal| journal.on_erasure(key));
-        if self.registers.len() < self.registers.capacity() / 8 {
-            self.registers.shrink_to(2 * self.registers.len());
-        }
     }
 
     /// Those with a promise or an accept. It looks at every register.
@@ -126,9 +123,18 @@ impl<V: Value> Store<V> {
         self.mortal.iter().take_while(move |(after, _)| *after < now).map(|(_, key)| key)
     }
 
-    /// Every key with its committed value, dead ones too.
-    pub fn values(&self) -> impl Iterator<Item = (&Key, &V)> {
-        self.registers.iter().map(|(key, register)| (key, &register.committed().value))
+    pub fn has_accepts(&self) -> bool {
+        self.accepts > 0
+    }
+
+    /// By its place, which is below `len`.
+    pub fn at(&self, place: usize) -> &(Key, Register<V>) {
+        self.registers.at(place)
+    }
+
+    /// Dead keys too.
+    pub fn registers(&self) -> impl Iterator<Item = (&Key, &Register<V>)> {
+        self.registers.iter().map(|(key, register)| (key, register))
     }
 
     pub fn value(&self, key: &Key) -> Option<&V> {
@@ -150,7 +156,7 @@ impl<V: Value> Store<V> {
         let (mut page, mut bytes) = (Vec::new(), 0);
         while place > 0 && bytes < PAGE_BYTES {
             place -= 1;
-            let (key, register) = self.registers.get_index(place).expect("within the length");
+            let (key, register) = self.registers.at(place);
             // An accepted change may be as large as any value.
             bytes += register.accepted().map_or(Entry::of(key, register).bytes, |_| PAGE_BYTES);
             page.push((key.clone(), register.without_trail()));
@@ -191,6 +197,7 @@ impl<V: Value> Store<V> {
     }
 
     fn rebook(&mut self, key: &Key, before: Entry, after: Entry) {
+        self.accepts = self.accepts + after.accepts - before.accepts;
         self.bytes = self.bytes + after.bytes - before.bytes;
         if before.dead_after != after.dead_after {
             before.dead_after.map(|time| self.mortal.remove(&(time, key.clone())));
@@ -207,6 +214,7 @@ impl<V: Value> Store<V> {
 #[cfg(test)]
 impl<V: Value> std::hash::Hash for Store<V> {
     fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
-        (self.registers.as_slice(), &self.registry).hash(state);
+        self.registers.iter().for_each(|entry| entry.hash(state));
+        self.registry.hash(state);
     }
 }

@@ -3,4 +3,5 @@
 pub mod backlog;
 pub mod copier;
 pub mod ground;
+pub mod patrol;
 pub mod sweeper;

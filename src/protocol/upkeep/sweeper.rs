@@ -9,7 +9,8 @@
 //!    therefore thaw the keys.
 //! 3. Erasing starts a new generation of the shard, in which older requests are ignored.
 //!
-//! An accept in a frozen key's open slot goes with it: nobody has learned of it or waits for it.
+//! An accept that every member holds may have been answered, so a coordinator does not nominate a key
+//! for which it holds one. Any other accept goes with its key: nobody has learned of it or waits for it.
 
 use super::ground::Ground;
 use crate::protocol::context::Context;
@@ -131,8 +132,12 @@ impl Sweeper {
         ground: &mut Ground<C>,
     ) {
         let mut bytes = 0;
+        let is_undecided = |key| {
+            ground.store.get(key).is_some_and(|it| it.accepted().is_some())
+                && Rule::SweepAfterAccept.holds()
+        };
         let nominees: Vec<Nominee> = (ground.store.dead_keys(ground.cx.wall))
-            .filter(|key| !in_use(key))
+            .filter(|key| !in_use(key) && !is_undecided(key))
             .take(MAX_NOMINEES)
             .take_while(|key| {
                 bytes += key.as_bytes().len();
@@ -225,7 +230,11 @@ impl Sweeper {
                 ground.backlog.remove(&key);
             }
         }
-        *self = Self { ledger, dirty: true, ..Self::new(self.shard) };
+        *self = Self {
+            ledger,
+            dirty: true,
+            ..Self::new(self.shard)
+        };
         // Ahead of our first request of the new generation, on every link.
         self.send(ground.cx.members.peers(), Sweep::Decided, ground.cx);
     }

@@ -15,6 +15,8 @@ mod redis;
 use std::thread;
 use std::time::{Duration, Instant};
 
+use nix::sys::resource::{Resource, getrlimit, setrlimit};
+
 pub use client::{Client, Info, Reply, encode, split_reply};
 pub use cluster::{Cluster, Fault, Replica};
 pub use load::{Load, Record, assert_counted_exactly_once};
@@ -38,4 +40,10 @@ pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
         assert!(Instant::now() < deadline, "gave up waiting until {what}");
         thread::sleep(Duration::from_millis(10));
     }
+}
+
+/// For this process and those that it starts from now on.
+pub fn raise_file_limit() {
+    let (_, hard) = getrlimit(Resource::RLIMIT_NOFILE).unwrap();
+    setrlimit(Resource::RLIMIT_NOFILE, hard, hard).unwrap();
 }

@@ -21,7 +21,8 @@ impl RedisServer {
 
     /// With no snapshots, and these flags.
     pub fn start_with(flags: &str) -> Self {
-        let (port, directory) = (Port::reserve(), TempDir::new_in(env!("CARGO_TARGET_TMPDIR")).unwrap());
+        let (port, directory) =
+            (Port::reserve(), TempDir::new_in(env!("CARGO_TARGET_TMPDIR")).unwrap());
         let process = Process::spawn(
             Command::new("redis-server")
                 .args(["--bind", "127.0.0.1", "--port", &port.number().to_string(), "--save", ""])

@@ -19,6 +19,15 @@ pub const REJOIN: Case = Case::of(&[(1, Add(1)), (3, Add(2))]).in_turn().with_a_
 pub const RECLAIM: Case =
     Case::of(&[(1, Set(10)), (1, Del), (2, Set(20)), (3, Get)]).in_turn().with_a_sweep();
 
+/// The commit of the RMW may reach nobody, and its issuer may forget it.
+pub const ANSWERED_THEN_READ: Case =
+    Case::of(&[(2, Add(1)), (3, Get)]).in_turn().timeouts(1).with_a_rejoin();
+
+#[test]
+fn an_rmw_that_was_answered_after_one_round_is_never_unread() {
+    ANSWERED_THEN_READ.assert_safe();
+}
+
 #[test]
 fn a_write_survives_a_rejoin() {
     Case::of(&[(1, Set(10)), (3, Get)]).with_a_rejoin().assert_safe();

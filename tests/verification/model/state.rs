@@ -12,8 +12,10 @@ use crate::verification::cell::{Cell, Op};
 use crate::verification::history::{Call, is_linearizable};
 use crate::verification::replica::{Envelope, Replica, committed, key};
 
-/// One tick ends any wait. Nothing is resent, since nothing is lost for good.
+/// One tick ends any wait. Nothing is resent, since nothing is lost for good. To ask only some is the
+/// same as to ask all and lose the other messages.
 pub const TIMING: Timing = Timing {
+    canvass: 0,
     stragglers: 1,
     back_off: 1,
     resend: u32::MAX,
@@ -128,6 +130,10 @@ impl State {
                 Upkeep::Sweep(ledger, Sweep::Decided) => ledger.sweeps > sweeps,
                 _ => *sent_in >= epoch,
             },
+            Message::Commit(_, key, decision) => {
+                let accepted = self.shard(*to).store().get(key).and_then(|it| it.accepted());
+                accepted.is_some_and(|it| it.proposal.decision() == *decision)
+            }
             Message::Council(..) | Message::View(_) => true,
         }
     }

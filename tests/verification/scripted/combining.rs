@@ -57,6 +57,7 @@ fn a_whole_value_is_in_flight(script: &Script) -> bool {
     script.network.iter().any(|envelope| match &envelope.message {
         Message::Request(request) => matches!(request.news, Some(News::Snapshot(_))),
         Message::Reply { response, .. } => !matches!(response, Response::Ack),
+        Message::Commit(..) => false,
         _ => true,
     })
 }

@@ -3,6 +3,7 @@
 mod combining;
 pub mod departures;
 mod liveness;
+pub mod one_round;
 pub mod paper;
 mod script;
 pub mod upkeep;

@@ -2,6 +2,7 @@
 
 use super::script::Script;
 use crate::protocol::event::Event;
+use crate::protocol::ids::Slot;
 use crate::protocol::membership::view::{Objection, Seat};
 use crate::protocol::upkeep::copier::Purpose;
 use crate::protocol::{
@@ -88,7 +89,7 @@ fn a_joiner_registers_no_rmw_whose_slot_it_did_not_get() {
     script.tick(2, Timing::DEFAULT.resend.into());
     script.settle(&[2, 3, 4, 5]);
     assert!(!script.replica(2).shard.is_paying());
-    assert_eq!(script.committed(2).last.slot.0, 0);
+    assert_eq!(script.committed(2).last.slot, Slot(0));
     assert_eq!(script.replica(2).shard.store().registry().entries().count(), 0);
 }
 

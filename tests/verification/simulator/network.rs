@@ -40,7 +40,9 @@ enum Curse {
 
 impl Curse {
     fn befalls<V: Value>(self, message: &Message<V>) -> bool {
-        let protocol::Message::Request(Request { question, .. }) = message else { return false };
+        let protocol::Message::Request(Request { question, .. }) = message else {
+            return matches!((self, message), (Self::Confirms, protocol::Message::Commit(..)));
+        };
         matches!(
             (self, question),
             (Self::Accepts, Question::Accept(_)) | (Self::Confirms, Question::Confirm { .. })

@@ -8,7 +8,6 @@ use super::load::Load;
 use super::world::{Happening, World};
 use super::{Coverage, MILLI, Micros};
 use crate::protocol::{Millis, Node, ReplicaId, ReplicaSet};
-use crate::verification::replica::committed;
 
 /// The server's default. No request may miss it once a majority is connected, but for the time that
 /// it takes for every replica to have its turn on a hot key over a wide network.
@@ -105,12 +104,17 @@ fn holds_no_dead_key<L: Load>(world: &World<L>) -> bool {
     living_nodes(world).flat_map(Node::shards).all(|it| it.store().dead_keys(soon).next().is_none())
 }
 
+/// A replica that holds an accept, and has missed only its commit, needs no repair.
 fn all_agree<L: Load>(world: &World<L>) -> bool {
     world.load.keys().iter().all(|key| {
-        let mut stamps =
-            living_nodes(world).map(|node| committed(node.shard(shard_of(key)), key).stamp);
-        let first = stamps.next();
-        stamps.all(|stamp| Some(stamp) == first)
+        let held = |node: &Node<L::Command>| {
+            node.shard(shard_of(key)).store().get(key).cloned().unwrap_or_default()
+        };
+        let registers: Vec<_> = living_nodes(world).map(held).collect();
+        let newest = registers.iter().map(|register| register.stamp()).max();
+        registers.iter().all(|it| {
+            [Some(it.stamp()), it.accepted().map(|it| it.proposal.result())].contains(&newest)
+        })
     })
 }
 

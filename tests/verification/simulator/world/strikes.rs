@@ -50,7 +50,7 @@ impl<L: Load> World<L> {
                 matches!(it.question, Question::Accept(_) | Question::Confirm { .. })
             }
             Message::Upkeep(..) | Message::Council(..) => true,
-            Message::Reply { .. } | Message::View(_) => false,
+            Message::Reply { .. } | Message::Commit(..) | Message::View(_) => false,
         };
         if matters && self.rng.f32() < self.ambush {
             let (at, after) = (self.now + self.rng.u64(..MILLI), self.rng.u64(..MILLI));

@@ -1,0 +1,83 @@
+//! A worker's part of `QUORATE LOAD`: it keeps operations in flight on the keys of its own shards.
+
+use std::time::{Duration, Instant};
+
+use crossbeam_channel::Sender;
+
+use super::clock::Clock;
+use crate::command::{Brake, Drill, Load, Operation};
+use crate::protocol::{Client, Key, Node, ShardId, ShardSet, Ticket};
+use crate::step::spaces;
+
+/// No client's operation has it.
+pub const TICKET: Ticket = Ticket(u64::MAX);
+const IN_FLIGHT: usize = 512;
+const TIMEOUT: Duration = Duration::from_secs(5);
+
+pub struct Generator {
+    load: Load,
+    shards: ShardSet,
+    until: Instant,
+    /// For a drill that visits each key.
+    next: u32,
+    rng: fastrand::Rng,
+    brake: Brake,
+    in_flight: usize,
+    /// `None` once an operation has failed.
+    answered: Option<u64>,
+    report: Sender<u64>,
+}
+
+impl Generator {
+    /// If anything fails, `report` is dropped unused.
+    pub fn new(load: Load, shards: ShardSet, report: Sender<u64>) -> Self {
+        let (until, rng, brake) =
+            (Instant::now() + load.time, fastrand::Rng::new(), Brake::default());
+        Self { load, shards, until, next: 0, rng, brake, in_flight: 0, answered: Some(0), report }
+    }
+
+    pub fn is_idle(&self) -> bool {
+        self.in_flight == 0
+    }
+
+    pub fn on_answer(&mut self, succeeded: bool) {
+        self.in_flight -= 1;
+        self.answered = self.answered.filter(|_| succeeded).map(|count| count + 1);
+    }
+
+    /// Tops up the operations in flight, and says whether the load is over.
+    pub fn drive(&mut self, node: &mut Node<Operation>, clock: &Clock) -> bool {
+        let client = Client { ticket: TICKET, deadline: clock.millis(clock.now + TIMEOUT) };
+        while self.in_flight < IN_FLIGHT
+            && let Some(number) = self.next_number(clock.now)
+        {
+            let key = Key::new(spaces::LOAD, &u64::from(number).to_le_bytes());
+            let shard = ShardId::of(&key);
+            if self.shards.contains(shard) {
+                node.submit(
+                    shard,
+                    key,
+                    Operation::Client(self.load.op.clone(), self.brake.clone()),
+                    client,
+                );
+                self.in_flight += 1;
+            }
+        }
+        let over = self.in_flight == 0;
+        node.cx.classic_only = self.load.drill == Drill::Classic && !over;
+        if let Some(count) = self.answered.filter(|_| over) {
+            let _ = self.report.try_send(count);
+        }
+        over
+    }
+
+    fn next_number(&mut self, now: Instant) -> Option<u32> {
+        self.answered?;
+        if matches!(self.load.drill, Drill::Fill | Drill::Clear) {
+            self.next += 1;
+            self.load.keys.checked_sub(self.next)
+        } else {
+            (now < self.until).then(|| self.rng.u32(..self.load.keys))
+        }
+    }
+}
