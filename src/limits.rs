@@ -44,3 +44,16 @@ pub const CLOSING_PATIENCE: Duration = Duration::from_secs(5);
 pub const LINGER: Duration = Duration::from_secs(2);
 /// A silence that ends the linger early.
 pub const LINGER_SILENCE: Duration = Duration::from_millis(500);
+
+/// A stranger is a client that has yet to give the password. Past these it is disconnected.
+pub const STRANGER_ARGUMENTS: usize = 10;
+pub const STRANGER_ARGUMENT_BYTES: usize = 16 * KIB;
+pub const STRANGER_COMMANDS: u32 = 256;
+pub const STRANGER_TIME: Duration = Duration::from_secs(30);
+
+/// How much input is read while commands wait. The longest line must fit.
+pub const READ_AHEAD_BYTES: usize = 2 * INLINE_BYTES;
+/// Past `--maxmemory-clients`, this stands in for `READ_AHEAD_BYTES` and `OUTPUT_BYTES`.
+pub const LEAN_BYTES: usize = 4 * KIB;
+/// And a client whose unfinished request or transaction is larger than this is disconnected.
+pub const LEAN_REQUEST_BYTES: usize = 64 * KIB;

@@ -9,6 +9,7 @@ use super::spec::{Flag, Handler, Keys, Parser, Row, Spec};
 use super::{Op, Session, errors};
 use crate::protocol::{Class, Key};
 use crate::resp::{Reply, Words};
+use crate::status::Excerpt;
 use crate::transaction::Access;
 
 /// A local command runs to its end on the worker, and each argument may ask for a long reply.
@@ -58,6 +59,18 @@ impl Call {
             _ => false,
         };
         single.then(|| &self.words[1])
+    }
+
+    /// Roughly the memory that it takes.
+    pub fn bytes(&self) -> usize {
+        self.words.bytes()
+    }
+
+    /// For the slow log. `None` if it may wait by design, or hold a password.
+    pub fn excerpt(&self) -> Option<Excerpt> {
+        let spec = self.spec();
+        (!spec.has(Flag::Blocking) && !spec.has(Flag::NoAuth))
+            .then(|| Excerpt::new(spec.name, self.args()))
     }
 
     /// The names of the keys that it declares. None, if a count of them makes no sense.

@@ -34,6 +34,9 @@ fn refuse(session: &mut Session, is_exec: bool, refusal: Reply) -> Plan {
 
 fn admit(session: &Session, call: &Call) -> Result<(), Reply> {
     let spec = call.spec();
+    if session.is_stranger() && !spec.has(Flag::NoAuth) {
+        return Err(Reply::error("NOAUTH Authentication required."));
+    }
     if let Some(why) = session.status.loading()
         && !spec.has(Flag::Loading)
     {

@@ -32,6 +32,12 @@ struct Queue {
     doomed: bool,
 }
 
+impl Pending {
+    pub fn bytes(&self) -> usize {
+        self.queue.as_ref().map_or(0, |queue| queue.bytes)
+    }
+}
+
 pub fn is_queued(session: &Session, call: &Call) -> bool {
     session.pending.queue.is_some() && !NEVER_QUEUED.contains(&call.spec().name)
 }

@@ -16,6 +16,7 @@ pub struct Session {
     database: u8,
     version: Version,
     closing: bool,
+    logged_in: bool,
 }
 
 impl Session {
@@ -23,8 +24,8 @@ impl Session {
     pub fn open(status: &Arc<Status>, endpoints: Endpoints) -> Option<Self> {
         let client = status.clients.admit(endpoints, status.settings.max_clients)?;
         let status = Arc::clone(status);
-        let (pending, subscriptions, database, version, closing) = Default::default();
-        Some(Self { status, client, pending, subscriptions, database, version, closing })
+        let (pending, subscriptions, database, version, closing, logged_in) = Default::default();
+        Some(Self { status, client, pending, subscriptions, database, version, closing, logged_in })
     }
 
     pub fn version(&self) -> Version {
@@ -34,6 +35,24 @@ impl Session {
     /// Whether the connection is to end once its replies are sent.
     pub fn is_closing(&self) -> bool {
         self.closing
+    }
+
+    /// Whether it has yet to give the password.
+    pub fn is_stranger(&self) -> bool {
+        !self.logged_in && self.status.settings.protection.password.is_some()
+    }
+
+    /// The memory that its queued commands take.
+    pub fn queued_bytes(&self) -> usize {
+        self.pending.bytes()
+    }
+
+    pub fn client(&self) -> &Client {
+        &self.client
+    }
+
+    pub(super) fn set_logged_in(&mut self, logged_in: bool) {
+        self.logged_in = logged_in;
     }
 
     pub fn status(&self) -> &Status {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::{Call, Op, Plan, Session, dispatch};
-use crate::config::{Settings, Transport};
+use crate::config::{Protection, Settings, Transport};
 use crate::protocol::{Incarnation, ReplicaId, View};
 use crate::resp::Reply;
 use crate::status::{Endpoints, Status};
@@ -14,6 +14,7 @@ pub fn loading_replica() -> Arc<Status> {
     let settings = Settings {
         id: ReplicaId(1),
         peers: ["a:1", "b:2", "c:3\r\nrole:slave"].map(String::from).into(),
+        peer_bind: None,
         cluster_name: "test".into(),
         bind: [127, 0, 0, 1].into(),
         port: 6379,
@@ -22,6 +23,10 @@ pub fn loading_replica() -> Arc<Status> {
         sentinel_port: None,
         workers: 1,
         maxmemory: 0,
+        maxmemory_clients: 0,
+        metrics_port: None,
+        slowlog_threshold: Duration::from_millis(10),
+        protection: Protection::default(),
         dir: None,
         transport: Transport::Tcp,
         request_timeout: Duration::from_secs(2),

@@ -8,6 +8,8 @@ use std::path::Path;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use toml::{Table, Value};
 
+use super::SECRET_FLAGS;
+
 const FILE_BYTES: usize = 1024 * 1024;
 /// How much of a bad line an error quotes.
 const QUOTED_CHARACTERS: usize = 60;
@@ -33,7 +35,7 @@ pub fn read(path: &Path, known: &[&str]) -> Result<BTreeMap<String, String>> {
 }
 
 /// Windows tools write a byte-order mark, and some of them UTF-16.
-fn decode(bytes: &[u8]) -> Result<String> {
+pub fn decode(bytes: &[u8]) -> Result<String> {
     let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
         let (pairs, odd_byte) = bytes.as_chunks();
         let units: Vec<u16> = pairs.iter().copied().map(unit).collect();
@@ -52,6 +54,8 @@ fn table(text: &str) -> Result<Table> {
         let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
         let index = before.matches('\n').count();
         let line = text.lines().nth(index).unwrap_or_default().trim();
+        let flag = line.replace('_', "-");
+        let line = SECRET_FLAGS.into_iter().find(|it| flag.contains(it)).unwrap_or(line);
         // An invisible character is often the cause, so it is spelled out.
         let visible = |c: char| match c {
             ' '..='~' => c.to_string(),
@@ -66,9 +70,13 @@ fn flag_text(value: Value) -> Result<String> {
     Ok(match value {
         Value::String(text) => text,
         Value::Integer(number) => number.to_string(),
+        Value::Boolean(yes) => yes.to_string(),
         Value::Array(items) => {
             items.into_iter().map(flag_text).collect::<Result<Vec<_>>>()?.join(",")
         }
-        other => bail!("expected a string, a whole number or a list, found {}", other.type_str()),
+        other => bail!(
+            "expected a string, a whole number, a boolean or a list, found {}",
+            other.type_str()
+        ),
     })
 }

@@ -11,7 +11,7 @@ use clap::{Arg, ArgMatches, Args, Command, CommandFactory, FromArgMatches};
 use tracing::level_filters::LevelFilter;
 
 use super::options::{Cli, Common};
-use super::{LocalSettings, Settings, Task, file};
+use super::{LocalSettings, Log, LogFormat, SECRET_FLAGS, Settings, Task, file};
 
 const CONFIG: &str = "config";
 
@@ -19,13 +19,13 @@ const CONFIG: &str = "config";
 #[derive(Debug, PartialEq, Eq)]
 pub struct Invocation {
     pub mode: Mode,
-    pub log_level: LevelFilter,
+    pub log: Log,
 }
 
 #[derive(Debug, PartialEq, Eq)]
 pub enum Mode {
-    Local(LocalSettings),
-    Serve(Settings),
+    Local(Box<LocalSettings>),
+    Serve(Box<Settings>),
     Operate(Task),
 }
 
@@ -44,14 +44,15 @@ pub fn load(
     let matches = parse(&args)?;
     Ok(match Cli::from_arg_matches(&matches)? {
         Cli::Local(local) => Invocation {
-            log_level: local.common.log_level,
-            mode: Mode::Local(local.settings(common_flags(&matches))?),
+            log: local.common.log(),
+            mode: Mode::Local(local.settings(common_flags(&matches))?.into()),
         },
-        Cli::Operate(task) => {
-            Invocation { log_level: LevelFilter::WARN, mode: Mode::Operate(task) }
-        }
+        Cli::Operate(task) => Invocation {
+            log: Log { level: LevelFilter::WARN, format: LogFormat::Text },
+            mode: Mode::Operate(task),
+        },
         Cli::Serve(serve) => {
-            Invocation { log_level: serve.common.log_level, mode: Mode::Serve(serve.settings()?) }
+            Invocation { log: serve.common.log(), mode: Mode::Serve(serve.settings()?.into()) }
         }
     })
 }
@@ -120,6 +121,9 @@ fn implied_flags(
 
 /// Parses one value alone, so that an error blames its real source and not a flag nobody typed.
 fn checked_flag(flag: &str, arg: &Arg, text: &str) -> Result<OsString> {
+    if SECRET_FLAGS.contains(&flag) {
+        return Ok(format!("--{flag}={text}").into());
+    }
     let spelled = format!("--{flag}={}", text.trim());
     let alone = Command::new("").no_binary_name(true).arg(arg.clone());
     let Err(error) = alone.try_get_matches_from([&spelled]) else {
@@ -137,11 +141,12 @@ fn checked_flag(flag: &str, arg: &Arg, text: &str) -> Result<OsString> {
     Err(anyhow!("invalid value '{}': {cause}", text.escape_debug()))
 }
 
-/// The settings that `local` shares with `serve`, spelled as flags. The file is already in them.
+/// The settings that `local` shares with `serve`, spelled as flags. The file is already in them,
+/// and the secrets are not, since anyone can read a command line.
 fn common_flags(matches: &ArgMatches) -> Vec<String> {
     let (_, given) = matches.subcommand().expect("clap demands a subcommand");
     flags_of(&Common::augment_args(Command::new("")))
-        .filter(|&(flag, _)| flag != CONFIG)
+        .filter(|&(flag, _)| flag != CONFIG && !SECRET_FLAGS.iter().any(|it| flag.starts_with(it)))
         .filter_map(|(flag, arg)| {
             let text = given.get_raw(arg.get_id().as_str())?.next_back()?;
             Some(format!("--{flag}={}", text.display()))

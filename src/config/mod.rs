@@ -7,6 +7,7 @@ mod file;
 mod layers;
 mod options;
 mod parse;
+mod protection;
 mod settings;
 mod tasks;
 #[cfg(test)]
@@ -14,5 +15,6 @@ mod tests;
 
 pub use layers::{Invocation, Mode, load, variable_for};
 pub use parse::address;
-pub use settings::{LocalSettings, RdmaSettings, Settings, Transport};
-pub use tasks::{Bench, MemberTask, Target, Task};
+pub use protection::{Protection, SECRET_FLAGS};
+pub use settings::{LocalSettings, Log, LogFormat, RdmaSettings, Settings, Transport};
+pub use tasks::{Bench, Import, Login, MemberTask, Target, Task};

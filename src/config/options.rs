@@ -10,7 +10,8 @@ use clap::{Args, Parser, ValueEnum};
 use tracing::level_filters::LevelFilter;
 
 use super::parse::{self, Peers};
-use super::{LocalSettings, RdmaSettings, Settings, Task, Transport};
+use super::protection::ProtectionFlags;
+use super::{LocalSettings, Log, LogFormat, Protection, RdmaSettings, Settings, Task, Transport};
 use crate::protocol::{MAX_REPLICAS, ReplicaId};
 
 const MAX_WORKERS: usize = 64;
@@ -56,6 +57,10 @@ pub struct Serve {
     #[arg(long, value_name = "HOST:PORT,...", value_parser = parse::peers)]
     peers: Option<Peers>,
 
+    /// Listen for peers on this address, with the port of our entry in --peers [default: that entry]
+    #[arg(long, value_name = "IP")]
+    peer_bind: Option<IpAddr>,
+
     /// Where SENTINEL tells clients to find this replica [default: where they reached it]
     #[arg(long, value_name = "HOST:PORT", value_parser = parse::host_and_port)]
     announce: Option<String>,
@@ -82,6 +87,10 @@ pub struct Common {
     /// Refuse commands that add data beyond this size, such as 2gb; 0 is no limit
     #[arg(long, value_name = "SIZE", default_value = "0", value_parser = parse::size)]
     maxmemory: usize,
+
+    /// Once all clients' buffers add up to this size, each client is allowed only small ones
+    #[arg(long, value_name = "SIZE", default_value = "1gb", value_parser = parse::size)]
+    maxmemory_clients: usize,
 
     /// Threads a replica, 1 to 64 [default: its share of all cores but one, at most 8]
     #[arg(long, value_name = "N", value_parser = parse::number(1..=MAX_WORKERS))]
@@ -120,14 +129,29 @@ pub struct Common {
     #[arg(long, value_name = "PORT", value_parser = parse::number(1..=u16::MAX))]
     sentinel_port: Option<u16>,
 
+    /// Serve /metrics, /healthz and /readyz over HTTP on this port; `local` counts up from it
+    #[arg(long, value_name = "PORT", value_parser = parse::number(1..=u16::MAX))]
+    metrics_port: Option<u16>,
+
+    /// SLOWLOG keeps the commands that take at least this long
+    #[arg(long, value_name = "TIME", default_value = "10ms", value_parser = parse::time)]
+    slowlog_threshold: Duration,
+
     /// The least severe messages to log
     #[arg(long, value_name = "LEVEL", default_value = "info", ignore_case = true)]
     #[arg(value_parser = log_level())]
-    pub log_level: LevelFilter,
+    log_level: LevelFilter,
+
+    /// How each line of the log is written
+    #[arg(long, value_name = "FORMAT", default_value = "text", ignore_case = true)]
+    log_format: LogFormat,
 
     /// A TOML file of settings
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
+
+    #[command(flatten)]
+    protection: ProtectionFlags,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -153,6 +177,7 @@ impl Serve {
         Ok(Settings {
             id: ReplicaId(id),
             peers,
+            peer_bind: self.peer_bind,
             bind: common.bind,
             port: common.port,
             announce: self.announce,
@@ -161,6 +186,10 @@ impl Serve {
             request_timeout: common.request_timeout,
             max_clients: common.max_clients,
             maxmemory: common.maxmemory,
+            maxmemory_clients: common.maxmemory_clients,
+            metrics_port: common.metrics_port,
+            slowlog_threshold: common.slowlog_threshold,
+            protection: common.protection()?,
             cluster_name: common.cluster_name,
             sentinel_name: common.sentinel_name,
             sentinel_port: common.sentinel_port,
@@ -178,7 +207,8 @@ impl Local {
                 format!("port {first} leaves no room for {replicas} consecutive ports")
             })
         };
-        let other_ports = [("--sentinel-port", common.sentinel_port)];
+        let other_ports =
+            [("--sentinel-port", common.sentinel_port), ("--metrics-port", common.metrics_port)];
         let other_ports = other_ports.into_iter().filter_map(|(flag, port)| Some((flag, port?)));
         Ok(LocalSettings {
             bind: common.bind,
@@ -186,6 +216,7 @@ impl Local {
             other_ports: other_ports.map(|it| last(it.1).map(|_| it)).collect::<Result<_, _>>()?,
             workers: common.workers(replicas),
             transport: common.transport(),
+            protection: common.protection()?,
             dir: common.dir,
             passed_on,
         })
@@ -193,6 +224,19 @@ impl Local {
 }
 
 impl Common {
+    pub fn log(&self) -> Log {
+        Log { level: self.log_level, format: self.log_format }
+    }
+
+    fn protection(&self) -> anyhow::Result<Protection> {
+        let protection = self.protection.clone().resolve()?;
+        ensure!(
+            protection.peer_tls.is_none() || self.transport() == Transport::Tcp,
+            "RDMA traffic cannot be encrypted: use a cluster-secret in place of peer-tls-cert-file"
+        );
+        protection.may_serve_clients_on(self.bind).map(|()| protection)
+    }
+
     fn workers(&self, replicas_on_host: usize) -> usize {
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         self.workers.unwrap_or_else(|| default_workers(cores, replicas_on_host))

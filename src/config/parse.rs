@@ -6,7 +6,7 @@ use std::ops::RangeInclusive;
 use std::str::FromStr;
 use std::time::Duration;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 
 use crate::protocol::MAX_REPLICAS;
 
@@ -84,10 +84,14 @@ fn is_word(text: &str, max_bytes: usize) -> bool {
         && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b".-_".contains(&byte))
 }
 
+pub fn time(text: &str) -> Result<Duration> {
+    humantime::parse_duration(text.trim())
+        .ok()
+        .context("expected a number and a unit, such as 500ms or 2s")
+}
+
 pub fn timeout(text: &str) -> Result<Duration> {
-    let Ok(timeout) = humantime::parse_duration(text.trim()) else {
-        bail!("expected a number and a unit, such as 500ms or 2s");
-    };
+    let timeout = time(text)?;
     let [least, most] = [TIMEOUTS.start(), TIMEOUTS.end()].map(|&t| humantime::format_duration(t));
     ensure!(TIMEOUTS.contains(&timeout), "expected a time from {least} to {most}");
     Ok(timeout)

@@ -5,6 +5,10 @@ use std::ops::RangeInclusive;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use clap::ValueEnum;
+use tracing::level_filters::LevelFilter;
+
+use super::Protection;
 use crate::protocol::ReplicaId;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -12,6 +16,7 @@ pub struct Settings {
     pub id: ReplicaId,
     /// Every replica's `HOST:PORT` for peer traffic, in the order of their ids.
     pub peers: Vec<String>,
+    pub peer_bind: Option<IpAddr>,
     pub cluster_name: String,
     /// Where clients connect.
     pub bind: IpAddr,
@@ -26,8 +31,25 @@ pub struct Settings {
     pub max_clients: usize,
     /// In bytes of data, or 0 for no limit.
     pub maxmemory: usize,
+    /// In bytes of all clients' buffers, or 0 for no limit.
+    pub maxmemory_clients: usize,
     /// `None` keeps the data in memory only.
     pub dir: Option<PathBuf>,
+    pub metrics_port: Option<u16>,
+    pub slowlog_threshold: Duration,
+    pub protection: Protection,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Log {
+    pub level: LevelFilter,
+    pub format: LogFormat,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum LogFormat {
+    Text,
+    Json,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -56,6 +78,7 @@ pub struct LocalSettings {
     pub transport: Transport,
     /// Holds a folder for each replica.
     pub dir: Option<PathBuf>,
+    pub protection: Protection,
     /// Flags for every `quorate serve`. A flag that follows these overrides them.
     pub passed_on: Vec<String>,
 }
@@ -63,6 +86,15 @@ pub struct LocalSettings {
 impl Settings {
     pub fn address_of(&self, replica: ReplicaId) -> &str {
         &self.peers[usize::from(replica.0) - 1]
+    }
+
+    /// The `HOST:PORT` on which to listen for peers.
+    pub fn peer_listen_address(&self) -> String {
+        let own = self.address_of(self.id);
+        let port = own.rsplit_once(':').and_then(|(_, port)| port.parse().ok());
+        self.peer_bind
+            .zip(port)
+            .map_or(own.into(), |(ip, port)| SocketAddr::new(ip, port).to_string())
     }
 
     /// Where the other replicas should tell clients to find this one.

@@ -6,9 +6,25 @@ use std::time::Duration;
 use clap::{Args, Subcommand};
 
 use super::parse;
+use super::protection::read_secret;
+use crate::security::Secret;
 
 #[derive(Debug, PartialEq, Eq, Subcommand)]
 pub enum Task {
+    /// Show the cluster at a glance, and how many more failures it can take
+    Status {
+        #[command(flatten)]
+        target: Target,
+    },
+    /// Exit with 0 if a replica can reach a quorum, by asking its /readyz
+    Ready {
+        /// The replica to ask
+        #[arg(long, env = "QUORATE_HOST", default_value = "127.0.0.1")]
+        host: String,
+        /// Its port for HTTP
+        #[arg(long, value_name = "PORT", env = "QUORATE_METRICS_PORT")]
+        metrics_port: u16,
+    },
     /// List, add or remove members
     #[command(subcommand)]
     Member(MemberTask),
@@ -32,6 +48,8 @@ pub enum Task {
         #[command(flatten)]
         target: Target,
     },
+    /// Copy a live Redis's keys, with their TTLs, over any of the same name
+    Import(Import),
     /// Measure each protocol, with load made inside the replicas; it slows their clients meanwhile
     Bench(Bench),
 }
@@ -50,6 +68,20 @@ pub struct Bench {
     /// How long each protocol runs
     #[arg(long, value_name = "TIME", default_value = "5s", value_parser = parse::timeout)]
     pub time: Duration,
+    #[command(flatten)]
+    pub login: Login,
+}
+
+#[derive(Debug, PartialEq, Eq, Args)]
+pub struct Import {
+    /// redis://[[USER]:PASSWORD@]HOST[:PORT][/DATABASE], or rediss:// for TLS
+    #[arg(value_name = "URL", env = "QUORATE_SOURCE", hide_env_values = true)]
+    pub source: Secret,
+    /// For rediss://, the authority that signed the source's certificate
+    #[arg(long, value_name = "FILE", default_value = "/etc/ssl/certs/ca-certificates.crt")]
+    pub source_ca_file: PathBuf,
+    #[command(flatten)]
+    pub target: Target,
 }
 
 #[derive(Debug, PartialEq, Eq, Subcommand)]
@@ -87,11 +119,26 @@ pub struct Target {
     /// Its port for clients
     #[arg(long, env = "QUORATE_PORT", default_value = "6379")]
     pub port: u16,
+    #[command(flatten)]
+    pub login: Login,
 }
 
-impl Target {
-    pub fn address(&self) -> String {
-        let Self { host, port, .. } = self;
-        if host.contains(':') { format!("[{host}]:{port}") } else { format!("{host}:{port}") }
+#[derive(Debug, PartialEq, Eq, Args)]
+pub struct Login {
+    /// The replica's password
+    #[arg(long, env = "QUORATE_REQUIREPASS", hide_env_values = true, allow_hyphen_values = true)]
+    password: Option<Secret>,
+    /// The same from a file, which keeps it out of the process list
+    #[arg(long, value_name = "FILE", env = "QUORATE_REQUIREPASS_FILE")]
+    password_file: Option<PathBuf>,
+    /// Use TLS, and trust this authority
+    #[arg(long, value_name = "FILE", env = "QUORATE_TLS_CA_FILE")]
+    pub tls_ca_file: Option<PathBuf>,
+}
+
+impl Login {
+    pub fn password(&self) -> anyhow::Result<Option<Secret>> {
+        let given = self.password.clone().filter(|it| !it.expose().is_empty());
+        given.map(Ok).or_else(|| self.password_file.as_deref().map(read_secret)).transpose()
     }
 }

@@ -23,14 +23,14 @@ fn with_file(line: &str, variables: &[(&str, &str)], file: &[u8]) -> Result<Mode
 
 fn serve(mode: Result<Mode, String>) -> Settings {
     match mode {
-        Ok(Mode::Serve(settings)) => settings,
+        Ok(Mode::Serve(settings)) => *settings,
         other => panic!("not `serve`: {other:?}"),
     }
 }
 
 fn local(mode: Result<Mode, String>) -> LocalSettings {
     match mode {
-        Ok(Mode::Local(settings)) => settings,
+        Ok(Mode::Local(settings)) => *settings,
         other => panic!("not `local`: {other:?}"),
     }
 }
@@ -106,7 +106,7 @@ fn a_bad_file_is_explained() {
         (&b"prot = 1"[..], "unknown key 'prot'"),
         (b"config = 'other.toml'", "unknown key 'config'"),
         (b"[server]\nport = 1", "unknown key 'server'"),
-        (b"port = true", "key 'port': expected a string"),
+        (b"port = 1.5", "key 'port': expected a string"),
         (b"max-clients = 1\nmax_clients = 2", "set twice"),
         (b"port = 1\nrequest-timeout = 2s", "line 2 (request-timeout = 2s)"),
         ("port =\u{A0}1".as_bytes(), "line 1 (port =\\u{a0}1)"),
@@ -138,6 +138,35 @@ fn times_and_addresses_take_their_usual_spellings() {
     let peers = [("QUORATE_PEERS", "Host-1.example:1, [0::1]:2 ,127.0.0.1:3")];
     let settings = serve(invoke("serve --id 1", &peers));
     assert_eq!(settings.peers, ["host-1.example:1", "[::1]:2", "127.0.0.1:3"]);
+}
+
+#[test]
+fn half_of_a_protection_is_refused() {
+    for (flags, cause) in [
+        ("--tls-cert-file a", "go together"),
+        ("--peer-tls-cert-file a --peer-tls-key-file b", "go together"),
+        ("--requirepass a --requirepass-file b", "not both"),
+        ("--requirepass-file absent", "requirepass-file: absent"),
+        ("--requirepass=", "1 to 512 bytes"),
+        ("--cluster-secret short", "16 to 512 bytes"),
+        (
+            "--transport rdma --peer-tls-cert-file a --peer-tls-key-file b --peer-tls-ca-file c",
+            "RDMA",
+        ),
+        ("--bind :: --allow-unprotected=false", "give --requirepass"),
+    ] {
+        assert_refused(invoke(&format!("{SERVE} {flags}"), &[]), &[cause]);
+    }
+}
+
+#[test]
+fn a_password_or_the_flag_from_any_source_opens_other_addresses() {
+    let open = format!("{SERVE} --bind 0.0.0.0");
+    assert!(invoke(&format!("{open} --allow-unprotected"), &[]).is_ok());
+    assert!(invoke(&open, &[("QUORATE_ALLOW_UNPROTECTED", "yes")]).is_ok());
+    assert!(with_file(&open, &[], b"allow-unprotected = true").is_ok());
+    let settings = serve(with_file(&open, &[], b"requirepass = ' two words '"));
+    assert!(settings.protection.password.unwrap().matches(b" two words "));
 }
 
 #[test]

@@ -7,6 +7,8 @@ mod closing;
 mod failure;
 mod output;
 mod pipeline;
+mod probation;
+mod stopwatch;
 #[cfg(test)]
 mod tests;
 mod work;
@@ -17,20 +19,24 @@ use crate::command::{Call, Plan, Session, dispatch};
 use crate::limits;
 use crate::protocol::Failure;
 use crate::resp::{Reply, Request, Requests};
+use crate::status::Share;
 use crate::step;
 use crate::task::{Moment, Ticket};
 use closing::Closing;
 use output::Output;
 use pipeline::Pipeline;
+use probation::Probation;
+use stopwatch::Stopwatch;
 pub use work::Work;
-
-/// How much input is read while commands wait. The longest line must fit.
-const READ_AHEAD_BYTES: usize = 2 * limits::INLINE_BYTES;
 
 const NOT_READING: Reply =
     Reply::error("ERR output buffer limit reached: this and all later commands were not run");
 
 const MISSED_MESSAGES: Reply = Reply::error("ERR output buffer limit reached: messages were lost");
+
+const NO_PASSWORD: Reply = Reply::error("NOAUTH Authentication required.");
+const NO_ROOM: Reply =
+    Reply::error("ERR the clients' buffers are past maxmemory-clients: this request was not run");
 
 pub struct Connection {
     session: Session,
@@ -44,6 +50,9 @@ pub struct Connection {
     pipeline: Pipeline,
     output: Output,
     phase: Phase,
+    stopwatch: Stopwatch,
+    probation: Probation,
+    share: Share,
 }
 
 enum Phase {
@@ -61,6 +70,7 @@ struct Received {
 impl Connection {
     pub fn new(session: Session, request_timeout: Duration) -> Self {
         Self {
+            share: session.status().buffers.share(),
             session,
             requests: Requests::default(),
             input_ended: false,
@@ -69,11 +79,21 @@ impl Connection {
             pipeline: Pipeline::new(request_timeout),
             output: Output::default(),
             phase: Phase::Open,
+            stopwatch: Stopwatch::default(),
+            probation: Probation::default(),
         }
     }
 
-    pub fn wants_input(&self) -> bool {
-        !self.input_ended && self.requests.backlog() < READ_AHEAD_BYTES
+    /// How much more input it would take now.
+    pub fn input_room(&self) -> usize {
+        let lean = self.share.is_short() || self.session.is_stranger();
+        match self.requests.backlog() {
+            _ if self.input_ended => 0,
+            // Whatever is buffered is then less than a request.
+            _ if lean && self.held.is_none() => limits::LEAN_BYTES,
+            backlog if lean => limits::LEAN_BYTES.saturating_sub(backlog),
+            backlog => limits::READ_AHEAD_BYTES.saturating_sub(backlog),
+        }
     }
 
     pub fn receive(&mut self, bytes: &[u8]) {
@@ -122,11 +142,13 @@ impl Connection {
             if self.pipeline.failing {
                 self.on_failure();
             }
-            if !self.output.is_full()
+            if !self.output_is_full()
                 && let Some(reply) = self.pipeline.pop_reply()
             {
+                self.stopwatch.stop_oldest(&self.session, moment);
                 self.output.push(&reply, self.session.version());
-            } else if let Some(next) = self.next_to_start() {
+                self.count_buffers();
+            } else if let Some(next) = self.next_to_start(moment.now) {
                 self.start(next, moment, submit);
             } else {
                 break;
@@ -136,6 +158,7 @@ impl Connection {
         if self.session.is_subscribed() {
             self.pass_on_messages();
         }
+        self.count_buffers();
         self.close_when_due(moment.now);
         self.output.cork_for(self.pipeline.run_offset(), self.requests.received(), moment.now);
     }
@@ -144,7 +167,9 @@ impl Connection {
     ///
     /// This can hold with no output waiting: a closing connection lingers after its last reply.
     pub fn wants_tick(&self) -> bool {
-        !self.output.is_empty() || matches!(self.phase, Phase::Closing(_))
+        !self.output.is_empty()
+            || self.session.is_stranger()
+            || matches!(self.phase, Phase::Closing(_))
     }
 
     /// The next bytes to write. More may follow once these are [`Self::sent`].
@@ -162,16 +187,40 @@ impl Connection {
         matches!(self.phase, Phase::Finished)
     }
 
-    fn next_to_start(&mut self) -> Option<Received> {
+    fn output_is_full(&self) -> bool {
+        self.output.len()
+            >= if self.share.is_short() { limits::LEAN_BYTES } else { limits::OUTPUT_BYTES }
+    }
+
+    /// What has come of a request or a transaction that cannot start until more comes.
+    fn unfinished_bytes(&self) -> usize {
+        self.requests.unfinished_bytes() + self.session.queued_bytes()
+    }
+
+    fn count_buffers(&mut self) {
+        let held = self.held.iter().flat_map(|it| &it.call).map(Call::bytes).sum::<usize>();
+        self.share
+            .set(self.requests.backlog() + self.unfinished_bytes() + held + self.output.len());
+    }
+
+    fn next_to_start(&mut self, now: Instant) -> Option<Received> {
+        let is_stranger = self.session.is_stranger();
+        if !is_stranger {
+            self.probation = Probation::default();
+        } else if matches!(self.phase, Phase::Open) && self.probation.is_over(now) {
+            self.close(Closing::with_error(NO_PASSWORD));
+        }
         if self.held.is_none() && matches!(self.phase, Phase::Open) {
+            self.requests.restrict(is_stranger);
             match self.requests.pop() {
                 Ok(request) => self.held = request.map(Received::from),
                 Err(error) => self.close(Closing::with_error(error.into())),
             }
         }
+        let has_room = !self.output_is_full();
         self.held.take_if(|next| {
             let key = next.call.as_ref().ok().and_then(Call::sole_key);
-            !self.output.is_full() && self.pipeline.admit(key, next.offset)
+            has_room && self.pipeline.admit(key, next.offset)
         })
     }
 
@@ -181,6 +230,8 @@ impl Connection {
         moment: Moment,
         submit: &mut impl FnMut(Ticket, Work),
     ) {
+        self.probation.note_command();
+        self.stopwatch.start(call.as_ref().ok().and_then(Call::excerpt), moment.now);
         let plan = match dispatch(&mut self.session, call) {
             Plan::One(..) | Plan::Task(_) if offset < self.refuse_before => {
                 Plan::Reply(failure::NOT_STARTED)
@@ -206,7 +257,7 @@ impl Connection {
         }
         if self.session.inbox().has_overflowed() {
             self.close(Closing::with_error(MISSED_MESSAGES));
-        } else if !self.output.is_full() {
+        } else if !self.output_is_full() {
             let version = self.session.version();
             self.session
                 .inbox()
@@ -228,11 +279,17 @@ impl Connection {
 
     fn close_when_due(&mut self, now: Instant) {
         let stalled = self.output.stalled_for(now);
-        if matches!(self.phase, Phase::Open)
-            && self.output.is_full()
-            && stalled >= limits::FULL_OUTPUT_PATIENCE
-        {
-            self.close(Closing::with_error(NOT_READING));
+        match self.phase {
+            Phase::Open if self.output_is_full() && stalled >= limits::FULL_OUTPUT_PATIENCE => {
+                self.close(Closing::with_error(NOT_READING));
+            }
+            Phase::Open
+                if self.share.is_short()
+                    && self.unfinished_bytes() > limits::LEAN_REQUEST_BYTES =>
+            {
+                self.close(Closing::with_error(NO_ROOM));
+            }
+            _ => {}
         }
         if self.pipeline.is_empty()
             && let Phase::Closing(closing) = &mut self.phase

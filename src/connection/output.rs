@@ -46,8 +46,8 @@ impl Output {
         self.due = self.cork.is_none() && !self.is_empty();
     }
 
-    pub fn is_full(&self) -> bool {
-        self.unsent.remaining() >= limits::OUTPUT_BYTES
+    pub fn len(&self) -> usize {
+        self.unsent.remaining()
     }
 
     pub fn push(&mut self, reply: &Reply, version: Version) {

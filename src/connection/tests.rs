@@ -1,11 +1,13 @@
 use std::time::{Duration, Instant};
 
-use super::{Connection, READ_AHEAD_BYTES, Work};
+use super::{Connection, Work};
 use crate::command::Operation;
 use crate::command::testing::{replica, session};
-use crate::limits;
+use crate::limits::{self, READ_AHEAD_BYTES};
 use crate::protocol::Failure::{self, NoQuorum, Uncertain};
+use crate::protocol::Incarnation;
 use crate::resp::Reply;
+use crate::status::Status;
 use crate::step::{Output, Run};
 use crate::task::{Moment, Ticket};
 
@@ -160,11 +162,11 @@ fn operations_in_flight_are_bounded_in_number_and_in_size() {
 #[test]
 fn input_is_not_read_far_ahead_of_a_waiting_command() {
     let mut driver = Driver::after("GET k\nPING\n");
-    assert!(driver.connection.wants_input());
+    assert!(driver.connection.input_room() > 0);
     driver.send(&"\n".repeat(READ_AHEAD_BYTES));
-    assert!(!driver.connection.wants_input());
+    assert!(driver.connection.input_room() == 0);
     driver.complete(0, Ok(Reply::Null));
-    assert!(driver.connection.wants_input());
+    assert!(driver.connection.input_room() > 0);
 }
 
 #[test]
@@ -249,7 +251,7 @@ fn after_a_half_close_the_connection_ends_with_its_last_reply() {
     let mut driver = Driver::after("INCR a\nINCR b\nINCR unfin");
     driver.connection.end_of_input();
     driver.complete_all(&number(1));
-    assert!(!driver.connection.is_finished() && !driver.connection.wants_input());
+    assert!(!driver.connection.is_finished() && driver.connection.input_room() == 0);
     assert_eq!(driver.read_codes(), [":1"; 2]);
     assert!(driver.connection.is_finished());
 }
@@ -316,4 +318,23 @@ fn a_client_that_never_reads_its_last_replies_is_dropped() {
     assert!(!driver.connection.is_finished());
     driver.wait(limits::CLOSING_PATIENCE / 2);
     assert!(driver.connection.is_finished());
+}
+
+#[test]
+fn a_stranger_is_let_go_after_a_while() {
+    let mut settings = replica().settings.clone();
+    settings.protection.password = Some("word".into());
+    let status = Status::new(settings, Incarnation(1), None).into();
+    let stays = |input| {
+        let mut driver =
+            Driver { connection: Connection::new(session(&status), TIMEOUT), ..Driver::new() };
+        driver.send(input);
+        driver.read();
+        driver.wait(limits::STRANGER_TIME);
+        driver.read_codes() != ["-NOAUTH"]
+    };
+    assert_eq!(
+        ["", "AUTH guess\n", "AUTH word\n", "AUTH word\nRESET\n"].map(stays),
+        [false, false, true, false]
+    );
 }

@@ -1,6 +1,5 @@
 //! `quorate local`: a whole cluster on one machine, each replica a child process.
 
-mod probe;
 mod replica;
 
 use std::fmt::Write as _;
@@ -115,7 +114,10 @@ impl Cluster {
             ip if ip == Ipv4Addr::LOCALHOST => String::new(),
             ip => format!(" -h {ip}"),
         };
-        text + &format!("Ready, over {transport}. Try `redis-cli{host} -p {port}`. Ctrl-C stops.\n")
+        let tls = settings.protection.client_tls.as_ref().map_or("", |_| " --tls --cacert FILE");
+        let password = settings.protection.password.as_ref().map_or("", |_| " --askpass");
+        let client = format!("redis-cli{host} -p {port}{tls}{password}");
+        text + &format!("Ready, over {transport}. Try `{client}`. Ctrl-C stops.\n")
     }
 }
 

@@ -1,16 +1,17 @@
 //! One `quorate serve` child, which never outlives its parent.
 
+use std::io::Read;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::process::{Child, Command, ExitStatus, Stdio};
-use std::thread::sleep;
+use std::sync::{Arc, OnceLock};
+use std::thread::{self, sleep};
 use std::time::{Duration, Instant};
 use std::{env, fmt, io};
 
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 
-use super::probe;
-use crate::config::{LocalSettings, variable_for};
+use crate::config::{LocalSettings, SECRET_FLAGS, variable_for};
 
 /// How long a replica gets to obey SIGTERM before it is killed.
 const STOP_TIMEOUT: Duration = Duration::from_secs(5);
@@ -21,6 +22,8 @@ pub struct Replica {
     /// Where a client on this machine reaches it.
     pub address: SocketAddr,
     process: Child,
+    /// Set when it first writes to its standard output.
+    serving: Arc<OnceLock<()>>,
 }
 
 impl Replica {
@@ -33,7 +36,13 @@ impl Replica {
             .args(["--workers", &settings.workers.to_string()])
             // The file is for `local`, and has keys that `serve` would refuse.
             .env_remove(variable_for("config"))
-            .stdin(Stdio::null());
+            .stdin(Stdio::null())
+            .stdout(Stdio::piped());
+        let secrets = [&settings.protection.password, &settings.protection.cluster_secret];
+        for (variable, secret) in SECRET_FLAGS.map(variable_for).into_iter().zip(secrets) {
+            command.env_remove(format!("{variable}_FILE"));
+            command.envs(secret.as_ref().map(|secret| (variable, secret.expose())));
+        }
         for (flag, first) in &settings.other_ports {
             command.args([*flag, &(first + u16::from(id - 1)).to_string()]);
         }
@@ -48,7 +57,10 @@ impl Replica {
             IpAddr::V6(Ipv6Addr::UNSPECIFIED) => Ipv6Addr::LOCALHOST.into(),
             host => host,
         };
-        Ok(Self { id, address: SocketAddr::new(host, port), process: command.spawn()? })
+        let (mut process, serving) = (command.spawn()?, Arc::<OnceLock<()>>::default());
+        let (mut output, heard) = (process.stdout.take().expect("it is piped"), serving.clone());
+        thread::spawn(move || output.read_exact(&mut [0]).map(|()| heard.set(())));
+        Ok(Self { id, address: SocketAddr::new(host, port), process, serving })
     }
 
     pub fn pid(&self) -> u32 {
@@ -56,7 +68,7 @@ impl Replica {
     }
 
     pub fn is_serving(&self) -> bool {
-        probe::serving_pid(self.address) == Some(self.pid())
+        self.serving.get().is_some()
     }
 
     pub fn exit_status(&mut self) -> io::Result<Option<ExitStatus>> {

@@ -57,7 +57,7 @@ fn entry(frame: Frame) -> Result<Entry> {
         deadline,
         name: name.bytes()?,
         kind: kind.parse().with_context(|| format!("this build cannot back up a {kind}"))?,
-        items: items.list()?.into_iter().map(Frame::bytes).collect::<Result<_>>()?,
+        items: items.strings()?,
     })
 }
 

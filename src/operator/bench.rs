@@ -16,7 +16,7 @@ const PROTOCOLS: [(&str, &str); 4] = [
 ];
 
 pub fn bench(bench: &Bench) -> Result<()> {
-    let connect = |address: &String| Client::connect_to(address);
+    let connect = |address: &String| Client::connect_to(address, &bench.login);
     let mut clients = bench.replicas.iter().map(connect).collect::<Result<Vec<_>>>()?;
     drill(&mut clients[0], "fill", bench)?;
     say(format_args!("{:14} {:>12} {:>18}", "protocol", "ops/s", "ops/CPU-second"));

@@ -1,7 +1,7 @@
 //! A blocking RESP2 client.
 
 use std::io::{Read, Write};
-use std::net::TcpStream;
+use std::path::Path;
 use std::str::FromStr;
 use std::time::Duration;
 
@@ -11,19 +11,23 @@ use redis_protocol::resp2::decode::decode_bytes_mut;
 use redis_protocol::resp2::encode::extend_encode_borrowed;
 use redis_protocol::resp2::types::{BorrowedFrame, BytesFrame};
 
-use crate::config::Target;
-use crate::limits;
-use crate::net::try_each_address;
+use crate::config::{Login, Target};
+use crate::security::tls::Connector;
+use crate::{limits, net};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 /// Longer than any errand may take.
 const REPLY_TIMEOUT: Duration = Duration::from_secs(90);
 
+trait Stream: Read + Write + Send {}
+
+impl<S: Read + Write + Send> Stream for S {}
+
 pub struct Client {
-    stream: TcpStream,
+    stream: Box<dyn Stream>,
     unsent: BytesMut,
     unread: BytesMut,
-    database: u8,
+    database: u32,
 }
 
 /// An error reply.
@@ -36,9 +40,17 @@ pub struct Frame(BytesFrame);
 pub struct Info(String);
 
 impl Info {
+    pub fn fields(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.0.lines().filter_map(|line| line.split_once(':'))
+    }
+
     pub fn field(&self, name: &str) -> Result<&str> {
-        let found = self.0.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(':'));
-        found.ok_or_else(unexpected)
+        self.fields().find(|it| it.0 == name).map(|it| it.1).ok_or_else(unexpected)
+    }
+
+    /// A part of a field such as `db0:keys=1,expires=0`.
+    pub fn part(&self, name: &str, part: &str) -> Option<&str> {
+        self.field(name).ok()?.split(',').find_map(|it| it.strip_prefix(part)?.strip_prefix('='))
     }
 
     pub fn number<T: FromStr>(&self, name: &str) -> Result<T> {
@@ -53,21 +65,32 @@ impl Refused {
 }
 
 impl Client {
-    pub fn connect(target: &Target) -> Result<Self> {
-        Self::connect_to(&target.address())
+    pub fn connect(Target { host, port, login }: &Target) -> Result<Self> {
+        Self::connect_to(&net::address(host, *port), login)
     }
 
-    pub fn connect_to(address: &str) -> Result<Self> {
-        let connect = |address| TcpStream::connect_timeout(&address, CONNECT_TIMEOUT);
-        let stream = try_each_address(address, connect)
-            .with_context(|| format!("cannot reach a replica at {address}"))?;
-        stream.set_nodelay(true)?;
-        stream.set_read_timeout(Some(REPLY_TIMEOUT))?;
-        stream.set_write_timeout(Some(REPLY_TIMEOUT))?;
+    pub fn connect_to(address: &str, login: &Login) -> Result<Self> {
+        let mut client = Self::open(address, login.tls_ca_file.as_deref())?;
+        if let Some(password) = login.password()? {
+            client.call(&["AUTH", "default", password.expose()])?;
+        }
+        Ok(client)
+    }
+
+    /// With TLS, if there is an `authority` to trust.
+    pub fn open(address: &str, authority: Option<&Path>) -> Result<Self> {
+        let tls = authority.map(Connector::load).transpose()?;
+        let stream = net::connect(address, CONNECT_TIMEOUT)
+            .with_context(|| format!("cannot reach a server at {address}"))?;
+        net::prepare(&stream, REPLY_TIMEOUT)?;
+        let stream: Box<dyn Stream> = match tls {
+            Some(tls) => Box::new(rustls::StreamOwned::new(tls.connect(address)?, stream)),
+            None => Box::new(stream),
+        };
         Ok(Self { stream, unsent: BytesMut::new(), unread: BytesMut::new(), database: 0 })
     }
 
-    pub fn select(&mut self, database: u8) -> Result<()> {
+    pub fn select(&mut self, database: u32) -> Result<()> {
         if std::mem::replace(&mut self.database, database) != database {
             self.call(&["SELECT", &database.to_string()])?;
         }
@@ -92,16 +115,18 @@ impl Client {
 
     /// Sends what is queued, and gives the next reply.
     pub fn receive(&mut self) -> Result<Frame> {
-        self.stream.write_all(&self.unsent.split()).context("cannot write to the replica")?;
+        self.stream.write_all(&self.unsent.split()).context("cannot write to the server")?;
         loop {
-            match decode_bytes_mut(&mut self.unread).context("the reply is not RESP")? {
+            match decode_bytes_mut(&mut self.unread)
+                .context("the reply is not RESP; the server may need --tls-ca-file")?
+            {
                 Some((BytesFrame::Error(text), ..)) => bail!(Refused(text.to_string())),
                 Some((frame, ..)) => return Ok(Frame(frame)),
                 None => ensure!(self.unread.len() < limits::OUTPUT_BYTES, "the reply is too long"),
             }
             let mut chunk = [0; 64 << 10];
-            let count = self.stream.read(&mut chunk).context("no reply from the replica")?;
-            ensure!(count > 0, "the replica closed the connection");
+            let count = self.stream.read(&mut chunk).context("no reply from the server")?;
+            ensure!(count > 0, "the server closed the connection");
             self.unread.extend_from_slice(&chunk[..count]);
         }
     }
@@ -123,8 +148,14 @@ impl Frame {
     }
 
     pub fn bytes(self) -> Result<Bytes> {
-        let BytesFrame::BulkString(bytes) = self.0 else { return Err(unexpected()) };
+        let (BytesFrame::BulkString(bytes) | BytesFrame::SimpleString(bytes)) = self.0 else {
+            return Err(unexpected());
+        };
         Ok(bytes)
+    }
+
+    pub fn strings(self) -> Result<Vec<Bytes>> {
+        self.list()?.into_iter().map(Self::bytes).collect()
     }
 
     pub fn text(self) -> Result<String> {
@@ -133,5 +164,5 @@ impl Frame {
 }
 
 fn unexpected() -> anyhow::Error {
-    anyhow!("the reply is not what a Quorate replica would send")
+    anyhow!("the reply is not what was expected")
 }

@@ -44,7 +44,7 @@ fn store(
     client: &mut Client,
     Entry { database, deadline, name, kind, items }: &Entry,
 ) -> Result<()> {
-    client.select(*database)?;
+    client.select((*database).into())?;
     let deadline = deadline.map(|deadline| deadline.to_string());
     let adding: &[u8] = match kind {
         Kind::String => {

@@ -20,8 +20,8 @@ const ABSENCE_TIMEOUT: Duration = Duration::from_secs(30);
 pub struct Member {
     pub id: u8,
     pub address: String,
-    duty: String,
-    state: String,
+    pub duty: String,
+    pub state: String,
 }
 
 impl Member {

@@ -1,13 +1,15 @@
 //! The subcommands that work on a running cluster, as clients of one replica.
 
-mod archive;
+pub mod archive;
 mod backup;
 mod bench;
 mod client;
+mod import;
 mod loader;
 mod members;
 mod progress;
 mod recover;
+mod status;
 
 use anyhow::Result;
 
@@ -15,6 +17,9 @@ use crate::config::{MemberTask, Task};
 
 pub fn run(task: Task) -> Result<()> {
     match task {
+        Task::Status { target } => status::status(&target),
+        Task::Ready { host, metrics_port } => status::ready(&host, metrics_port),
+        Task::Import(import) => import::import(&import),
         Task::Member(MemberTask::List { target }) => members::list(&target),
         Task::Member(MemberTask::Add { address, replace, target }) => {
             members::add(&target, &address, replace)

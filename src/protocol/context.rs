@@ -70,9 +70,12 @@ pub enum Notice {
     Gathered(ShardId),
 }
 
+/// An output, with the way by which it came.
+pub type Answered<C> = Result<(<C as Command>::Output, Path), Failure>;
+
 pub struct Outbox<C: Command> {
     pub messages: Vec<(ReplicaSet, Message<C::Value>)>,
-    pub answers: Vec<(Client, Result<C::Output, Failure>)>,
+    pub answers: Vec<(Client, Answered<C>)>,
     pub notices: Vec<Notice>,
 }
 
@@ -116,7 +119,7 @@ pub struct Context<C: Command> {
     /// What the shards have produced, before it passes the gate.
     pub out: Outbox<C>,
     /// Answers that rest only on what is synced already, and so need not wait at the gate.
-    pub assured: Vec<(Client, Result<C::Output, Failure>)>,
+    pub assured: Vec<(Client, Answered<C>)>,
     pub tally: Tally,
 }
 
@@ -151,14 +154,15 @@ impl<C: Command> Context<C> {
 
     pub(super) fn answer(&mut self, client: Client, output: C::Output, path: Path) {
         self.tally.took(path);
-        self.out.answers.push((client, Ok(output)));
+        self.out.answers.push((client, Ok((output, path))));
     }
 
     /// Our own accept was synced before any peer was sent it.
     pub(super) fn answer_all_aboard(&mut self, client: Client, output: C::Output) {
         self.tally.took(Path::AllAboard);
         let alone = self.members.peers().is_empty();
-        if alone { &mut self.out.answers } else { &mut self.assured }.push((client, Ok(output)));
+        if alone { &mut self.out.answers } else { &mut self.assured }
+            .push((client, Ok((output, Path::AllAboard))));
     }
 
     pub(super) fn fail(&mut self, client: Client, failure: Failure) {

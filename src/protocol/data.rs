@@ -90,7 +90,8 @@ pub struct Outcome<C: Command> {
 }
 
 /// Why a command has no output.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, strum::IntoStaticStr, strum::EnumIter)]
+#[strum(serialize_all = "lowercase")]
 pub enum Failure {
     /// It did not take effect and never will.
     NoQuorum,

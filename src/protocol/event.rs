@@ -21,7 +21,8 @@ pub enum Path {
 }
 
 /// A response that was sent or a branch that was taken. The simulator fails unless it sees each.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, EnumCount, EnumIter)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, EnumCount, EnumIter, IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
 pub enum Event {
     CarstampTooLow,
     CarstampEqual,

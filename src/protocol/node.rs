@@ -141,9 +141,20 @@ impl<C: Command> Node<C> {
 
     /// Starts what was submitted. Commands on one key that arrive before this call run as one.
     pub fn start(&mut self) {
+        self.unstarted.iter().for_each(|id| self.shard(id).warm_for_start());
         for id in std::mem::take(&mut self.unstarted).iter() {
             self.with_shard(id, Shard::start);
         }
+    }
+
+    /// Faster than one at a time, for up to a few dozen. Leaves `messages` empty.
+    pub fn receive_all(&mut self, from: ReplicaId, messages: &mut Vec<Message<C::Value>>) {
+        for message in &*messages {
+            if let Message::Request(request) = message {
+                self.shard(request.round.shard).store().warm(&request.key);
+            }
+        }
+        messages.drain(..).for_each(|message| self.receive(from, message));
     }
 
     pub fn receive(&mut self, from: ReplicaId, message: Message<C::Value>) {

@@ -63,6 +63,10 @@ impl<C: Command> Shard<C> {
         self.tasks.submit(key, command, client, cx);
     }
 
+    pub fn warm_for_start(&self) {
+        self.tasks.fresh_keys().for_each(|key| self.store.warm(key));
+    }
+
     pub fn start(&mut self, cx: &mut Context<C>) {
         self.work(cx, |tasks, sweeper, ground| tasks.start(sweeper, ground));
     }

@@ -39,6 +39,10 @@ pub enum ProtocolError {
     LongInline,
     #[error("unbalanced quotes in request")]
     Quotes,
+    #[error("unauthenticated multibulk length")]
+    StrangersArgumentCount,
+    #[error("unauthenticated bulk length")]
+    StrangersBulkLength,
     /// A web page can make a browser post to this port, and the body would run as inline commands.
     #[error("this port does not speak HTTP")]
     Http,
@@ -77,6 +81,16 @@ impl Requests {
         self.input.buffer.len()
     }
 
+    /// The memory that the request being read takes.
+    pub fn unfinished_bytes(&self) -> usize {
+        self.partial.as_ref().map_or(0, |partial| partial.arguments.bytes())
+    }
+
+    /// Whether only small requests are allowed from now on.
+    pub fn restrict(&mut self, restricted: bool) {
+        self.input.restricted = restricted;
+    }
+
     /// The next whole request. After an error the rest of the stream has no meaning.
     pub fn pop(&mut self) -> Parsed<Request> {
         while let Some(arguments) = self.frame()? {
@@ -110,10 +124,18 @@ impl Requests {
 }
 
 fn inline_request(line: &[u8]) -> Result<Words, ProtocolError> {
-    let words = inline::split(line).ok_or(ProtocolError::Quotes)?;
-    let is_http =
-        |name: &[u8]| name.eq_ignore_ascii_case(b"POST") || name.eq_ignore_ascii_case(b"Host:");
-    if !words.is_empty() && is_http(&words[0]) { Err(ProtocolError::Http) } else { Ok(words) }
+    let mut parts = line.trim_ascii().split(|&byte| byte == b' ');
+    let (first, count, last) =
+        (parts.next().unwrap_or_default(), parts.clone().count(), parts.next_back());
+    let is_request_line =
+        count == 2 && matches!(last, Some(b"HTTP/1.0" | b"HTTP/1.1" | b"HTTP/2.0"));
+    if is_request_line
+        || first.eq_ignore_ascii_case(b"POST")
+        || first.eq_ignore_ascii_case(b"Host:")
+    {
+        return Err(ProtocolError::Http);
+    }
+    inline::split(line).ok_or(ProtocolError::Quotes)
 }
 
 /// A request in array form, of which only a part may have arrived.
@@ -159,28 +181,33 @@ struct Input {
     received: u64,
     /// This many leading bytes hold no line feed, so a line that trickles in is searched once.
     searched: usize,
+    restricted: bool,
 }
 
 impl Input {
     fn argument_count(&mut self) -> Parsed<usize> {
-        self.line(ProtocolError::LongArgumentCount, |line| {
+        let count = self.line(ProtocolError::LongArgumentCount, |line| {
             header_number(line)
                 .and_then(|count| usize::try_from(count.max(0)).ok())
                 .filter(|&count| count <= limits::ARGUMENTS)
                 .ok_or(ProtocolError::ArgumentCount)
-        })
+        })?;
+        let too_many = self.restricted && count > Some(limits::STRANGER_ARGUMENTS);
+        if too_many { Err(ProtocolError::StrangersArgumentCount) } else { Ok(count) }
     }
 
     fn bulk_length(&mut self) -> Parsed<usize> {
         if let Some(&other) = self.buffer.first().filter(|&&kind| kind != b'$') {
             return Err(ProtocolError::NotBulk(other));
         }
-        self.line(ProtocolError::LongBulkLength, |line| {
+        let length = self.line(ProtocolError::LongBulkLength, |line| {
             header_number(line)
                 .and_then(|length| usize::try_from(length).ok())
                 .filter(|&length| length <= limits::VALUE_BYTES)
                 .ok_or(ProtocolError::BulkLength)
-        })
+        })?;
+        let too_long = self.restricted && length > Some(limits::STRANGER_ARGUMENT_BYTES);
+        if too_long { Err(ProtocolError::StrangersBulkLength) } else { Ok(length) }
     }
 
     /// Moves what has arrived of an argument into `words`, and ends the word once it is whole.

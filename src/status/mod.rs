@@ -1,12 +1,16 @@
 //! What a replica's threads share about it, for `INFO` and the other commands that describe it.
 
+mod buffers;
 mod channels;
 mod clients;
 mod inbox;
 mod membership;
+mod metrics;
 mod peers;
 mod reach;
 mod scripts;
+mod slowlog;
+pub mod usage;
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Instant;
@@ -17,16 +21,22 @@ use strum::{EnumCount, IntoEnumIterator};
 use crate::config::Settings;
 use crate::protocol::{Identity, Incarnation, Path, ReplicaId, View};
 use crate::step::Publication;
+use buffers::Buffers;
+pub use buffers::Share;
 use channels::Channels;
 pub use channels::Topic;
 pub use clients::{Client, Clients, Endpoints};
 pub use inbox::Inbox;
 pub use membership::Membership;
+pub use metrics::Meter;
+use metrics::Metrics;
 pub use peers::{PeerReport, PeerState, Peers};
 pub use reach::QUORUM_PATIENCE;
 use reach::Reach;
 pub use scripts::SCRIPT_FLUSH;
 use scripts::Scripts;
+use slowlog::SlowLog;
+pub use slowlog::{Excerpt, SlowCommand};
 
 pub struct Status {
     pub settings: Settings,
@@ -39,6 +49,9 @@ pub struct Status {
     pub reach: Reach,
     pub channels: Channels,
     pub scripts: Scripts,
+    pub buffers: Buffers,
+    pub metrics: Metrics,
+    pub slowlog: SlowLog,
     workers: Vec<WorkerReport>,
     /// The sum of the workers' `Holdings::bytes`, which every write looks at.
     data_bytes: AtomicUsize,
@@ -78,6 +91,9 @@ impl Status {
             reach: Reach::default(),
             channels: Channels::default(),
             scripts: Scripts::default(),
+            buffers: Buffers::new(settings.maxmemory_clients),
+            metrics: Metrics::new(),
+            slowlog: SlowLog::default(),
             workers: (0..settings.workers).map(|_| WorkerReport::default()).collect(),
             data_bytes: AtomicUsize::new(0),
             settings,
@@ -120,6 +136,17 @@ impl Status {
     pub fn peers(&self) -> Vec<(String, PeerReport)> {
         let others = ReplicaId::all().filter(|&id| id != self.settings.id);
         others.filter_map(|id| Some((self.address_of(id)?, self.peer_reports.worst(id)))).collect()
+    }
+
+    /// How many more voters may fail with a majority left, as seen from here. Negative if none is.
+    pub fn tolerance(&self) -> i64 {
+        let Some(view) = self.membership.view() else { return -1 };
+        let is_up = |holder: Identity| {
+            holder == self.membership.me
+                || self.peer_reports.worst(holder.id).state == PeerState::Up
+        };
+        let up = view.seats.iter().filter(|seat| seat.duty.votes() && is_up(seat.holder)).count();
+        up as i64 - (view.seats.len() / 2 + 1) as i64
     }
 
     pub fn report_paths(&self, worker: usize, counts: &[u64; Path::COUNT]) {

@@ -54,7 +54,9 @@ impl Engine {
             ensure!(folder.engine().is_dir(), "its records are gone");
             Mark::open(&folder.mark()).context("its count of synced batches is damaged")?
         };
-        let builder = Database::builder(folder.engine()).worker_threads(1);
+        let builder = Database::builder(folder.engine())
+            .worker_threads(1)
+            .max_cached_files(Some(super::OPEN_FILES / 2));
         let database = builder.cache_size(CACHE_BYTES).max_journaling_size(JOURNAL_BYTES).open()?;
         let options = || KeyspaceCreateOptions::default().max_memtable_size(MEMTABLE_BYTES);
         let engine = Self { records: database.keyspace("records", options)?, database };

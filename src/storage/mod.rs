@@ -22,6 +22,8 @@ use crate::value::Value;
 use engine::{Engine, Journal};
 use folder::{ADVICE, Folder};
 
+/// The descriptors to keep for the engine. It caches half as many.
+pub const OPEN_FILES: usize = 256;
 const SLOW_SYNC: Duration = Duration::from_millis(500);
 const MARK_PERIOD: Duration = Duration::from_secs(1);
 

@@ -1,145 +1,134 @@
-//! The first words on a peer connection. The dialler sends a `Hello`, and is sent one back.
+//! The first words on a peer connection: each end sends an opening, and then each a [`Hello`].
 //!
-//! Each starts with the magic, the wire version and the length of the rest, the last two as
-//! little-endian `u16`s. That much never changes, so any two versions can tell that they differ.
+//! An opening is the magic, the wire version (`u16`) and a part. That much never changes, so any two
+//! versions can tell that they differ. A part is a length (`u16`) and as many bytes, and numbers are
+//! little-endian. The opening's part is a random challenge, or empty if there is no cluster secret.
+//!
+//! A hello is a part too. With a secret, it is followed by an HMAC of the sender's role, both challenges
+//! and itself. The dialler goes first, and is told nothing until it has proved the secret.
 
 use std::io::{self, Read, Write};
 
-use serde::{Deserialize, Serialize};
+use ring::rand::{SecureRandom, SystemRandom};
 
-use crate::protocol::membership::founding::Standing;
-use crate::protocol::{Identity, MAX_REPLICAS, ReplicaId, ShardId};
-use crate::status::Status;
+use super::hello::Hello;
+use super::refusal::Refusal;
+use crate::security::{PROOF_BYTES, Secret};
 
 const MAGIC: [u8; 8] = *b"QUORATE\n";
 const WIRE_VERSION: u16 = 1;
+const CHALLENGE_BYTES: usize = 32;
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Hello {
-    pub cluster_name: String,
-    pub peers: Vec<String>,
-    pub client_address: String,
-    pub transport: String,
-    pub identity: Identity,
-    pub workers: u8,
-    /// The link is between the two workers that own this shard. `None` asks for no link.
-    pub shard: Option<ShardId>,
-    pub standing: Standing,
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    Dialler,
+    Answerer,
 }
 
-/// Why a connection did not become a link. What the peer said is quoted with `Debug`, so that it
-/// cannot forge a line of the log.
-#[derive(Debug, thiserror::Error)]
-pub enum Refusal {
-    #[error(transparent)]
-    Io(#[from] io::Error),
-    #[error("it does not speak Quorate's peer protocol")]
-    Stranger,
-    #[error("it speaks wire version {0}, and this build speaks {WIRE_VERSION}")]
-    WireVersion(u16),
-    #[error("it belongs to another cluster: its {key} is {theirs}, and ours is {ours}")]
-    Setting { key: &'static str, theirs: String, ours: String },
-    #[error("it claims to be replica {0}; check --id and --peers")]
-    Identity(ReplicaId),
-    #[error("it belongs to another cluster of the same name; to join this one it must start empty")]
-    OtherCluster,
-    #[error("it is no longer a member")]
-    Removed,
-    #[error("one of us has no seat yet, or the link is for the other to dial")]
-    NotYet,
+/// A connection on which the openings have been exchanged.
+pub struct Handshake<'a, S> {
+    pub stream: S,
+    role: Role,
+    secret: Option<&'a Secret>,
+    /// The dialler's, and then the answerer's.
+    challenges: Vec<u8>,
 }
 
-impl Refusal {
-    /// Whether it will stand until an operator does something.
-    pub fn is_lasting(&self) -> bool {
-        !matches!(self, Self::Io(_) | Self::NotYet)
-    }
-}
-
-impl Hello {
-    pub fn new(status: &Status, shard: Option<ShardId>) -> Self {
-        let settings = &status.settings;
-        Self {
-            cluster_name: settings.cluster_name.clone(),
-            peers: settings.peers.clone(),
-            transport: settings.transport.name().into(),
-            client_address: settings.client_address(),
-            identity: status.membership.me,
-            workers: settings.workers as u8,
-            shard,
-            standing: status.membership.standing(),
-        }
-    }
-
-    pub fn write(&self, stream: &mut impl Write) -> io::Result<()> {
-        let body = postcard::to_stdvec(self).map_err(io::Error::other)?;
-        let length = u16::try_from(body.len()).map_err(io::Error::other)?;
-        let parts = [&MAGIC[..], &WIRE_VERSION.to_le_bytes(), &length.to_le_bytes(), &body];
-        stream.write_all(&parts.concat())
-    }
-
-    pub fn read(stream: &mut impl Read) -> Result<Self, Refusal> {
-        if read_array(stream)? != MAGIC {
+impl<'a, S: Read + Write> Handshake<'a, S> {
+    pub fn open(mut stream: S, role: Role, secret: Option<&'a Secret>) -> Result<Self, Refusal> {
+        let mut ours = vec![0; secret.map_or(0, |_| CHALLENGE_BYTES)];
+        SystemRandom::new().fill(&mut ours).map_err(|_| io::Error::other("no randomness"))?;
+        stream.write_all(&[&MAGIC[..], &WIRE_VERSION.to_le_bytes(), &part(&ours)?].concat())?;
+        if read_array(&mut stream)? != MAGIC {
             return Err(Refusal::Stranger);
         }
-        let version = u16::from_le_bytes(read_array(stream)?);
-        let mut body = vec![0; u16::from_le_bytes(read_array(stream)?).into()];
-        stream.read_exact(&mut body)?;
+        let (version, theirs) =
+            (u16::from_le_bytes(read_array(&mut stream)?), read_part(&mut stream)?);
         if version != WIRE_VERSION {
-            return Err(Refusal::WireVersion(version));
+            return Err(Refusal::WireVersion(version, WIRE_VERSION));
+        } else if theirs.len() != ours.len() {
+            return Err(Refusal::OneSecret);
+        }
+        let challenges =
+            if role == Role::Dialler { [ours, theirs] } else { [theirs, ours] }.concat();
+        Ok(Self { stream, role, secret, challenges })
+    }
+
+    pub fn say(&mut self, hello: &Hello) -> io::Result<()> {
+        let body = postcard::to_stdvec(hello).map_err(io::Error::other)?;
+        let mut bytes = part(&body)?;
+        if let Some(secret) = self.secret {
+            bytes.extend(secret.prove(&self.transcript(self.role, &body)).as_ref());
+        }
+        self.stream.write_all(&bytes)
+    }
+
+    pub fn hear(&mut self) -> Result<Hello, Refusal> {
+        let body = read_part(&mut self.stream)?;
+        if let Some(secret) = self.secret {
+            let sender = if self.role == Role::Dialler { Role::Answerer } else { Role::Dialler };
+            let proof = read_array::<PROOF_BYTES>(&mut self.stream)?;
+            if !secret.verify(&self.transcript(sender, &body), &proof) {
+                // An empty hello with a false proof lets the other end log the same reason.
+                let _ = self.stream.write_all(&[0; size_of::<u16>() + PROOF_BYTES]);
+                return Err(Refusal::WrongSecret);
+            }
         }
         postcard::from_bytes(&body).map_err(|_| Refusal::Stranger)
     }
 
-    /// Checks that its sender is configured as a peer of ours.
-    pub fn check(&self, status: &Status) -> Result<(), Refusal> {
-        let ours = &status.settings;
-        same("cluster-name", &self.cluster_name, &ours.cluster_name)?;
-        same("transport", self.transport.as_str(), ours.transport.name())?;
-        // Once there is a cluster, its view says who the members are.
-        if let (Standing::Gathering(_), Standing::Gathering(_)) =
-            (&self.standing, status.membership.standing())
-        {
-            same("list of peers", &self.peers, &ours.peers)?;
-        }
-        let is_id = |id: ReplicaId| (1..=MAX_REPLICAS).contains(&id.0.into());
-        if self.identity.id == ours.id || !is_id(self.identity.id) {
-            return Err(Refusal::Identity(self.identity.id));
-        }
-        let well_formed = (1..=ShardId::COUNT).contains(&self.workers.into())
-            && self.shard.is_none_or(|shard| usize::from(shard.0) < ShardId::COUNT)
-            && self
-                .standing
-                .view()
-                .is_none_or(|view| view.seats.iter().all(|it| is_id(it.holder.id)));
-        if well_formed { Ok(()) } else { Err(Refusal::Stranger) }
-    }
-
-    /// The shard to link for. Both ends judge by the same two hellos, so they agree on it.
-    pub fn link_with(&self, theirs: &Self) -> Result<ShardId, Refusal> {
-        let views = self.standing.view().zip(theirs.standing.view());
-        let (our_view, their_view) = views.ok_or(Refusal::NotYet)?;
-        let newest = if their_view.supersedes(our_view) { their_view } else { our_view };
-        if our_view.cluster != their_view.cluster {
-            return Err(Refusal::OtherCluster);
-        }
-        newest.seat_of(theirs.identity).ok_or(Refusal::Removed)?;
-        newest.seat_of(self.identity).and(self.shard).ok_or(Refusal::NotYet)
+    fn transcript(&self, sender: Role, hello: &[u8]) -> Vec<u8> {
+        [&[sender as u8][..], &self.challenges, hello].concat()
     }
 }
 
-fn same<T: PartialEq + std::fmt::Debug + ?Sized>(
-    key: &'static str,
-    theirs: &T,
-    ours: &T,
-) -> Result<(), Refusal> {
-    if theirs == ours {
-        return Ok(());
-    }
-    Err(Refusal::Setting { key, theirs: format!("{theirs:?}"), ours: format!("{ours:?}") })
+fn part(bytes: &[u8]) -> io::Result<Vec<u8>> {
+    let length = u16::try_from(bytes.len()).map_err(io::Error::other)?;
+    Ok([&length.to_le_bytes()[..], bytes].concat())
+}
+
+fn read_part(stream: &mut impl Read) -> io::Result<Vec<u8>> {
+    let mut bytes = vec![0; u16::from_le_bytes(read_array(stream)?).into()];
+    stream.read_exact(&mut bytes).map(|()| bytes)
 }
 
 fn read_array<const N: usize>(stream: &mut impl Read) -> io::Result<[u8; N]> {
     let mut bytes = [0; N];
     stream.read_exact(&mut bytes).map(|()| bytes)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::os::unix::net::UnixStream;
+    use std::thread;
+
+    use super::*;
+    use crate::command::testing::replica;
+
+    /// Gives what an answerer made of the bytes that `dial` sent it.
+    fn answer(dial: impl FnOnce(UnixStream) + Send) -> Result<Hello, Refusal> {
+        let (ours, theirs) = UnixStream::pair().unwrap();
+        thread::scope(|scope| {
+            scope.spawn(|| dial(theirs));
+            Handshake::open(ours, Role::Answerer, Some(&"secret".into()))?.hear()
+        })
+    }
+
+    fn dial(stream: UnixStream, role: Role, tamper: fn(&mut Vec<u8>)) {
+        let secret = "secret".into();
+        let mut handshake = Handshake::open(stream, Role::Dialler, Some(&secret)).unwrap();
+        handshake.role = role;
+        tamper(&mut handshake.challenges);
+        handshake.say(&Hello::new(&replica(), None)).unwrap();
+    }
+
+    #[test]
+    fn a_proof_is_good_only_for_its_own_connection_and_direction() {
+        assert!(answer(|stream| dial(stream, Role::Dialler, |_| {})).is_ok());
+        let replayed =
+            answer(|stream| dial(stream, Role::Dialler, |both| both[CHALLENGE_BYTES] ^= 1));
+        assert!(matches!(replayed, Err(Refusal::WrongSecret)));
+        let reflected = answer(|stream| dial(stream, Role::Answerer, |_| {}));
+        assert!(matches!(reflected, Err(Refusal::WrongSecret)));
+    }
 }

@@ -1,6 +1,7 @@
 //! A connection between one worker here and one worker of a peer.
 
 use std::io::{self, ErrorKind};
+use std::os::fd::RawFd;
 use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
@@ -45,8 +46,8 @@ pub struct Encoder(Vec<u8>);
 pub struct Encoded<'a>(&'a [u8]);
 
 impl Encoded<'_> {
-    pub fn len(&self) -> usize {
-        self.0.len()
+    pub fn bytes(&self) -> &[u8] {
+        self.0
     }
 }
 
@@ -97,8 +98,8 @@ impl Link {
         }
     }
 
-    pub fn socket(&mut self) -> &mut mio::net::TcpStream {
-        self.pipe.socket()
+    pub fn descriptor(&self) -> RawFd {
+        self.pipe.descriptor()
     }
 
     pub fn on_event(&mut self, event: &mio::event::Event) {

@@ -13,13 +13,16 @@ use std::time::Duration;
 use anyhow::ensure;
 use tracing::warn;
 
-use super::complaints::Complaints;
-use super::handshake::{Hello, Refusal};
+use super::handshake::{Handshake, Role};
+use super::hello::Hello;
 use super::link::Link;
 use super::pipe::Fabric;
+use super::refusal::{Complaints, Refusal};
 use super::route::{Coverage, Route, owner, sharing};
-use crate::net::try_each_address;
+use crate::net;
 use crate::protocol::{Amendment, Identity, MAX_REPLICAS, ReplicaId, ShardId};
+use crate::security::Channel;
+use crate::security::tls::Mutual;
 use crate::status::Status;
 
 /// For connecting, and for each read or write of a handshake.
@@ -35,9 +38,16 @@ pub enum Discovery {
     Restart(Amendment),
 }
 
+pub struct Wiring {
+    pub listener: TcpListener,
+    pub fabric: Arc<dyn Fabric>,
+    pub tls: Option<Mutual>,
+}
+
 pub struct Mesh {
     status: Arc<Status>,
     fabric: Arc<dyn Fabric>,
+    tls: Option<Mutual>,
     deliver: Box<dyn Fn(Discovery) + Send + Sync>,
     coverage: [Arc<Coverage>; MAX_REPLICAS],
     handshakes: AtomicUsize,
@@ -47,14 +57,14 @@ pub struct Mesh {
 impl Mesh {
     /// Runs for as long as the process lives.
     pub fn start(
-        listener: TcpListener,
+        Wiring { listener, fabric, tls }: Wiring,
         status: Arc<Status>,
-        fabric: Arc<dyn Fabric>,
         deliver: impl Fn(Discovery) + Send + Sync + 'static,
     ) -> io::Result<Arc<Self>> {
         let mesh = Arc::new(Self {
             status,
             fabric,
+            tls,
             deliver: Box::new(deliver),
             coverage: std::array::from_fn(|_| Coverage::new()),
             handshakes: AtomicUsize::new(0),
@@ -130,22 +140,31 @@ impl Mesh {
         &self,
         address: &str,
         shard: Option<ShardId>,
-    ) -> Result<(TcpStream, Hello, Hello), Refusal> {
+    ) -> Result<(Channel, Hello, Hello), Refusal> {
         let ours = Hello::new(&self.status, shard);
         // Resolved anew each time, since a peer may come back at another address.
-        let mut stream =
-            try_each_address(address, |it| TcpStream::connect_timeout(&it, HANDSHAKE_TIMEOUT))?;
-        prepare(&stream)?;
-        ours.write(&mut stream)?;
-        let theirs = self.hear(&mut stream)?;
-        Ok((stream, ours, theirs))
+        let stream = net::connect(address, HANDSHAKE_TIMEOUT)?;
+        let tls = self.tls.as_ref().map(|tls| tls.connector.connect(address)).transpose()?;
+        let mut handshake = self.begin(Channel::new(stream, tls), Role::Dialler)?;
+        handshake.say(&ours)?;
+        let theirs = self.hear(&mut handshake)?;
+        Ok((handshake.stream, ours, theirs))
+    }
+
+    fn begin(&self, channel: Channel, role: Role) -> Result<Handshake<'_, Channel>, Refusal> {
+        net::prepare(channel.socket(), HANDSHAKE_TIMEOUT)?;
+        Handshake::open(channel, role, self.status.settings.protection.cluster_secret.as_ref())
     }
 
     fn listen(self: Arc<Self>, listener: &TcpListener) {
         loop {
             let started = listener.accept().and_then(|(stream, from)| {
                 let Some(permit) = Permit::take(&self) else { return Ok(()) };
-                let answer = move || permit.0.answer(stream, &format!("a peer at {}", from.ip()));
+                let answer = move || {
+                    if let Err(refusal) = permit.0.answer(stream) {
+                        permit.0.complain(&format!("a peer at {}", from.ip()), None, &refusal);
+                    }
+                };
                 thread::Builder::new().name("handshake".into()).spawn(answer).map(drop)
             });
             if let Err(error) = started {
@@ -155,30 +174,34 @@ impl Mesh {
         }
     }
 
-    fn answer(&self, mut stream: TcpStream, caller: &str) {
-        let theirs = prepare(&stream).map_err(Refusal::Io).and_then(|()| self.hear(&mut stream));
+    fn answer(&self, stream: TcpStream) -> Result<(), Refusal> {
+        let tls = self.tls.as_ref().map(|tls| tls.acceptor.accept()).transpose()?;
+        let mut handshake = self.begin(Channel::new(stream, tls), Role::Answerer)?;
+        let theirs = match self.hear(&mut handshake) {
+            Err(unproven @ (Refusal::Io(_) | Refusal::Tls(_) | Refusal::WrongSecret)) => {
+                return Err(unproven);
+            }
+            theirs => theirs,
+        };
         // A caller that is refused gets our hello too, so that it can log the same reason.
         let ours = Hello::new(&self.status, theirs.as_ref().ok().and_then(|theirs| theirs.shard));
-        let sent = ours.write(&mut stream).map_err(Refusal::Io);
-        let theirs = match theirs {
-            Ok(theirs) => theirs,
-            Err(refusal) => return self.complain(caller, None, &refusal),
-        };
-        match sent.and_then(|()| self.open(stream, &ours, &theirs)) {
+        let (sent, theirs) = (handshake.say(&ours).map_err(Refusal::Io), theirs?);
+        match sent.and_then(|()| self.open(handshake.stream, &ours, &theirs)) {
             Ok(link) => self.admit(link),
             // It is up, so our own call need not wait. That one reports any trouble.
             Err(_) => self.coverage[theirs.identity.id.index()].rouse(),
         }
+        Ok(())
     }
 
-    fn hear(&self, stream: &mut TcpStream) -> Result<Hello, Refusal> {
-        let theirs = Hello::read(stream)?;
+    fn hear(&self, handshake: &mut Handshake<Channel>) -> Result<Hello, Refusal> {
+        let theirs = handshake.hear()?;
         theirs.check(&self.status)?;
         self.status.membership.hear(theirs.identity.id, &theirs.standing);
         Ok(theirs)
     }
 
-    fn open(&self, stream: TcpStream, ours: &Hello, theirs: &Hello) -> Result<Link, Refusal> {
+    fn open(&self, stream: Channel, ours: &Hello, theirs: &Hello) -> Result<Link, Refusal> {
         let shard = ours.link_with(theirs)?;
         self.status.peer_reports.set_client_address(theirs.identity.id, &theirs.client_address);
         let shards = sharing(shard, ours.workers.into(), theirs.workers.into());
@@ -215,10 +238,4 @@ impl Drop for Permit {
     fn drop(&mut self) {
         self.0.handshakes.fetch_sub(1, Ordering::Relaxed);
     }
-}
-
-fn prepare(stream: &TcpStream) -> io::Result<()> {
-    stream.set_nodelay(true)?;
-    stream.set_read_timeout(Some(HANDSHAKE_TIMEOUT))?;
-    stream.set_write_timeout(Some(HANDSHAKE_TIMEOUT))
 }

@@ -3,20 +3,21 @@
 //! [`Mesh`] dials, shakes hands and hands each new [`Link`] to a worker. A link carries framed
 //! packets and heartbeats over a pipe, and only the pipe differs between TCP and RDMA.
 
-mod complaints;
-mod frame;
-mod handshake;
+pub mod frame;
+pub mod handshake;
 mod health;
+mod hello;
 mod link;
 mod mesh;
 mod pipe;
 pub mod rdma;
-mod route;
+mod refusal;
+pub mod route;
 mod tcp;
 
 pub use health::HEARTBEAT;
 pub use link::{Aside, Delivery, Encoder, Link};
-pub use mesh::{Discovery, Mesh};
+pub use mesh::{Discovery, Mesh, Wiring};
 pub use pipe::{Fabric, Pipe};
 pub use route::{owned_by, owner};
 pub use tcp::Tcp;

@@ -1,23 +1,23 @@
 //! The default transport: the connection that carried the handshake is the pipe.
 
 use std::io;
-
-use mio::net::TcpStream;
+use std::os::fd::{AsRawFd, RawFd};
 
 use super::pipe::{Fabric, Pipe};
+use crate::security::Channel;
 
 pub struct Tcp;
 
 impl Fabric for Tcp {
-    fn open(&self, stream: std::net::TcpStream) -> io::Result<Box<dyn Pipe>> {
-        stream.set_nonblocking(true)?;
-        Ok(Box::new(TcpStream::from_std(stream)))
+    fn open(&self, channel: Channel) -> io::Result<Box<dyn Pipe>> {
+        channel.socket().set_nonblocking(true)?;
+        Ok(Box::new(channel))
     }
 }
 
-impl Pipe for TcpStream {
-    fn socket(&mut self) -> &mut TcpStream {
-        self
+impl Pipe for Channel {
+    fn descriptor(&self) -> RawFd {
+        self.socket().as_raw_fd()
     }
 
     fn is_polled(&self) -> bool {

@@ -5,14 +5,18 @@ use std::net::TcpStream;
 use std::sync::Arc;
 
 use crate::connection::Connection;
+use crate::security::Channel;
+
+/// The socket is shared only with `CLIENT KILL`, which holds it weakly.
+pub type Socket = Channel<Arc<TcpStream>>;
 
 /// Writes in one turn, so that one fast reader of large values cannot starve the rest.
 const WRITES_PER_TURN: usize = 4;
 
 pub struct Client {
     pub connection: Connection,
-    /// `None` once closed. Shared only with `CLIENT KILL`, which holds it weakly.
-    socket: Option<Arc<TcpStream>>,
+    /// `None` once closed.
+    socket: Option<Socket>,
     /// A closed client keeps its place until this is zero, so a result never finds a stranger.
     pub in_flight: usize,
     /// Whether it is on the list of clients to serve.
@@ -26,7 +30,7 @@ pub struct Client {
 }
 
 impl Client {
-    pub fn new(socket: Arc<TcpStream>, connection: Connection) -> Self {
+    pub fn new(socket: Socket, connection: Connection) -> Self {
         Self {
             connection,
             socket: Some(socket),
@@ -53,12 +57,12 @@ impl Client {
     }
 
     pub fn close(&mut self) {
-        self.socket = None;
+        self.socket.take().into_iter().for_each(Channel::close);
         self.connection.on_lost();
     }
 
     pub fn can_read(&self) -> bool {
-        self.is_open() && self.readable && self.connection.wants_input()
+        self.is_open() && self.readable && self.connection.input_room() > 0
     }
 
     pub fn can_write(&self) -> bool {
@@ -66,7 +70,12 @@ impl Client {
     }
 
     pub fn read(&mut self, buffer: &mut [u8]) {
-        match self.attempt(|mut socket, _| socket.read(buffer)) {
+        let room = buffer.len().min(self.connection.input_room());
+        if room == 0 {
+            return;
+        }
+        let buffer = &mut buffer[..room];
+        match self.attempt(|socket, _| socket.read(buffer)) {
             None => self.readable = false,
             Some(0) => self.connection.end_of_input(),
             Some(count) => {
@@ -81,7 +90,7 @@ impl Client {
             if !self.can_write() {
                 break;
             }
-            match self.attempt(|mut socket, connection| socket.write(connection.output())) {
+            match self.attempt(|socket, connection| socket.write(connection.output())) {
                 None => self.writable = false,
                 Some(count) => self.connection.sent(count),
             }
@@ -91,10 +100,10 @@ impl Client {
     /// `None` if the call would block, or if it failed and the client is now closed.
     fn attempt(
         &mut self,
-        mut call: impl FnMut(&TcpStream, &Connection) -> io::Result<usize>,
+        mut call: impl FnMut(&mut Socket, &Connection) -> io::Result<usize>,
     ) -> Option<usize> {
         loop {
-            match call(self.socket.as_ref()?, &self.connection) {
+            match call(self.socket.as_mut()?, &self.connection) {
                 Ok(count) => return Some(count),
                 Err(error) if error.kind() == ErrorKind::WouldBlock => return None,
                 Err(error) if error.kind() == ErrorKind::Interrupted => {}

@@ -1,6 +1,5 @@
 //! A worker's clients, and which of them need attention in this turn.
 
-use std::net::TcpStream;
 use std::os::fd::AsRawFd;
 use std::sync::Arc;
 use std::time::Duration;
@@ -11,7 +10,7 @@ use parking_lot::Mutex;
 use slab::Slab;
 use tracing::warn;
 
-use super::client::Client;
+use super::client::{Client, Socket};
 use super::clock::Clock;
 use super::mail::{Mailbox, Origin};
 use super::token::Source;
@@ -51,7 +50,7 @@ impl Clients {
 
     pub fn add(
         &mut self,
-        socket: Arc<TcpStream>,
+        socket: Socket,
         session: Session,
         registry: &Registry,
         mailboxes: Arc<[Mailbox]>,
@@ -66,7 +65,9 @@ impl Clients {
         });
         let token = Source::Client(index).into();
         let interest = Interest::READABLE | Interest::WRITABLE;
-        if let Err(error) = registry.register(&mut SourceFd(&socket.as_raw_fd()), token, interest) {
+        if let Err(error) =
+            registry.register(&mut SourceFd(&socket.socket().as_raw_fd()), token, interest)
+        {
             return warn!("cannot watch a client's socket: {error}");
         }
         self.clients.insert(Client::new(socket, Connection::new(session, self.request_timeout)));

@@ -10,10 +10,8 @@ use super::clock::{Clock, Every};
 use super::generator::{self, Generator};
 use super::mail::{Answer, Origin, Sharded, Submission};
 use crate::command::{Load, Operation};
-use crate::protocol::{
-    Client, Failure, Identity, Node, Record, Setup, ShardId, ShardSet, Ticket, Timing,
-};
-use crate::status::Holdings;
+use crate::protocol::{Client, Failure, Node, Record, Setup, ShardId, ShardSet, Ticket, Timing};
+use crate::status::{Holdings, Meter, Status};
 use crate::step::Output;
 use crate::storage::Storage;
 use crate::task::{Inquiry, Surveys, Waiters};
@@ -22,7 +20,9 @@ const PROGRESS_EVERY: Duration = Duration::from_secs(1);
 
 pub struct Core {
     pub node: Node<Operation>,
-    origins: Slab<Origin>,
+    /// Each with the time of its submission.
+    origins: Slab<(Origin, Instant)>,
+    pub meter: Meter,
     pub waiters: Waiters<Origin>,
     pub surveys: Surveys<Origin>,
     shards: ShardSet,
@@ -31,8 +31,13 @@ pub struct Core {
 
 impl Core {
     /// The node of these shards, with all that is stored for them.
-    pub fn load(me: Identity, shards: ShardSet, storage: Option<&Storage>) -> anyhow::Result<Self> {
+    pub fn load(
+        status: &Status,
+        shards: ShardSet,
+        storage: Option<&Storage>,
+    ) -> anyhow::Result<Self> {
         let (all_shards, boot) = (ShardId::all().collect(), storage.map(|storage| storage.boot));
+        let (me, meter) = (status.membership.me, status.metrics.meter());
         let mut node = Node::new(Setup { me, timing: Timing::DEFAULT, shards, all_shards, boot });
         if let Some(storage) = storage {
             if let Some(view) = &storage.view {
@@ -47,7 +52,12 @@ impl Core {
             }
         }
         let (origins, waiters, surveys) = (Slab::new(), Waiters::new(), Surveys::new());
-        Ok(Self { node, origins, waiters, surveys, shards, generator: None })
+        Ok(Self { node, origins, meter, waiters, surveys, shards, generator: None })
+    }
+
+    /// Clients' operations only.
+    pub fn in_flight(&self) -> usize {
+        self.origins.len()
     }
 
     pub fn has_work(&self) -> bool {
@@ -61,7 +71,7 @@ impl Core {
     pub fn submit(&mut self, Submission { origin, shard, work }: Submission, clock: &Clock) {
         match work {
             Sharded::Operation(key, operation, deadline) => {
-                let ticket = Ticket(self.origins.insert(origin) as u64);
+                let ticket = Ticket(self.origins.insert((origin, clock.now)) as u64);
                 self.node.submit(
                     shard,
                     key,
@@ -96,13 +106,18 @@ impl Core {
         let surveys = surveys.map(|(origin, made)| {
             (origin, made.then_some(Output::Outcome(true)).ok_or(Failure::NoQuorum))
         });
-        let answers = self.node.output().answers.drain(..);
-        let answers = answers.filter_map(|(client, result)| match &mut self.generator {
+        let Self { node, origins, meter, generator, .. } = self;
+        let answers = node.output().answers.drain(..);
+        let answers = answers.filter_map(move |(client, result)| match generator {
             Some(generator) if client.ticket == generator::TICKET => {
                 generator.on_answer(result.is_ok());
                 None
             }
-            _ => Some((self.origins.remove(client.ticket.0 as usize), result)),
+            _ => {
+                let (origin, submitted) = origins.remove(client.ticket.0 as usize);
+                meter.observe(result.as_ref().map(|it| it.1).map_err(|it| *it), now - submitted);
+                Some((origin, result.map(|(output, _)| output)))
+            }
         });
         answers.chain(waits).chain(surveys)
     }

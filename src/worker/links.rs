@@ -3,6 +3,7 @@
 use std::io;
 use std::time::{Duration, Instant};
 
+use mio::unix::SourceFd;
 use mio::{Interest, Registry};
 use slab::Slab;
 use smallvec::SmallVec;
@@ -18,6 +19,7 @@ use crate::protocol::{
 use crate::status::{PeerReport, PeerState, Status};
 use crate::step::Publication;
 use crate::transport::{Aside, Delivery, Encoder, Link};
+use crate::value::Value;
 
 /// Polled links are spun on for this long after any traffic, and then looked at every `DOZE`.
 const SPIN: Duration = Duration::from_micros(200);
@@ -27,6 +29,9 @@ const DOZE: Duration = Duration::from_millis(1);
 /// then wait a moment, and ride with the next message.
 const SOLITUDE: Duration = Duration::from_millis(1500);
 const COMMIT_DELAY: Duration = Duration::from_millis(1);
+
+/// How many messages the protocol is given together.
+const GROUP: usize = 32;
 
 pub struct Links {
     peers: ReplicaSet,
@@ -42,9 +47,11 @@ pub struct Links {
     /// Whether a link has come or gone since the last report.
     pub changed: bool,
     pub bytes_sent: u64,
-    last_traffic: Instant,
+    pub last_traffic: Instant,
     last_asked: Option<Instant>,
     encoder: Encoder,
+    /// Empty between turns.
+    group: Vec<Message<Value>>,
 }
 
 impl Links {
@@ -61,6 +68,7 @@ impl Links {
             last_traffic: Instant::now(),
             last_asked: None,
             encoder: Encoder::default(),
+            group: Vec::new(),
         }
     }
 
@@ -74,11 +82,11 @@ impl Links {
     }
 
     /// Replaces any older link for the same shards, which the peer has given up.
-    pub fn add(&mut self, mut link: Link, registry: &Registry) {
+    pub fn add(&mut self, link: Link, registry: &Registry) {
         let token = Source::Link(self.links.vacant_key()).into();
         let peer = link.route.peer.id;
         let interest = Interest::READABLE | Interest::WRITABLE;
-        if let Err(error) = registry.register(link.socket(), token, interest) {
+        if let Err(error) = registry.register(&mut SourceFd(&link.descriptor()), token, interest) {
             return warn!("cannot watch the link with replica {peer}: {error}");
         }
         info!("linked with replica {peer}");
@@ -115,18 +123,27 @@ impl Links {
         Core { node, waiters, .. }: &mut Core,
         status: &Status,
     ) {
-        let mut asked = false;
+        let (mut asked, mut group) = (false, std::mem::take(&mut self.group));
         self.on_each(clock.now, |link| {
             let from = link.route.peer.id;
-            link.receive(clock.now, clock.wall, |delivery| match delivery {
+            let heard = link.receive(clock.now, clock.wall, |delivery| match delivery {
+                Delivery::Message(message @ Message::Reply { .. }) if group.is_empty() => {
+                    node.receive(from, message)
+                }
                 Delivery::Message(message) => {
                     asked |= matches!(message, Message::Request(_));
-                    node.receive(from, message);
+                    group.push(message);
+                    if group.len() == GROUP {
+                        node.receive_all(from, &mut group);
+                    }
                 }
                 Delivery::Aside(Aside::Publication(it)) => status.deliver(&it),
                 Delivery::Aside(Aside::Precedence(it)) => waiters.hear(it, clock.now),
-            })
+            });
+            node.receive_all(from, &mut group);
+            heard
         });
+        self.group = group;
         self.last_asked = asked.then_some(clock.now).or(self.last_asked);
         self.exchange_suspects(clock.now, &mut node.cx);
     }
@@ -144,7 +161,7 @@ impl Links {
             };
             if links.iter().any(|&index| !self.links[index].is_full()) {
                 let packet = self.encoder.message(&message);
-                self.bytes_sent += (packet.len() * links.len()) as u64;
+                self.bytes_sent += (packet.bytes().len() * links.len()) as u64;
                 for index in links {
                     match message {
                         Message::Commit(..) if alone => {

@@ -1,13 +1,13 @@
 //! What other threads hand to a worker.
 
 use std::io;
-use std::net::TcpStream;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, Sender, TrySendError};
 use mio::{Poll, Waker};
 
+use super::client::Socket;
 use super::token::Source;
 use crate::command::{Load, Operation, Session};
 use crate::protocol::membership::view::Debt;
@@ -21,7 +21,7 @@ pub const CAPACITY: usize = 1024;
 
 pub enum Mail {
     Link(Box<Link>),
-    Client(Arc<TcpStream>, Box<Session>),
+    Client(Socket, Box<Session>),
     Batch(Batch),
     /// For the first worker, which sits on the council.
     Wish(Amendment),

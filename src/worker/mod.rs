@@ -40,6 +40,8 @@ use token::Source;
 
 /// The unit of the protocol's waits. Only a worker with commands in flight ticks.
 const TICK: Duration = Duration::from_millis(1);
+/// How long a worker with one command in flight stays awake for the answer.
+const VIGIL: Duration = Duration::from_micros(60);
 /// A longer one is a pause, not a distance.
 const LONGEST_ROUND_TRIP: Duration = Duration::from_millis(500);
 
@@ -114,7 +116,7 @@ impl Worker {
             outgoing: Outgoing::new(mailboxes),
             clients: Clients::new(index, status.settings.request_timeout),
             links: Links::new(shards),
-            core: Core::load(status.membership.me, shards, storage.as_deref())?,
+            core: Core::load(&status, shards, storage.as_deref())?,
             janitor: Janitor::new(status.settings.request_timeout),
             sent_clients_away: false,
             epoch: Epoch::default(),
@@ -132,7 +134,11 @@ impl Worker {
     fn run(mut self) {
         let mut events = Events::with_capacity(1024);
         loop {
-            let patience = self.patience();
+            let mut patience = self.patience();
+            if !patience.is_zero() && self.expects_a_prompt_answer() {
+                std::thread::yield_now();
+                patience = Duration::ZERO;
+            }
             match self.poll.poll(&mut events, Some(patience)) {
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
                 result => result.expect("epoll fails only if it is misused"),
@@ -159,6 +165,13 @@ impl Worker {
         let wait =
             self.core.waiters.next_deadline().map_or(Duration::MAX, |deadline| deadline - now);
         self.links.patience(now).min(timer.remaining(now)).min(wait)
+    }
+
+    /// To sleep and be woken takes longer than a near peer does to answer a lone command.
+    fn expects_a_prompt_answer(&self) -> bool {
+        self.storage.is_none()
+            && self.core.in_flight() == 1
+            && self.clock.now < self.links.last_traffic + VIGIL
     }
 
     fn turn(&mut self) {
@@ -211,6 +224,7 @@ impl Worker {
         self.core.surveys.expire(self.clock.now);
         if chores_due {
             self.core.node.chore();
+            self.status.metrics.take(&mut self.core.meter, &self.core.node.cx.tally);
         }
         let holdings = Holdings { bytes_sent: self.links.bytes_sent, ..self.core.holdings() };
         self.status.report_holdings(self.index, holdings);
@@ -304,6 +318,7 @@ impl Worker {
                 }
                 Mail::Synced(took) => {
                     self.sync_time = took;
+                    self.status.metrics.syncs.observe(took.as_secs_f64());
                     self.core.node.on_synced();
                 }
                 Mail::Load(load, report) => self.core.generate(load, report),

@@ -3,29 +3,40 @@
 use std::io::{Read, Write};
 use std::net::TcpStream;
 
-use crate::harness::{Cluster, PATIENCE, Replica, wait_until};
+use crate::harness::{Cluster, PATIENCE, Replica};
 
-fn wait_for_log(replica: &Replica, text: &str) {
-    wait_until(&format!("the log says: {text}"), || replica.process.log().contains(text));
-}
+/// Of a replica with no cluster secret.
+const OPENING: &[u8; 12] = b"QUORATE\n\x01\x00\x00\x00";
 
-/// Sends `greeting` to the peer port, and gives the connection and the hello that comes back.
-fn greet(replica: &Replica, greeting: &[u8]) -> (TcpStream, Vec<u8>) {
+/// Sends `bytes` to the peer port, and reads the replica's opening.
+fn open(replica: &Replica, bytes: &[u8]) -> TcpStream {
     let mut stream = TcpStream::connect(replica.peer_port().address()).unwrap();
     stream.set_read_timeout(Some(PATIENCE)).unwrap();
-    stream.write_all(greeting).unwrap();
-    let mut hello = vec![0; 12];
-    stream.read_exact(&mut hello).unwrap();
-    hello.resize(12 + usize::from(u16::from_le_bytes([hello[10], hello[11]])), 0);
-    stream.read_exact(&mut hello[12..]).unwrap();
+    stream.write_all(bytes).unwrap();
+    assert_eq!(&read(&mut stream, OPENING.len()), OPENING);
+    stream
+}
+
+/// Gives the connection, and the hello that comes back.
+fn greet(replica: &Replica, hello: &[u8]) -> (TcpStream, Vec<u8>) {
+    let length = u16::try_from(hello.len()).unwrap().to_le_bytes();
+    let mut stream = open(replica, &[&OPENING[..], &length, hello].concat());
+    let length = u16::from_le_bytes(read(&mut stream, 2).try_into().unwrap());
+    let hello = read(&mut stream, length.into());
     (stream, hello)
+}
+
+fn read(stream: &mut TcpStream, count: usize) -> Vec<u8> {
+    let mut bytes = vec![0; count];
+    stream.read_exact(&mut bytes).unwrap();
+    bytes
 }
 
 #[test]
 fn a_peer_of_another_cluster_is_refused_with_the_reason_at_both_ends() {
     let cluster = Cluster::spawn(&[&[], &[], &["--cluster-name", "other"]]);
-    wait_for_log(&cluster[1], r#"its cluster-name is "other", and ours is "quorate""#);
-    wait_for_log(&cluster[3], r#"its cluster-name is "quorate", and ours is "other""#);
+    cluster[1].process.wait_for_log(r#"its cluster-name is "other", and ours is "quorate""#);
+    cluster[3].process.wait_for_log(r#"its cluster-name is "quorate", and ours is "other""#);
     let mut client = cluster.client(1);
     assert!(client.info().field("peer3").contains("state=refused"));
     assert_eq!(client.run("GET k").error_code(), Some("LOADING"));
@@ -34,11 +45,10 @@ fn a_peer_of_another_cluster_is_refused_with_the_reason_at_both_ends() {
 #[test]
 fn another_wire_version_and_a_stranger_are_refused_with_the_reason() {
     let cluster = Cluster::start(3);
-    let (_, hello) = greet(&cluster[2], b"QUORATE\n\x63\x00\x00\x00");
-    assert_eq!(&hello[..10], b"QUORATE\n\x01\x00");
-    wait_for_log(&cluster[2], "it speaks wire version 99, and this build speaks 1");
-    greet(&cluster[2], b"PING ME\n");
-    wait_for_log(&cluster[2], "it does not speak Quorate's peer protocol");
+    open(&cluster[2], b"QUORATE\n\x63\x00\x00\x00");
+    cluster[2].process.wait_for_log("it speaks wire version 99, and this build speaks 1");
+    open(&cluster[2], b"PING ME\n");
+    cluster[2].process.wait_for_log("it does not speak Quorate's peer protocol");
     assert_eq!(cluster.client(2).run("INCR n"), 1);
 }
 
@@ -47,18 +57,16 @@ fn a_corrupt_frame_drops_that_link_only_and_the_link_comes_back() {
     let mut cluster = Cluster::start(3);
     // Replica 1's hello asks for a link once a shard is put before its view. Between the transport
     // and that place are an id, an incarnation of variable length, and the number of workers.
-    let (_, mut hello) = greet(&cluster[1], b"PING ME\n");
+    let (_, mut hello) = greet(&cluster[1], b"");
     let incarnation = hello.windows(4).position(|bytes| bytes == b"\x03tcp").unwrap() + 5;
     let shard =
         incarnation + hello[incarnation..].iter().position(|&byte| byte < 0x80).unwrap() + 2;
     hello.splice(shard..=shard, [1, 0]);
-    let length = u16::try_from(hello.len() - 12).unwrap();
-    hello[10..12].copy_from_slice(&length.to_le_bytes());
     // Otherwise replica 1 would redial, and replace our link, before the damage is read.
     cluster[1].process.freeze();
     let (mut link, _) = greet(&cluster[3], &hello);
     link.write_all(&[0xAB; 64]).unwrap();
-    wait_for_log(&cluster[3], "lost the link with replica 1: corrupt frame");
+    cluster[3].process.wait_for_log("lost the link with replica 1: corrupt frame");
     assert_eq!(cluster.client(3).run("INCR n"), 1);
 
     cluster[1].process.thaw();

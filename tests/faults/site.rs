@@ -57,6 +57,7 @@ impl<'a> Site<'a> {
         command.args(["serve", "--id", &id.to_string(), "--peers", &peers.join(",")]);
         command.args(["--bind", &ip(id).to_string(), "--port", &CLIENT_PORT.to_string()]);
         command.args(["--workers", &fastrand::u8(1..=2).to_string(), "--request-timeout", "400ms"]);
+        command.args(["--allow-unprotected", "--cluster-secret", "known-to-every-replica"]);
         if let Some(folders) = &self.folders {
             command.arg("--dir").arg(folders.path().join(id.to_string()));
         }

@@ -91,6 +91,6 @@ impl Replica {
 
     pub fn take_answers(&mut self) -> Vec<(usize, Result<Seen, Failure>)> {
         let answers = self.cx.out.answers.drain(..).chain(self.cx.assured.drain(..));
-        answers.map(|(client, result)| (client.ticket.0 as usize, result)).collect()
+        answers.map(|(client, result)| (client.ticket.0 as usize, result.map(|it| it.0))).collect()
     }
 }

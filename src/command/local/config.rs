@@ -35,6 +35,8 @@ fn parameters(settings: &Settings) -> Vec<(&'static str, String)> {
         ("max-clients", settings.max_clients.to_string()),
         ("maxclients", settings.max_clients.to_string()),
         ("maxmemory", settings.maxmemory.to_string()),
+        ("maxmemory-clients", settings.maxmemory_clients.to_string()),
+        ("slowlog-log-slower-than", settings.slowlog_threshold.as_micros().to_string()),
         ("dir", settings.dir.clone().unwrap_or_default().display().to_string()),
         ("peers", settings.peers.join(",")),
         ("port", settings.port.to_string()),

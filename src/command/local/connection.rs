@@ -5,6 +5,16 @@ use crate::command::args::Args;
 use crate::command::{Session, errors, pubsub};
 use crate::resp::{Reply, Version};
 
+const NO_PASSWORD: Reply = Reply::error(
+    "ERR AUTH <password> called without any password configured for the default user. \
+     Are you sure your configuration is correct?",
+);
+const HELLO_NEEDS_AUTH: Reply = Reply::error(
+    "NOAUTH HELLO must be called with the client already authenticated, otherwise the HELLO AUTH \
+     <user> <pass> option can be used to authenticate the client and select the RESP protocol \
+     version at the same time",
+);
+
 pub fn ping(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
     if session.only_listens() && args.len() <= 1 {
         return Ok(Reply::Array(vec![
@@ -35,6 +45,7 @@ pub fn quit(session: &mut Session, _: Args) -> Result<Reply, Reply> {
 pub fn reset(session: &mut Session, _: Args) -> Result<Reply, Reply> {
     session.pending = Default::default();
     pubsub::unsubscribe_all(session);
+    session.set_logged_in(false);
     session.select(0);
     session.speak(Version::Resp2);
     let mut profile = session.client.profile.lock();
@@ -48,22 +59,24 @@ pub fn select(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
     Ok(Reply::OK)
 }
 
-pub fn auth(_: &mut Session, mut args: Args) -> Result<Reply, Reply> {
-    match args.len() {
-        1 => Err(Reply::error(
-            "ERR AUTH <password> called without any password configured for the default user. \
-             Are you sure your configuration is correct?",
-        )),
-        2 => authenticate(args.word()?, args.word()?).map(|()| Reply::OK),
-        _ => Err(errors::SYNTAX),
-    }
+pub fn auth(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
+    let user = match args.len() {
+        1 if session.status.settings.protection.password.is_none() => return Err(NO_PASSWORD),
+        1 => client::USER.as_bytes(),
+        2 => args.word()?,
+        _ => return Err(errors::SYNTAX),
+    };
+    log_in(session, user, args.word()?).map(|()| Reply::OK)
 }
 
-/// The only user has no password, so any will do.
-fn authenticate(user: &[u8], _password: &[u8]) -> Result<(), Reply> {
-    if user != client::USER.as_bytes() {
+/// If no password is set, any will do.
+fn log_in(session: &mut Session, user: &[u8], guess: &[u8]) -> Result<(), Reply> {
+    let password = &session.status.settings.protection.password;
+    if !password.as_ref().is_none_or(|it| it.matches(guess)) || user != client::USER.as_bytes() {
+        session.status.metrics.wrong_passwords.inc();
         return Err(Reply::error("WRONGPASS invalid username-password pair or user is disabled."));
     }
+    session.set_logged_in(true);
     Ok(())
 }
 
@@ -71,13 +84,16 @@ pub fn hello(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
     let version = if args.len() == 0 { session.version() } else { version(&mut args)? };
     while let Some(keyword) = args.keyword() {
         match (keyword.upper(), args.len()) {
-            (b"AUTH", 2..) => authenticate(args.word()?, args.word()?)?,
+            (b"AUTH", 2..) => log_in(session, args.word()?, args.word()?)?,
             (b"SETNAME", 1..) => client::rename(session, args.word()?)?,
             _ => {
                 let complaint = "ERR Syntax error in HELLO option '";
                 return Err(errors::quoting(complaint, keyword.as_sent, "'"));
             }
         }
+    }
+    if session.is_stranger() {
+        return Err(HELLO_NEEDS_AUTH);
     }
     session.speak(version);
     Ok(Reply::map([

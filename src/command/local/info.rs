@@ -1,16 +1,13 @@
 //! `INFO`: the fields of Redis that clients and dashboards read, and a section of our own.
 
 use std::fmt::Display;
-use std::{env, fs, process};
-
-use nix::sys::resource::{UsageWho, getrusage};
-use nix::sys::time::TimeValLike;
+use std::{env, process};
 
 use super::REDIS_VERSION;
 use crate::command::args::Args;
 use crate::command::{Session, unix_time};
 use crate::resp::Reply;
-use crate::status::Status;
+use crate::status::{Status, usage};
 
 type Section = fn(&Status, &mut Report);
 
@@ -69,19 +66,14 @@ fn clients(status: &Status, report: &mut Report) {
 }
 
 fn memory(status: &Status, report: &mut Report) {
-    if let Some(bytes) = resident_bytes() {
+    if let Some(bytes) = usage::resident_bytes() {
         report.field("used_memory", bytes);
         report.field("used_memory_human", format_args!("{:.2}M", bytes as f64 / 1024.0 / 1024.0));
         report.field("used_memory_rss", bytes);
     }
     report.field("maxmemory", status.settings.maxmemory);
+    report.field("mem_clients_normal", status.buffers.bytes());
     report.field("maxmemory_policy", "noeviction");
-}
-
-fn resident_bytes() -> Option<u64> {
-    let status = fs::read_to_string("/proc/self/status").ok()?;
-    let line = status.lines().find_map(|line| line.strip_prefix("VmRSS:"))?;
-    line.split_whitespace().next()?.parse().ok().map(|kib: u64| kib * 1024)
 }
 
 fn persistence(status: &Status, report: &mut Report) {
@@ -103,9 +95,7 @@ fn replication(_: &Status, report: &mut Report) {
 }
 
 fn cpu(_: &Status, report: &mut Report) {
-    let Ok(usage) = getrusage(UsageWho::RUSAGE_SELF) else { return };
-    for (mode, time) in [("sys", usage.system_time()), ("user", usage.user_time())] {
-        let seconds = time.num_microseconds() as f64 / 1e6;
+    for (mode, seconds) in ["sys", "user"].into_iter().zip(usage::cpu_seconds()) {
         report.field(format_args!("used_cpu_{mode}"), format_args!("{seconds:.6}"));
     }
 }
@@ -122,6 +112,7 @@ fn quorate(status: &Status, report: &mut Report) {
     report.field("transport", settings.transport.name());
     report.field("workers", settings.workers);
     report.field("state", if status.loading().is_some() { "loading" } else { "serving" });
+    report.field("failures_tolerated", status.tolerance());
     let holdings = status.holdings();
     report.field("stored_keys", holdings.keys);
     report.field("data_bytes", status.data_bytes());

@@ -7,6 +7,7 @@ pub mod info;
 pub mod introspection;
 pub mod sentinel;
 pub mod server;
+pub mod slowlog;
 #[cfg(test)]
 mod tests;
 

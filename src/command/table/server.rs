@@ -1,6 +1,8 @@
 //! The connection, and the replica.
 
-use crate::command::local::{client, config, connection, info, introspection, sentinel, server};
+use crate::command::local::{
+    client, config, connection, info, introspection, sentinel, server, slowlog,
+};
 use crate::command::spec::Flag;
 use crate::command::spec::Flag::*;
 use crate::command::spec::Handler::*;
@@ -10,6 +12,7 @@ use crate::command::{dump, errand, load, scope, unix_time};
 const HANDSHAKE: &[Flag] = &[Noscript, Loading, Stale, Fast, NoAuth, AllowBusy];
 const OWN_CLIENT: &[Flag] = &[Noscript, Loading, Stale];
 const ADMIN: &[Flag] = &[Admin, Noscript, Loading, Stale];
+const SLOWLOG: &[Flag] = &[Admin, Loading, Stale];
 const ANY_TIME: &[Flag] = &[Loading, Stale];
 
 pub const CONNECTION: &[Spec] = &[
@@ -30,7 +33,8 @@ pub const CONNECTION: &[Spec] = &[
         ),
     command("auth", -2, HANDSHAKE, Local(connection::auth))
         .usage("[username] password")
-        .summary("Logs in as the default user, who needs no password."),
+        .summary("Logs in with the password of `--requirepass`.")
+        .differs("The only user is `default`."),
     command("select", 2, &[Loading, Stale, Fast], Local(connection::select))
         .nested(scope::select)
         .usage("index")
@@ -117,6 +121,19 @@ pub const SERVER: &[Spec] = &[
             "Has the workers load the cluster, on keys of no database, and counts the operations.",
         ),
     command("quorate|help", 2, ANY_TIME, Local(introspection::help))
+        .summary("Lists the subcommands."),
+    command("slowlog", -2, &[], Local(introspection::help))
+        .summary("Inspects the commands that were slow on this replica."),
+    command("slowlog|get", -2, SLOWLOG, Local(slowlog::get))
+        .usage("[count]")
+        .summary("Gives the latest of them, of at most 128.")
+        .differs(
+            "The time includes the wait for other replicas. An entry has the command's name and \
+             first argument only. EXEC is one entry, and blocking commands are left out.",
+        ),
+    command("slowlog|len", 2, SLOWLOG, Local(slowlog::len)).summary("Counts them."),
+    command("slowlog|reset", 2, SLOWLOG, Local(slowlog::reset)).summary("Forgets them."),
+    command("slowlog|help", 2, ANY_TIME, Local(introspection::help))
         .summary("Lists the subcommands."),
     command("config", -2, &[], Local(introspection::help))
         .summary("Inspects this replica's settings."),

@@ -46,6 +46,11 @@ impl<C: Command> Tasks<C> {
         self.jobs.iter().map(|(_, (key, _))| key)
     }
 
+    /// Those of the jobs that the next `start` will start.
+    pub fn fresh_keys(&self) -> impl Iterator<Item = &Key> {
+        self.fresh.iter().filter_map(|&index| Some(&self.jobs.get(index.into())?.0))
+    }
+
     /// A test of whether any task is about a key.
     pub fn in_use(&self) -> impl Fn(&Key) -> bool {
         let announced = std::cell::LazyCell::new(|| -> HashSet<&Key> {

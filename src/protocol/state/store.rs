@@ -70,6 +70,11 @@ impl<V: Value> Store<V> {
         self.registers.get(key)
     }
 
+    /// Brings a register into the cache. Done for many keys in a row, the misses overlap.
+    pub fn warm(&self, key: &Key) {
+        std::hint::black_box(self.get(key).map(Register::heap_bytes));
+    }
+
     pub fn registry(&self) -> &Registry {
         &self.registry
     }

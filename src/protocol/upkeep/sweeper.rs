@@ -230,11 +230,7 @@ impl Sweeper {
                 ground.backlog.remove(&key);
             }
         }
-        *self = Self {
-            ledger,
-            dirty: true,
-            ..Self::new(self.shard)
-        };
+        *self = Self { ledger, dirty: true, ..Self::new(self.shard) };
         // Ahead of our first request of the new generation, on every link.
         self.send(ground.cx.members.peers(), Sweep::Decided, ground.cx);
     }

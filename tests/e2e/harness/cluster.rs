@@ -70,9 +70,9 @@ impl Cluster {
 
     /// Runs one of the operator's subcommands against a replica, and gives all that it printed.
     pub fn try_operate(&self, id: usize, words: &str) -> (ExitStatus, String) {
-        let port = self[id].port().to_string();
-        let mut process = Process::spawn(quorate().args(words.split(' ')).args(["--port", &port]));
-        (process.wait(), process.log())
+        Process::run(
+            quorate().args(words.split(' ')).args(["--port", &self[id].port().to_string()]),
+        )
     }
 
     #[track_caller]
@@ -110,6 +110,12 @@ impl Cluster {
             replicas: (1..).zip(peer_ports).zip(flags.iter().copied()).map(spawn).collect(),
             folders: None,
         }
+    }
+
+    /// For a cluster that a plain client cannot ask.
+    pub fn wait_until_announced(self) -> Self {
+        self.replicas.iter().for_each(|replica| replica.process.wait_for_log("is ready."));
+        self
     }
 
     /// Waits until every replica serves, and sees all the others as up.

@@ -3,6 +3,7 @@
 // Each program that includes this module uses a different part of it.
 #![allow(dead_code, unused_imports)]
 
+mod authority;
 mod client;
 mod cluster;
 pub mod history;
@@ -17,6 +18,7 @@ use std::time::{Duration, Instant};
 
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 
+pub use authority::Authority;
 pub use client::{Client, Info, Reply, encode, split_reply};
 pub use cluster::{Cluster, Fault, Replica};
 pub use load::{Load, Record, assert_counted_exactly_once};

@@ -21,6 +21,17 @@ impl Process {
         Self::spawn_with_input(command, Stdio::null())
     }
 
+    /// To its end. Gives all that it printed.
+    pub fn run(command: &mut Command) -> (ExitStatus, String) {
+        let mut process = Self::spawn(command);
+        (process.wait(), process.log())
+    }
+
+    #[track_caller]
+    pub fn wait_for_log(&self, text: &str) {
+        wait_until(&format!("the log says: {text}"), || self.log().contains(text));
+    }
+
     pub fn spawn_with_input(command: &mut Command, input: impl Into<Stdio>) -> Self {
         let command_line = format!("{command:?}");
         let log = NamedTempFile::new().unwrap();

@@ -1,7 +1,7 @@
 //! A deterministic simulator. A seed picks a cluster, a workload and a storm of faults; after the
 //! storm only a majority need be left, and it must serve.
 //!
-//! `SEED=17 cargo test --bin quorate replay_registers -- --ignored --nocapture` prints every step of one
+//! `SEED=17 cargo test --lib replay_registers -- --ignored --nocapture` prints every step of one
 //! run, and so does `replay_transactions`.
 
 mod faults;

@@ -6,6 +6,7 @@ mod queue_pair;
 
 use std::io::{self, ErrorKind, Read, Write};
 use std::net::TcpStream;
+use std::os::fd::{AsRawFd, RawFd};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
@@ -13,6 +14,7 @@ use tracing::debug;
 
 use super::stream::Stream;
 use crate::config::RdmaSettings;
+use crate::security::Channel;
 use crate::transport::pipe::{Fabric, Pipe};
 use device::Device;
 use queue_pair::QueuePair;
@@ -43,16 +45,14 @@ impl Rdma {
         let queue_pair = QueuePair::connect(device, |ours| exchange::endpoints(&mut socket, ours))?;
         exchange::readiness(&mut socket)?;
         socket.set_nonblocking(true)?;
-        Ok(RdmaPipe {
-            socket: mio::net::TcpStream::from_std(socket),
-            stream: Stream::new(queue_pair),
-            next_check: Instant::now(),
-        })
+        Ok(RdmaPipe { socket, stream: Stream::new(queue_pair), next_check: Instant::now() })
     }
 }
 
 impl Fabric for Rdma {
-    fn open(&self, stream: TcpStream) -> io::Result<Box<dyn Pipe>> {
+    fn open(&self, channel: Channel) -> io::Result<Box<dyn Pipe>> {
+        // The settings allow no TLS with RDMA.
+        let stream = channel.socket().try_clone()?;
         let pipe = self.connect(stream).map_err(|error| io::Error::other(format!("{error:#}")))?;
         Ok(Box::new(pipe))
     }
@@ -60,7 +60,7 @@ impl Fabric for Rdma {
 
 struct RdmaPipe {
     /// Silent once the pipe is open. A queue pair is not told that its peer has died; a socket is.
-    socket: mio::net::TcpStream,
+    socket: TcpStream,
     stream: Stream<QueuePair>,
     next_check: Instant,
 }
@@ -100,8 +100,8 @@ impl Write for RdmaPipe {
 }
 
 impl Pipe for RdmaPipe {
-    fn socket(&mut self) -> &mut mio::net::TcpStream {
-        &mut self.socket
+    fn descriptor(&self) -> RawFd {
+        self.socket.as_raw_fd()
     }
 
     fn is_polled(&self) -> bool {

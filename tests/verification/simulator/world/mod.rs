@@ -253,9 +253,9 @@ impl<L: Load> World<L> {
                 self.schedule(at, Happening::Deliver(Box::new(envelope.clone())));
             }
         }
-        answers
-            .into_iter()
-            .try_for_each(|(client, result)| L::on_answer(self, id, client.ticket, result))?;
+        answers.into_iter().try_for_each(|(client, result)| {
+            L::on_answer(self, id, client.ticket, result.map(|it| it.0))
+        })?;
         notices.into_iter().try_for_each(|notice| self.on_notice(id, notice))?;
         L::after_turn(self, id)
     }

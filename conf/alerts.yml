@@ -1,0 +1,51 @@
+# Example alert rules for Prometheus. They expect the replicas to be scraped as job "quorate".
+groups:
+  - name: quorate
+    rules:
+      - alert: QuorateReplicaDown
+        expr: up{job="quorate"} == 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot be scraped."
+
+      - alert: QuorateNotReady
+        expr: quorate_ready == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} is loading, or cannot reach a majority."
+
+      - alert: QuorateNoSpareReplica
+        expr: quorate_failures_tolerated < 1 and quorate_members > 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "One more failure stops the cluster, as {{ $labels.instance }} sees it."
+
+      - alert: QuorateCommandsFailing
+        expr: sum without (kind) (increase(quorate_failures_total[5m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has answered NOQUORUM or UNCERTAIN."
+
+      - alert: QuorateClockSkew
+        expr: abs(quorate_peer_clock_skew_seconds) > 0.1 + quorate_peer_round_trip_seconds / 2
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The clocks of {{ $labels.instance }} and replica {{ $labels.peer }} differ, so leases end early."
+
+      - alert: QuorateNearlyFull
+        expr: quorate_data_bytes > 0.9 * (quorate_maxmemory_bytes > 0)
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} will soon refuse commands that add data."
+
+      - alert: QuorateSlowDisk
+        expr: histogram_quantile(0.99, rate(quorate_sync_seconds_bucket[5m])) > 0.1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Syncs on {{ $labels.instance }} take over 100 ms."

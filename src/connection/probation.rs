@@ -1,0 +1,22 @@
+//! How long a client may stay without giving the password.
+
+use std::time::Instant;
+
+use crate::limits;
+
+#[derive(Default)]
+pub struct Probation {
+    since: Option<Instant>,
+    commands: u32,
+}
+
+impl Probation {
+    pub fn note_command(&mut self) {
+        self.commands += 1;
+    }
+
+    pub fn is_over(&mut self, now: Instant) -> bool {
+        self.commands >= limits::STRANGER_COMMANDS
+            || now - *self.since.get_or_insert(now) >= limits::STRANGER_TIME
+    }
+}

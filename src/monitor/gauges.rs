@@ -1,0 +1,118 @@
+//! The metrics that are read off the replica's status at each scrape.
+
+use prometheus::core::Collector;
+use prometheus::proto::MetricFamily;
+use prometheus::{Counter, GaugeVec, Opts};
+
+use crate::status::{PeerReport, PeerState, Status, usage};
+
+const VALID: &str = "the names are valid";
+
+pub fn read(status: &Status) -> Vec<MetricFamily> {
+    [levels(status), totals(status), peers(status)].concat()
+}
+
+fn levels(status: &Status) -> Vec<MetricFamily> {
+    let (held, settings) = (status.holdings(), &status.settings);
+    let rows = [
+        (
+            "quorate_ready",
+            "1 if this replica votes and can reach a majority.",
+            f64::from(u8::from(status.is_ready())),
+        ),
+        (
+            "quorate_failures_tolerated",
+            "How many more replicas may fail.",
+            status.tolerance() as f64,
+        ),
+        ("quorate_members", "The size of the cluster.", (status.peers().len() + 1) as f64),
+        ("quorate_epoch", "The number of the member list.", status.membership.epoch().0.into()),
+        ("quorate_keys", "Keys held, with dead ones not yet reclaimed.", held.keys as f64),
+        (
+            "quorate_data_bytes",
+            "Roughly the memory of keys and values.",
+            status.data_bytes() as f64,
+        ),
+        ("quorate_maxmemory_bytes", "The limit on that, or 0.", settings.maxmemory as f64),
+        (
+            "quorate_client_buffer_bytes",
+            "The memory in clients' buffers.",
+            status.buffers.bytes() as f64,
+        ),
+        ("quorate_clients", "Connected clients.", status.clients.totals().connected as f64),
+        ("quorate_max_clients", "The limit on that.", settings.max_clients as f64),
+        ("quorate_repair_backlog", "Keys that peers may have missed.", held.repairs as f64),
+        ("quorate_shards_to_copy", "Shards yet to be copied from peers.", held.shards_owed as f64),
+        (
+            "process_resident_memory_bytes",
+            "Resident memory.",
+            usage::resident_bytes().unwrap_or(0) as f64,
+        ),
+    ];
+    rows.into_iter()
+        .flat_map(|(name, help, value)| gauge(name, help, &[], [(Vec::new(), value)]))
+        .collect()
+}
+
+fn totals(status: &Status) -> Vec<MetricFamily> {
+    let clients = status.clients.totals();
+    let rows = [
+        ("quorate_commands_total", "Commands received.", clients.commands as f64),
+        (
+            "quorate_rejected_clients_total",
+            "Connections refused at the limit.",
+            clients.rejected as f64,
+        ),
+        (
+            "quorate_sent_to_peers_bytes_total",
+            "Of the protocol's messages.",
+            status.holdings().bytes_sent as f64,
+        ),
+        (
+            "process_cpu_seconds_total",
+            "User and system CPU time.",
+            usage::cpu_seconds().iter().sum(),
+        ),
+    ];
+    let counter = |(name, help, value)| {
+        let counter = Counter::new::<&str, &str>(name, help).expect(VALID);
+        counter.inc_by(value);
+        counter.collect()
+    };
+    rows.into_iter().flat_map(counter).collect()
+}
+
+fn peers(status: &Status) -> Vec<MetricFamily> {
+    let peers = status.peers();
+    let each = |name, help, value: fn(&PeerReport) -> f64| {
+        gauge(
+            name,
+            help,
+            &["peer"],
+            peers.iter().map(|(_, it)| (vec![it.id.to_string()], value(it))),
+        )
+    };
+    [
+        each("quorate_peer_up", "1 if the peer answers promptly.", |it| {
+            u8::from(it.state == PeerState::Up).into()
+        }),
+        each("quorate_peer_round_trip_seconds", "Of the last heartbeat.", |it| {
+            it.round_trip.as_secs_f64()
+        }),
+        each("quorate_peer_clock_skew_seconds", "How far its clock is ahead.", |it| {
+            it.skew_millis as f64 / 1e3
+        }),
+    ]
+    .concat()
+}
+
+fn gauge(
+    name: &str,
+    help: &str,
+    labels: &[&str],
+    values: impl IntoIterator<Item = (Vec<String>, f64)>,
+) -> Vec<MetricFamily> {
+    let gauges = GaugeVec::new(Opts::new(name, help), labels).expect(VALID);
+    values.into_iter().for_each(|(labels, value)| gauges.with_label_values(&labels).set(value));
+    gauges.collect()
+}

@@ -1,0 +1,69 @@
+//! `quorate import`: copies a live Redis's keys, with no command that would hold it up for long.
+
+mod reader;
+mod source;
+
+use anyhow::{Context, Result, ensure};
+
+use super::client::Client;
+use super::progress::Progress;
+use super::{loader, say};
+use crate::config::Import;
+use crate::limits;
+use reader::Found;
+use source::Source;
+
+/// Past this many, the keys that are left out are only counted.
+const NAMED_KEYS: u64 = 1000;
+const NAME_BYTES: usize = 200;
+
+pub fn import(import: &Import) -> Result<()> {
+    let source = Source::parse(import.source.expose())?;
+    let mut redis = source.connect(&import.source_ca_file).context("the source")?;
+    let databases = databases(&mut redis, source.database).context("the source")?;
+    let total: u64 = databases.iter().map(|(_, keys)| keys).sum();
+    let (mut copied, mut left, mut progress) = (0, 0, Progress::new());
+    let imported = loader::load(&import.target, |store| {
+        for (number, keys) in databases {
+            let Some(database) = u8::try_from(number).ok().filter(|&it| it < limits::DATABASES)
+            else {
+                say(format_args!(
+                    "Left out database {number}, with {keys} keys: there are only {}",
+                    limits::DATABASES
+                ));
+                left += keys;
+                continue;
+            };
+            reader::read(&mut redis, database, |found| {
+                progress.show(format_args!("{copied} of about {total} keys"));
+                match found {
+                    Found::Entry(entry) => store(entry).map(|()| copied += 1)?,
+                    Found::Unfit(name, why) => {
+                        left += 1;
+                        if left <= NAMED_KEYS {
+                            let name = name[..name.len().min(NAME_BYTES)].escape_ascii();
+                            say(format_args!("Left out \"{name}\" in database {database}: {why}"));
+                        }
+                    }
+                }
+                Ok(())
+            })?;
+        }
+        Ok(())
+    });
+    imported.context("the import is incomplete; it is safe to run again")?;
+    say(format_args!("Imported {copied} keys."));
+    ensure!(left == 0, "{left} keys were left out");
+    Ok(())
+}
+
+/// Those that have keys, each with their count.
+fn databases(redis: &mut Client, only: Option<u32>) -> Result<Vec<(u32, u64)>> {
+    let info = redis.info()?;
+    ensure!(info.field("quorate_version").is_err(), "it is Quorate; use backup and restore");
+    let database = |name: &str| {
+        Some((name.strip_prefix("db")?.parse().ok()?, info.part(name, "keys")?.parse().ok()?))
+    };
+    let all = info.fields().filter_map(|(name, _)| database(name));
+    Ok(all.filter(|&(number, _)| only.is_none_or(|only| only == number)).collect())
+}

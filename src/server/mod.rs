@@ -1,0 +1,145 @@
+//! Starts one replica's threads, takes its clients, and stops on a signal.
+
+mod door;
+
+use std::io::{self, Write};
+use std::net::{SocketAddr, TcpListener};
+use std::sync::Arc;
+use std::thread;
+use std::time::Duration;
+
+use anyhow::Context;
+use crossbeam_channel::Receiver;
+use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::iterator::Signals;
+use tracing::info;
+
+use crate::admin::Admin;
+use crate::config::{Settings, Transport};
+use crate::monitor;
+use crate::protocol::{Incarnation, ShardId};
+use crate::security::tls::{Acceptor, Mutual};
+use crate::status::{Holdings, Status};
+use crate::step::Output;
+use crate::storage::Storage;
+use crate::transport::{self, Discovery, Fabric, Mesh, Tcp, Wiring};
+use crate::worker::{self, Computation, Helpers, Mail, Mailbox, Origin, Shared};
+use door::Door;
+
+const WAITING_ERRANDS: usize = 16;
+/// For the scripts that are too slow for a worker.
+const SCRIPT_THREADS: usize = 4;
+const WAITING_SCRIPTS: usize = 1024;
+const PROGRESS_EVERY: Duration = Duration::from_secs(1);
+const READY_POLL: Duration = Duration::from_millis(10);
+
+pub fn run(mut settings: Settings) -> anyhow::Result<()> {
+    let mut signals = Signals::new([SIGTERM, SIGINT])?;
+    door::fit_to_file_limit(&mut settings);
+    let tls = settings.protection.client_tls.as_ref().map(Acceptor::load).transpose()?;
+    let listen = |whom, port| {
+        let address = SocketAddr::new(settings.bind, port);
+        door::listen(address, |_| Ok(()))
+            .with_context(|| format!("cannot listen for {whom} on {address}"))
+    };
+    let ports = [settings.port].into_iter().chain(settings.sentinel_port);
+    let listeners = ports.map(|port| listen("clients", port)).collect::<Result<Vec<_>, _>>()?;
+    let http = settings.metrics_port.map(|port| listen("HTTP", port)).transpose()?;
+    let wiring = wiring(&settings)?;
+    let (id, address) = (settings.id, SocketAddr::new(settings.bind, settings.port));
+    info!(
+        "replica {id} listens for clients on {address} and for peers on {}",
+        settings.peer_listen_address()
+    );
+
+    let (status, workers) = start(settings, wiring, http)?;
+    for listener in listeners {
+        let door = Door { status: status.clone(), workers: workers.clone(), tls: tls.clone() };
+        thread::Builder::new()
+            .name("clients".into())
+            .spawn(move || door.take_clients(&listener))?;
+    }
+    let watched = status.clone();
+    thread::Builder::new().name("ready".into()).spawn(move || say_when_ready(&watched))?;
+
+    signals.forever().next();
+    info!("stopping");
+    let (draining, drained) = crossbeam_channel::bounded(0);
+    workers.iter().for_each(|worker| worker.send(Mail::Stop(draining.clone())));
+    drop(draining);
+    // Nothing is ever sent: this ends when the last worker drops its sender.
+    let _ = drained.recv_timeout(status.settings.request_timeout);
+    Ok(())
+}
+
+fn wiring(settings: &Settings) -> anyhow::Result<Wiring> {
+    let fabric: Arc<dyn Fabric> = match &settings.transport {
+        Transport::Tcp => Arc::new(Tcp),
+        Transport::Rdma(rdma) => transport::rdma::fabric(rdma)?,
+    };
+    let (protection, own) = (&settings.protection, settings.peer_listen_address());
+    let tls = protection.peer_tls.as_ref().map(|(ours, authority)| Mutual::load(ours, authority));
+    let listener = door::listen(&own, |ip| protection.may_meet_peers_on(ip))
+        .with_context(|| format!("cannot listen for peers on {own}"))?;
+    Ok(Wiring { listener, fabric, tls: tls.transpose()? })
+}
+
+/// Loads what is stored, and starts every thread but the one that takes clients.
+fn start(
+    settings: Settings,
+    wiring: Wiring,
+    http: Option<TcpListener>,
+) -> anyhow::Result<(Arc<Status>, Arc<[Mailbox]>)> {
+    let storage = settings.dir.as_ref().map(|dir| Storage::open(dir, &settings)).transpose()?;
+    let (incarnation, view) = match &storage {
+        Some(storage) => (storage.incarnation, storage.view.clone()),
+        None => (Incarnation(fastrand::u128(..)), None),
+    };
+    let status = Arc::new(Status::new(settings, incarnation, view));
+    thread::Builder::new().name("progress".into()).spawn({
+        let status = status.clone();
+        move || log_copies(&status)
+    })?;
+    http.map(|listener| monitor::start(listener, &status)).transpose()?;
+    let (errands, waiting) = crossbeam_channel::bounded(WAITING_ERRANDS);
+    let (computations, scripts) = crossbeam_channel::bounded(WAITING_SCRIPTS);
+    let helpers = Helpers { errands, computations };
+    let workers = worker::spawn_all(&Shared { status: status.clone(), storage, helpers })?;
+    for _ in 0..SCRIPT_THREADS {
+        let (scripts, workers) = (scripts.clone(), workers.clone());
+        thread::Builder::new().name("script".into()).spawn(move || compute(scripts, &workers))?;
+    }
+    let mesh = Mesh::start(wiring, status.clone(), {
+        let workers = workers.clone();
+        move |discovery| match discovery {
+            Discovery::Link(link) => workers[link.route.worker].send(Mail::Link(link)),
+            Discovery::Restart(amendment) => workers[0].send(Mail::Wish(amendment)),
+        }
+    })?;
+    Admin { status: status.clone(), mesh, workers: workers.clone() }.start(&waiting)?;
+    Ok((status, workers))
+}
+
+fn compute(computations: Receiver<(Origin, Computation)>, workers: &[Mailbox]) {
+    for (origin, computation) in computations {
+        computation();
+        workers[origin.worker].answer(origin, Output::Outcome(true));
+    }
+}
+
+/// The only line on standard output, which `local` waits for.
+fn say_when_ready(status: &Status) {
+    while !status.is_ready() {
+        thread::sleep(READY_POLL);
+    }
+    let _ = writeln!(io::stdout(), "Replica {} is ready.", status.settings.id);
+}
+
+fn log_copies(status: &Status) {
+    loop {
+        thread::sleep(PROGRESS_EVERY);
+        let Holdings { shards_owed: owed @ 1.., keys, .. } = status.holdings() else { continue };
+        let (copied, all) = (ShardId::COUNT - owed, ShardId::COUNT);
+        info!("copying from peers: {copied} of {all} shards, {keys} keys so far");
+    }
+}
