@@ -45,7 +45,8 @@ pub const LINGER: Duration = Duration::from_secs(2);
 /// A silence that ends the linger early.
 pub const LINGER_SILENCE: Duration = Duration::from_millis(500);
 
-/// A stranger is a client that has yet to give the password. Past these it is disconnected.
+/// A stranger is a client that has yet to give the password. Past these, or with more than
+/// `LEAN_BYTES` of an unfinished request, it is disconnected.
 pub const STRANGER_ARGUMENTS: usize = 10;
 pub const STRANGER_ARGUMENT_BYTES: usize = 16 * KIB;
 pub const STRANGER_COMMANDS: u32 = 256;

@@ -55,7 +55,12 @@ fn table(text: &str) -> Result<Table> {
         let index = before.matches('\n').count();
         let line = text.lines().nth(index).unwrap_or_default().trim();
         let flag = line.replace('_', "-");
-        let line = SECRET_FLAGS.into_iter().find(|it| flag.contains(it)).unwrap_or(line);
+        if let Some(secret) = SECRET_FLAGS.into_iter().find(|it| flag.contains(it)) {
+            return anyhow!(
+                "line {} ({secret}): expected one key, and a string in quotes",
+                index + 1
+            );
+        }
         // An invisible character is often the cause, so it is spelled out.
         let visible = |c: char| match c {
             ' '..='~' => c.to_string(),

@@ -5,7 +5,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, anyhow};
-use clap::error::ErrorKind;
+use clap::error::{ContextKind, ErrorKind};
 use clap::parser::ValueSource;
 use clap::{Arg, ArgMatches, Args, Command, CommandFactory, FromArgMatches};
 use tracing::level_filters::LevelFilter;
@@ -78,6 +78,15 @@ fn parse(args: &[OsString]) -> Result<ArgMatches> {
         if !error.use_stderr() {
             error.exit();
         }
+        let has_secret =
+            |arg: &OsString| SECRET_FLAGS.iter().any(|it| arg.to_string_lossy().contains(it));
+        let stray =
+            error.get(ContextKind::InvalidArg).is_some_and(|it| !it.to_string().starts_with("--"));
+        if error.kind() == ErrorKind::UnknownArgument && stray && args.iter().any(has_secret) {
+            return anyhow!(
+                "an argument belongs to no flag; it is not shown, as it may be part of a secret"
+            );
+        }
         let text = error.to_string();
         let lines = text.trim_start_matches("error: ").lines().map(str::trim);
         let cause = lines
@@ -103,10 +112,15 @@ fn implied_flags(
     let file = path.as_ref().map(|path| file::read(path, &known));
     let mut file = file.transpose().with_context(in_file)?.unwrap_or_default();
 
+    let is_given =
+        |flag: &str| given.value_source(&flag.replace('-', "_")) == Some(ValueSource::CommandLine);
     let mut implied = Vec::new();
     for (flag, arg) in settings() {
-        if given.value_source(arg.get_id().as_str()) == Some(ValueSource::CommandLine) {
+        let twin = twin_of(flag);
+        if is_given(flag) || twin.as_deref().is_some_and(is_given) {
             continue;
+        } else if twin.is_some_and(|twin| variable(&twin).is_some()) {
+            file.remove(flag);
         }
         if let Some(text) = variable(flag) {
             let checked = checked_flag(flag, arg, &text.to_string_lossy());
@@ -117,6 +131,12 @@ fn implied_flags(
         }
     }
     Ok(implied)
+}
+
+/// A secret and its file are one setting, so either overrides the other from a lower layer.
+fn twin_of(flag: &str) -> Option<String> {
+    let secret = SECRET_FLAGS.into_iter().find(|it| flag.starts_with(it))?;
+    Some(if flag == secret { format!("{secret}-file") } else { secret.into() })
 }
 
 /// Parses one value alone, so that an error blames its real source and not a flag nobody typed.
@@ -146,7 +166,7 @@ fn checked_flag(flag: &str, arg: &Arg, text: &str) -> Result<OsString> {
 fn common_flags(matches: &ArgMatches) -> Vec<String> {
     let (_, given) = matches.subcommand().expect("clap demands a subcommand");
     flags_of(&Common::augment_args(Command::new("")))
-        .filter(|&(flag, _)| flag != CONFIG && !SECRET_FLAGS.iter().any(|it| flag.starts_with(it)))
+        .filter(|&(flag, _)| flag != CONFIG && twin_of(flag).is_none())
         .filter_map(|(flag, arg)| {
             let text = given.get_raw(arg.get_id().as_str())?.next_back()?;
             Some(format!("--{flag}={}", text.display()))

@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use clap::{Args, Subcommand};
 
-use super::parse;
 use super::protection::read_secret;
+use super::{parse, variable_for};
 use crate::security::Secret;
 
 #[derive(Debug, PartialEq, Eq, Subcommand)]
@@ -125,11 +125,11 @@ pub struct Target {
 
 #[derive(Debug, PartialEq, Eq, Args)]
 pub struct Login {
-    /// The replica's password
-    #[arg(long, env = "QUORATE_REQUIREPASS", hide_env_values = true, allow_hyphen_values = true)]
+    /// The replica's password [env: QUORATE_REQUIREPASS]
+    #[arg(long, allow_hyphen_values = true)]
     password: Option<Secret>,
-    /// The same from a file, which keeps it out of the process list
-    #[arg(long, value_name = "FILE", env = "QUORATE_REQUIREPASS_FILE")]
+    /// The same from a file, which keeps it out of the process list [env: QUORATE_REQUIREPASS_FILE]
+    #[arg(long, value_name = "FILE")]
     password_file: Option<PathBuf>,
     /// Use TLS, and trust this authority
     #[arg(long, value_name = "FILE", env = "QUORATE_TLS_CA_FILE")]
@@ -138,7 +138,14 @@ pub struct Login {
 
 impl Login {
     pub fn password(&self) -> anyhow::Result<Option<Secret>> {
-        let given = self.password.clone().filter(|it| !it.expose().is_empty());
-        given.map(Ok).or_else(|| self.password_file.as_deref().map(read_secret)).transpose()
+        let variable = |flag| std::env::var(variable_for(flag)).ok().filter(|it| !it.is_empty());
+        let (password, file) = match (&self.password, &self.password_file) {
+            (None, None) => (
+                variable("requirepass").as_deref().map(Secret::from),
+                variable("requirepass-file").map(PathBuf::from),
+            ),
+            (password, file) => (password.clone(), file.clone()),
+        };
+        password.map(Ok).or_else(|| file.as_deref().map(read_secret)).transpose()
     }
 }

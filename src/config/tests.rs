@@ -170,6 +170,25 @@ fn a_password_or_the_flag_from_any_source_opens_other_addresses() {
 }
 
 #[test]
+fn a_secret_overrides_its_file_from_a_lower_layer() {
+    let (file, variable) =
+        (b"requirepass-file = 'absent'", [("QUORATE_REQUIREPASS_FILE", "absent")]);
+    assert!(with_file(SERVE, &[("QUORATE_REQUIREPASS", "a")], file).is_ok());
+    assert!(with_file(&format!("{SERVE} --requirepass a"), &variable, file).is_ok());
+}
+
+#[test]
+fn a_mistyped_secret_is_not_quoted() {
+    let digits = "123456789012345678901234567890";
+    for refusal in [
+        invoke(&format!("{SERVE} --cluster-secret --requirepass {digits}"), &[]),
+        with_file(SERVE, &[], format!("cluster-secret = {digits}").as_bytes()),
+    ] {
+        assert!(!refusal.unwrap_err().contains(digits));
+    }
+}
+
+#[test]
 fn no_command_means_local() {
     assert_eq!(local(invoke("", &[])).ports, 6379..=6381);
     assert_eq!(invoke("--replicas 5", &[]), invoke("local --replicas 5", &[]));

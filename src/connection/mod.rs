@@ -169,6 +169,7 @@ impl Connection {
     pub fn wants_tick(&self) -> bool {
         !self.output.is_empty()
             || self.session.is_stranger()
+            || self.unfinished_bytes() > limits::LEAN_REQUEST_BYTES
             || matches!(self.phase, Phase::Closing(_))
     }
 
@@ -199,8 +200,10 @@ impl Connection {
 
     fn count_buffers(&mut self) {
         let held = self.held.iter().flat_map(|it| &it.call).map(Call::bytes).sum::<usize>();
-        self.share
-            .set(self.requests.backlog() + self.unfinished_bytes() + held + self.output.len());
+        let inbox = if self.session.is_subscribed() { self.session.inbox().bytes() } else { 0 };
+        self.share.set(
+            self.requests.backlog() + self.unfinished_bytes() + held + inbox + self.output.len(),
+        );
     }
 
     fn next_to_start(&mut self, now: Instant) -> Option<Received> {
@@ -255,7 +258,12 @@ impl Connection {
         if !matches!(self.phase, Phase::Open) {
             return;
         }
-        if self.session.inbox().has_overflowed() {
+        let inbox = self.session.inbox();
+        if inbox.has_overflowed()
+            || (self.share.is_short()
+                && self.output_is_full()
+                && inbox.bytes() > limits::LEAN_REQUEST_BYTES)
+        {
             self.close(Closing::with_error(MISSED_MESSAGES));
         } else if !self.output_is_full() {
             let version = self.session.version();
@@ -288,6 +296,13 @@ impl Connection {
                     && self.unfinished_bytes() > limits::LEAN_REQUEST_BYTES =>
             {
                 self.close(Closing::with_error(NO_ROOM));
+            }
+            Phase::Open
+                if self.session.is_stranger()
+                    && self.held.is_none()
+                    && self.requests.backlog() + self.unfinished_bytes() > limits::LEAN_BYTES =>
+            {
+                self.close(Closing::with_error(NO_PASSWORD));
             }
             _ => {}
         }

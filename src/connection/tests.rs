@@ -321,6 +321,13 @@ fn a_client_that_never_reads_its_last_replies_is_dropped() {
 }
 
 #[test]
+fn a_client_that_sits_on_a_large_unfinished_request_keeps_being_looked_at() {
+    assert!(
+        Driver::after(&format!("*1\r\n$900000\r\n{}", "x".repeat(100_000))).connection.wants_tick()
+    );
+}
+
+#[test]
 fn a_stranger_is_let_go_after_a_while() {
     let mut settings = replica().settings.clone();
     settings.protection.password = Some("word".into());

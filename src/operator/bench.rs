@@ -18,20 +18,24 @@ const PROTOCOLS: [(&str, &str); 4] = [
 pub fn bench(bench: &Bench) -> Result<()> {
     let connect = |address: &String| Client::connect_to(address, &bench.login);
     let mut clients = bench.replicas.iter().map(connect).collect::<Result<Vec<_>>>()?;
+    let measured = measure(&mut clients, bench);
+    let cleared = drill(&mut clients[0], "clear", bench)
+        .context("its keys may be left; a run that succeeds removes them");
+    cleared.and(measured)
+}
+
+fn measure(clients: &mut [Client], bench: &Bench) -> Result<()> {
     drill(&mut clients[0], "fill", bench)?;
     say(format_args!("{:14} {:>12} {:>18}", "protocol", "ops/s", "ops/CPU-second"));
-    let measured = PROTOCOLS.into_iter().try_for_each(|(title, name)| {
-        let (operations, cpu) = on_all(&mut clients, name, bench)?;
+    for (title, name) in PROTOCOLS {
+        let (operations, cpu) = on_all(clients, name, bench)?;
         say(format_args!(
             "{title:14} {:12.0} {:18.0}",
             operations / bench.time.as_secs_f64(),
             operations / cpu
         ));
-        Ok(())
-    });
-    let cleared = drill(&mut clients[0], "clear", bench)
-        .context("its keys are left; run it again to remove them");
-    cleared.and(measured)
+    }
+    Ok(())
 }
 
 /// The operations and the CPU-seconds of all the replicas together.

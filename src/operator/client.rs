@@ -35,6 +35,11 @@ pub struct Client {
 #[error("{}", .0.trim_start_matches("ERR "))]
 pub struct Refused(String);
 
+/// After this the connection is of no more use.
+#[derive(Debug, thiserror::Error)]
+#[error("the reply is too long")]
+pub struct TooLong;
+
 pub struct Frame(BytesFrame);
 
 pub struct Info(String);
@@ -72,7 +77,7 @@ impl Client {
     pub fn connect_to(address: &str, login: &Login) -> Result<Self> {
         let mut client = Self::open(address, login.tls_ca_file.as_deref())?;
         if let Some(password) = login.password()? {
-            client.call(&["AUTH", "default", password.expose()])?;
+            client.log_in(&["default", password.expose()])?;
         }
         Ok(client)
     }
@@ -88,6 +93,18 @@ impl Client {
             None => Box::new(stream),
         };
         Ok(Self { stream, unsent: BytesMut::new(), unread: BytesMut::new(), database: 0 })
+    }
+
+    /// Only the code of a refusal is passed on, since the rest may quote the password.
+    pub fn log_in(&mut self, arguments: &[impl AsRef<[u8]>]) -> Result<()> {
+        let words: Vec<&[u8]> =
+            [&b"AUTH"[..]].into_iter().chain(arguments.iter().map(AsRef::as_ref)).collect();
+        self.call(&words).map(drop).map_err(|error| match error.downcast_ref() {
+            Some(Refused(text)) => {
+                anyhow!("{}: the login was refused", text.split(' ').next().unwrap_or_default())
+            }
+            None => error,
+        })
     }
 
     pub fn select(&mut self, database: u32) -> Result<()> {
@@ -122,7 +139,7 @@ impl Client {
             {
                 Some((BytesFrame::Error(text), ..)) => bail!(Refused(text.to_string())),
                 Some((frame, ..)) => return Ok(Frame(frame)),
-                None => ensure!(self.unread.len() < limits::OUTPUT_BYTES, "the reply is too long"),
+                None => ensure!(self.unread.len() < limits::OUTPUT_BYTES, TooLong),
             }
             let mut chunk = [0; 64 << 10];
             let count = self.stream.read(&mut chunk).context("no reply from the server")?;
@@ -133,6 +150,10 @@ impl Client {
 }
 
 impl Frame {
+    pub fn is_null(&self) -> bool {
+        matches!(self.0, BytesFrame::Null)
+    }
+
     pub fn list(self) -> Result<Vec<Self>> {
         let BytesFrame::Array(items) = self.0 else { return Err(unexpected()) };
         Ok(items.into_iter().map(Self).collect())

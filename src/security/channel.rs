@@ -16,15 +16,24 @@ struct Tls {
     connection: rustls::Connection,
     /// Bytes that are encrypted, and not yet reported as written.
     taken: usize,
+    ended: bool,
 }
 
 impl<S: Borrow<TcpStream>> Channel<S> {
     pub fn new(socket: S, tls: Option<impl Into<rustls::Connection>>) -> Self {
-        Self { socket, tls: tls.map(|tls| Box::new(Tls { connection: tls.into(), taken: 0 })) }
+        Self {
+            socket,
+            tls: tls.map(|tls| Box::new(Tls { connection: tls.into(), taken: 0, ended: false })),
+        }
     }
 
     pub fn socket(&self) -> &TcpStream {
         self.socket.borrow()
+    }
+
+    /// Whether a read has met the end of the TLS stream, which gives the socket no further event.
+    pub fn has_ended(&self) -> bool {
+        self.tls.as_ref().is_some_and(|tls| tls.ended)
     }
 
     pub fn close(self) {
@@ -43,7 +52,10 @@ impl<S: Borrow<TcpStream>> Read for Channel<S> {
         let mut filled = 0;
         while filled < buffer.len() {
             match tls.read(socket, &mut buffer[filled..]) {
-                Ok(0) => break,
+                Ok(0) => {
+                    tls.ended = true;
+                    break;
+                }
                 Ok(count) => filled += count,
                 Err(error) if error.kind() == ErrorKind::Interrupted => {}
                 Err(error) if error.kind() == ErrorKind::WouldBlock && filled > 0 => break,

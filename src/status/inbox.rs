@@ -34,6 +34,10 @@ impl Inbox {
         }
     }
 
+    pub fn bytes(&self) -> usize {
+        self.waiting.lock().1
+    }
+
     pub fn has_overflowed(&self) -> bool {
         self.waiting.lock().1 > limits::INBOX_BYTES
     }

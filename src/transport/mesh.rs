@@ -6,7 +6,6 @@
 use std::io;
 use std::net::{TcpListener, TcpStream};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread;
 use std::time::Duration;
 
@@ -16,6 +15,7 @@ use tracing::warn;
 use super::handshake::{Handshake, Role};
 use super::hello::Hello;
 use super::link::Link;
+use super::lobby::Lobby;
 use super::pipe::Fabric;
 use super::refusal::{Complaints, Refusal};
 use super::route::{Coverage, Route, owner, sharing};
@@ -27,7 +27,6 @@ use crate::status::Status;
 
 /// For connecting, and for each read or write of a handshake.
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(2);
-const CONCURRENT_HANDSHAKES: usize = 64;
 const FIRST_PAUSE: Duration = Duration::from_millis(5);
 const LONGEST_PAUSE: Duration = Duration::from_millis(200);
 
@@ -50,7 +49,6 @@ pub struct Mesh {
     tls: Option<Mutual>,
     deliver: Box<dyn Fn(Discovery) + Send + Sync>,
     coverage: [Arc<Coverage>; MAX_REPLICAS],
-    handshakes: AtomicUsize,
     complaints: Complaints,
 }
 
@@ -67,7 +65,6 @@ impl Mesh {
             tls,
             deliver: Box::new(deliver),
             coverage: std::array::from_fn(|_| Coverage::new()),
-            handshakes: AtomicUsize::new(0),
             complaints: Complaints::default(),
         });
         for peer in ReplicaId::all().filter(|&id| id != mesh.me()) {
@@ -157,13 +154,15 @@ impl Mesh {
     }
 
     fn listen(self: Arc<Self>, listener: &TcpListener) {
+        let mut lobby = Lobby::default();
         loop {
             let started = listener.accept().and_then(|(stream, from)| {
-                let Some(permit) = Permit::take(&self) else { return Ok(()) };
+                let (mesh, place) = (self.clone(), lobby.admit(&stream)?);
                 let answer = move || {
-                    if let Err(refusal) = permit.0.answer(stream) {
-                        permit.0.complain(&format!("a peer at {}", from.ip()), None, &refusal);
+                    if let Err(refusal) = mesh.answer(stream) {
+                        mesh.complain(&format!("a peer at {}", from.ip()), None, &refusal);
                     }
+                    drop(place);
                 };
                 thread::Builder::new().name("handshake".into()).spawn(answer).map(drop)
             });
@@ -221,21 +220,5 @@ impl Mesh {
             self.status.peer_reports.set_refused(peer, refusal.is_lasting());
         }
         self.complaints.log(who, refusal);
-    }
-}
-
-/// One of the `CONCURRENT_HANDSHAKES` places.
-struct Permit(Arc<Mesh>);
-
-impl Permit {
-    fn take(mesh: &Arc<Mesh>) -> Option<Self> {
-        let taken = mesh.handshakes.fetch_add(1, Ordering::Relaxed);
-        Some(Self(mesh.clone())).filter(|_| taken < CONCURRENT_HANDSHAKES)
-    }
-}
-
-impl Drop for Permit {
-    fn drop(&mut self) {
-        self.0.handshakes.fetch_sub(1, Ordering::Relaxed);
     }
 }

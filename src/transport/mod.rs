@@ -8,6 +8,7 @@ pub mod handshake;
 mod health;
 mod hello;
 mod link;
+mod lobby;
 mod mesh;
 mod pipe;
 pub mod rdma;

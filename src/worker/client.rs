@@ -79,6 +79,7 @@ impl Client {
             None => self.readable = false,
             Some(0) => self.connection.end_of_input(),
             Some(count) => {
+                self.hung_up |= self.socket.as_ref().is_some_and(Channel::has_ended);
                 self.readable = count == buffer.len() || self.hung_up;
                 self.connection.receive(&buffer[..count]);
             }

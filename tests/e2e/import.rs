@@ -19,6 +19,7 @@ fn every_type_is_copied_with_its_ttl_and_what_is_left_out_is_named() {
         "XADD stream * f v",
         "SETRANGE huge 17000000 x",
     ]);
+    (0..5).for_each(|_| _ = source.call(&["RPUSH", "heavy", &"x".repeat(15 << 20)]));
     source.call(&[&b"SET"[..], b"\xff\r\n", b""]);
     source.pipeline(&["SELECT 17", "SET far 1", "SELECT 3", "SET lease me EX 1000", "SELECT 0"]);
     copy.run("SET list old");
@@ -30,7 +31,8 @@ fn every_type_is_copied_with_its_ttl_and_what_is_left_out_is_named() {
         "\"stream\" in database 0: there is no type stream",
         "\"huge\"",
         "database 17",
-        "3 keys were left out",
+        "\"heavy\"",
+        "4 keys were left out",
     ];
     assert!(!status.success() && expected.iter().all(|it| output.contains(it)), "{output}");
     let fields = format!("HMGET hash {}", many(|it| format!("f{it}")));

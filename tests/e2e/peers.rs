@@ -53,6 +53,13 @@ fn another_wire_version_and_a_stranger_are_refused_with_the_reason() {
 }
 
 #[test]
+fn callers_who_dawdle_make_way_for_a_peer() {
+    let cluster = Cluster::start(3);
+    let _dawdlers: Vec<_> = (0..100).map(|_| open(&cluster[2], b"Q")).collect();
+    assert!(!greet(&cluster[2], b"").1.is_empty());
+}
+
+#[test]
 fn a_corrupt_frame_drops_that_link_only_and_the_link_comes_back() {
     let mut cluster = Cluster::start(3);
     // Replica 1's hello asks for a link once a shard is put before its view. Between the transport

@@ -78,7 +78,10 @@ fn promise(line: &str) -> Message<Value> {
         Some(Accepted { ballot, proposal: Proposal { slot, id, base, change: Some(change) } });
     let newer = Some(Snapshot { value, ..Snapshot::default() }.into());
     let round = RoundId { shard: ShardId::FIRST, epoch, task: TaskId::Job(0), serial: 1 };
-    Message::Reply { round, response: Response::Promise { accepted, newer } }
+    Message::Reply {
+        round,
+        response: Response::Promise { accepted: accepted.map(Box::new), newer },
+    }
 }
 
 #[test]

@@ -19,8 +19,8 @@ const NAME_BYTES: usize = 200;
 
 pub fn import(import: &Import) -> Result<()> {
     let source = Source::parse(import.source.expose())?;
-    let mut redis = source.connect(&import.source_ca_file).context("the source")?;
-    let databases = databases(&mut redis, source.database).context("the source")?;
+    let connect = || source.connect(&import.source_ca_file).context("the source");
+    let databases = databases(&mut connect()?, source.database).context("the source")?;
     let total: u64 = databases.iter().map(|(_, keys)| keys).sum();
     let (mut copied, mut left, mut progress) = (0, 0, Progress::new());
     let imported = loader::load(&import.target, |store| {
@@ -34,7 +34,7 @@ pub fn import(import: &Import) -> Result<()> {
                 left += keys;
                 continue;
             };
-            reader::read(&mut redis, database, |found| {
+            reader::read(&connect, database, |found| {
                 progress.show(format_args!("{copied} of about {total} keys"));
                 match found {
                     Found::Entry(entry) => store(entry).map(|()| copied += 1)?,

@@ -7,7 +7,7 @@ use bytes::Bytes;
 
 use crate::limits;
 use crate::operator::archive::{Entry, Kind};
-use crate::operator::client::{Client, Frame, Refused};
+use crate::operator::client::{Client, Frame, Refused, TooLong};
 use crate::value::collections::weight;
 
 const KEYS_PER_PAGE: &str = "100";
@@ -31,11 +31,12 @@ struct Reading {
 }
 
 pub fn read(
-    redis: &mut Client,
+    connect: &impl Fn() -> Result<Client>,
     database: u8,
     mut each: impl FnMut(Found) -> Result<()>,
 ) -> Result<()> {
-    redis.select(database.into())?;
+    let connect = || connect().and_then(|mut redis| redis.select(database.into()).map(|()| redis));
+    let redis = &mut connect()?;
     let mut cursor = Some(0);
     while let Some(place) = cursor {
         let (next, names) =
@@ -46,10 +47,10 @@ pub fn read(
             .into_iter()
             .map(|name| Ok(Reading::new(database, name, &redis.receive()?.text()?)));
         let mut readings = readings.collect::<Result<Vec<_>>>()?;
-        read_parts(redis, &mut readings)?;
+        read_parts(redis, &connect, &mut readings)?;
         for reading in &mut readings {
             while reading.cursor.is_some() {
-                read_parts(redis, std::slice::from_mut(reading))?;
+                read_parts(redis, &connect, std::slice::from_mut(reading))?;
             }
         }
         readings.iter().try_for_each(|reading| redis.queue(&[b"PTTL", &reading.entry.name[..]]))?;
@@ -62,17 +63,29 @@ pub fn read(
 }
 
 /// The next part of each, in one exchange.
-fn read_parts(redis: &mut Client, readings: &mut [Reading]) -> Result<()> {
+fn read_parts(
+    redis: &mut Client,
+    connect: &impl Fn() -> Result<Client>,
+    readings: &mut [Reading],
+) -> Result<()> {
     readings.iter().try_for_each(|reading| reading.ask(redis))?;
     for reading in readings.iter_mut().filter(|reading| reading.cursor.is_some()) {
         match redis.receive() {
             Err(error) if error.is::<Refused>() => {
                 reading.give_up(format!("the source said: {error}"))
             }
+            Err(error) if error.is::<TooLong>() => {
+                reading.give_up(too_large());
+                return connect().map(|fresh| *redis = fresh);
+            }
             part => reading.take(part?)?,
         }
     }
     Ok(())
+}
+
+fn too_large() -> String {
+    format!("it is larger than {} bytes", limits::COLLECTION_BYTES)
 }
 
 /// The reply to any of the `SCAN` commands.
@@ -105,6 +118,7 @@ impl Reading {
     fn ask(&self, redis: &mut Client) -> Result<()> {
         let Some(cursor) = self.cursor else { return Ok(()) };
         let (command, rest) = match self.entry.kind {
+            Kind::String if cursor > 0 => ("GET", String::new()),
             // One byte more than the limit tells a string that is too long.
             Kind::String => ("GETRANGE", format!("0 {}", limits::VALUE_BYTES)),
             Kind::List => ("LRANGE", format!("{cursor} {}", cursor + ITEMS_PER_PART as u64 - 1)),
@@ -114,14 +128,19 @@ impl Reading {
         };
         let words = [command.as_bytes(), &self.entry.name]
             .into_iter()
-            .chain(rest.split(' ').map(str::as_bytes));
+            .chain(rest.split_whitespace().map(str::as_bytes));
         redis.queue(&words.collect::<Vec<_>>())
     }
 
     fn take(&mut self, part: Frame) -> Result<()> {
         let mut items;
         (self.cursor, items) = match self.entry.kind {
-            Kind::String => (None, vec![part.bytes()?]),
+            Kind::String if part.is_null() => (None, Vec::new()),
+            Kind::String => match part.bytes()? {
+                // GETRANGE gives the same for a key that has gone.
+                string if string.is_empty() && self.cursor == Some(0) => (Some(1), Vec::new()),
+                string => (None, vec![string]),
+            },
             Kind::List => {
                 let items = part.strings()?;
                 (
@@ -133,14 +152,16 @@ impl Reading {
             }
             Kind::Set | Kind::Hash | Kind::Zset => page(part)?,
         };
+        self.weight += items.iter().map(|item| weight(item)).sum::<usize>();
         if self.entry.kind == Kind::Zset {
+            // A score is not stored as text, and ZADD takes it first.
+            self.weight -= items.iter().skip(1).step_by(2).map(Bytes::len).sum::<usize>();
             items.chunks_exact_mut(2).for_each(<[_]>::reverse);
         }
-        self.weight += items.iter().map(|item| weight(item)).sum::<usize>();
         if items.iter().any(|item| item.len() > limits::VALUE_BYTES) {
             self.give_up(format!("it has a string longer than {} bytes", limits::VALUE_BYTES));
         } else if self.weight > limits::COLLECTION_BYTES {
-            self.give_up(format!("it is larger than {} bytes", limits::COLLECTION_BYTES));
+            self.give_up(too_large());
         } else {
             self.entry.items.append(&mut items);
         }

@@ -48,7 +48,7 @@ impl Source {
     pub fn connect(&self, authority: &Path) -> Result<Client> {
         let mut client = Client::open(&self.address, self.tls.then_some(authority))?;
         if !self.login.is_empty() {
-            client.call(&[&[b"AUTH".to_vec()], &self.login[..]].concat())?;
+            client.log_in(&self.login)?;
         }
         Ok(client)
     }

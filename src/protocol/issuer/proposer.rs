@@ -101,7 +101,7 @@ impl<C: Command> Proposer<C> {
         match (response, &mut self.state) {
             (Response::Promise { accepted, newer }, State::Proposing { round, promises, .. }) => {
                 round.count(from);
-                promises.add(accepted);
+                promises.add(accepted.map(|it| *it));
                 if let Some(update) = newer {
                     site.local.merge(update);
                 }

@@ -61,7 +61,7 @@ pub enum Response<V: Value> {
     /// The paper's Ack to a propose. With `accepted` it is Seen-lower-acc, and with `newer` it is
     /// Ack-base-TS-stale.
     Promise {
-        accepted: Option<Accepted<V>>,
+        accepted: Option<Box<Accepted<V>>>,
         newer: Option<Update<V>>,
     },
     /// To an accept or a confirm.

@@ -97,7 +97,7 @@ impl<V: Value> Acceptor<'_, V> {
         self.check_ballot(ballot)?;
         self.register.promise(ballot);
         Ok(Response::Promise {
-            accepted: self.register.accepted().cloned(),
+            accepted: self.register.accepted().cloned().map(Box::new),
             newer: (self.register.stamp() > stamp).then(|| self.register.update_since(stamp)),
         })
     }
