@@ -55,6 +55,7 @@ fn a_lost_commit_is_made_good_on_a_key_that_nobody_reads() {
     for _ in 0..3 {
         script.act(1, |replica| replica.shard.chore(&mut replica.cx));
     }
+    script.tick(1, Timing::DEFAULT.back_off.into());
     script.settle(&[1, 2, 3]);
     assert_eq!(script.committed(1).value.number, Some(1));
 }
