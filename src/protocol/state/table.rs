@@ -11,7 +11,8 @@ use hashbrown::HashTable;
 
 use crate::protocol::key::Key;
 
-const BLOCK: usize = 64;
+/// Just under one of the allocator's sizes, since it may add a little for alignment and then rounds up.
+const BLOCK_BYTES: usize = 8192 - 16;
 
 #[derive(Clone, Debug, Default)]
 pub struct Table<T> {
@@ -21,6 +22,8 @@ pub struct Table<T> {
 }
 
 impl<T> Table<T> {
+    const BLOCK: usize = BLOCK_BYTES / size_of::<(Key, T)>();
+
     pub fn len(&self) -> usize {
         self.places.len()
     }
@@ -30,7 +33,7 @@ impl<T> Table<T> {
     }
 
     pub fn at(&self, place: usize) -> &(Key, T) {
-        &self.blocks[place / BLOCK][place % BLOCK]
+        &self.blocks[place / Self::BLOCK][place % Self::BLOCK]
     }
 
     pub fn get(&self, key: &Key) -> Option<&T> {
@@ -38,7 +41,7 @@ impl<T> Table<T> {
     }
 
     pub fn get_mut(&mut self, key: &Key) -> Option<&mut T> {
-        self.place_of(key).map(|place| &mut self.blocks[place / BLOCK][place % BLOCK].1)
+        self.place_of(key).map(|place| &mut self.blocks[place / Self::BLOCK][place % Self::BLOCK].1)
     }
 
     /// The key must be new.
@@ -48,10 +51,10 @@ impl<T> Table<T> {
         }
         let place = self.len();
         self.index(self.hasher.hash_one(&key), place);
-        if place.is_multiple_of(BLOCK) {
-            self.blocks.push(Vec::with_capacity(BLOCK));
+        if place.is_multiple_of(Self::BLOCK) {
+            self.blocks.push(Vec::with_capacity(Self::BLOCK));
         }
-        self.blocks[place / BLOCK].push((key, item));
+        self.blocks[place / Self::BLOCK].push((key, item));
     }
 
     pub fn remove(&mut self, key: &Key) -> Option<T> {
@@ -65,7 +68,7 @@ impl<T> Table<T> {
         if place < last {
             *self.places.find_mut(self.hasher.hash_one(&entry.0), |&it| it as usize == last)? =
                 place as u32;
-            std::mem::swap(&mut entry, &mut self.blocks[place / BLOCK][place % BLOCK]);
+            std::mem::swap(&mut entry, &mut self.blocks[place / Self::BLOCK][place % Self::BLOCK]);
         }
         if self.len() < self.places.capacity() / 8 {
             self.reindex(2 * self.len());
