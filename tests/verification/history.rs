@@ -31,17 +31,30 @@ impl Call {
 /// one took effect. Each client's acknowledged calls must take effect in order, even if pipelined.
 pub fn is_linearizable(calls: &[Call]) -> bool {
     let relevant = calls.iter().filter(|call| call.seen().is_some() || call.is_uncertain());
-    let operation = |(place, call): (u16, &Call)| Operation::<Register> {
+    let mut turns = Turns::default();
+    let operation = |call: &Call| Operation::<Register> {
         client_id: None,
         call_time: call.called as i64,
         return_time: match call.returned {
             Some((at, Ok(_))) => at as i64,
             _ => i64::MAX,
         },
-        op: (place, *call),
+        op: (call.seen().map(|_| turns.next(call.client)), *call),
         metadata: None,
     };
-    porcupine_rs::check_operations(&(0..).zip(relevant).map(operation).collect::<Vec<_>>())
+    porcupine_rs::check_operations(&relevant.map(operation).collect::<Vec<_>>())
+}
+
+/// Numbers each client's acknowledged calls. A model that takes one only in its turn never searches
+/// beyond a call that it has skipped, which for pipelined reads would take time exponential in them.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Turns([u16; MAX_CLIENTS]);
+
+impl Turns {
+    pub fn next(&mut self, client: usize) -> u16 {
+        self.0[client] += 1;
+        self.0[client] - 1
+    }
 }
 
 #[derive(Clone)]
@@ -52,20 +65,19 @@ struct State {
     /// Clocks differ, so a cell with a deadline may vanish at any moment, but only once. A call
     /// whose output is unknown therefore leaves several cells possible.
     cells: Vec<Cell>,
-    /// The place of each client's last acknowledged call.
-    last: [u16; MAX_CLIENTS],
+    turns: Turns,
 }
 
 impl Model for Register {
     type State = State;
-    type Op = (u16, Call);
+    type Op = (Option<u16>, Call);
     type Metadata = ();
 
     fn init() -> State {
-        State { cells: vec![Cell::default()], last: [0; MAX_CLIENTS] }
+        State { cells: vec![Cell::default()], turns: Turns::default() }
     }
 
-    fn step(state: &State, &(place, call): &Self::Op) -> (bool, State) {
+    fn step(state: &State, &(turn, call): &Self::Op) -> (bool, State) {
         let expired = state.cells.iter().any(|cell| cell.deadline.is_some()).then(Cell::default);
         let blind = call.op.class() == Class::Write;
         let fits = |cell: &Cell| blind || call.seen().is_none_or(|seen| seen == cell.number);
@@ -76,10 +88,9 @@ impl Model for Register {
         }
         cells.sort_by_key(|cell| (cell.number, cell.deadline));
         cells.dedup();
-        let mut last = state.last;
-        let in_order =
-            call.seen().is_none() || std::mem::replace(&mut last[call.client], place) <= place;
-        (in_order && !cells.is_empty(), State { cells, last })
+        let mut turns = state.turns;
+        let in_order = turn.is_none_or(|turn| turn == turns.next(call.client));
+        (in_order && !cells.is_empty(), State { cells, turns })
     }
 }
 
@@ -119,4 +130,11 @@ fn pipelined_calls_may_not_swap() {
     let write = call(0, Op::Set(1), 0..5, Ok(None));
     assert!(is_linearizable(&[write, call(1, Op::Get, 1..6, Ok(None))]));
     assert!(!is_linearizable(&[write, call(0, Op::Get, 1..6, Ok(None))]));
+}
+
+#[test]
+fn the_search_does_not_try_every_subset_of_a_pipeline() {
+    let mut calls = vec![call(0, Op::Get, 0..9, Ok(None)); 60];
+    calls.push(call(1, Op::Get, 0..9, Ok(Some(1))));
+    assert!(!is_linearizable(&calls));
 }

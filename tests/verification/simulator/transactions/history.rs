@@ -4,7 +4,7 @@ use porcupine_rs::{Model, Operation};
 use redis_protocol::resp2::types::OwnedFrame as Frame;
 
 use super::calls::{Call, Store};
-use crate::verification::history::MAX_CLIENTS;
+use crate::verification::history::{MAX_CLIENTS, Turns};
 
 #[derive(Clone, Debug)]
 pub struct Record {
@@ -33,7 +33,7 @@ impl Record {
 /// `records` must be in the order sent. Those answered `NOQUORUM` are left out, so the check fails if
 /// one took effect. Each client's acknowledged calls must take effect in order, whatever their keys.
 pub fn is_strictly_serializable(records: &[Record]) -> bool {
-    let mut operations = Vec::new();
+    let (mut operations, mut turns) = (Vec::new(), Turns::default());
     for (place, record) in records.iter().enumerate() {
         let watched = place > 0 && matches!(records[place - 1].call, Call::Watch(_));
         let return_time = match &record.returned {
@@ -41,7 +41,7 @@ pub fn is_strictly_serializable(records: &[Record]) -> bool {
             _ if record.is_uncertain() => i64::MAX,
             _ => continue,
         };
-        let op = (place as u16, watched, record.clone());
+        let op = (record.seen().map(|_| turns.next(record.client)), watched, record.clone());
         let call_time = record.called as i64;
         operations.push(Operation::<Redis> {
             client_id: None,
@@ -61,22 +61,25 @@ struct Redis;
 struct State {
     /// Several are possible, since nobody can tell when a key expired.
     stores: Vec<Store>,
-    /// The place of each client's last acknowledged call.
-    last: [u16; MAX_CLIENTS],
+    turns: Turns,
 }
 
 impl Model for Redis {
     type State = State;
-    /// With its place, and whether it follows a `WATCH`.
-    type Op = (u16, bool, Record);
+    /// With its turn, and whether it follows a `WATCH`.
+    type Op = (Option<u16>, bool, Record);
     type Metadata = ();
 
     fn init() -> State {
-        State { stores: vec![Store::default()], last: [0; MAX_CLIENTS] }
+        State { stores: vec![Store::default()], turns: Turns::default() }
     }
 
-    fn step(state: &State, (place, watched, record): &Self::Op) -> (bool, State) {
+    fn step(state: &State, (turn, watched, record): &Self::Op) -> (bool, State) {
         let (&Record { client, call, .. }, seen) = (record, record.seen());
+        let mut turns = state.turns;
+        if turn.is_some_and(|turn| turn != turns.next(client)) {
+            return (false, State { stores: Vec::new(), turns });
+        }
         let mut stores: Vec<Store> =
             state.stores.iter().flat_map(Store::with_any_expired).collect();
         stores.retain_mut(|store| match (call, seen) {
@@ -91,9 +94,7 @@ impl Model for Redis {
         });
         stores.sort();
         stores.dedup();
-        let mut last = state.last;
-        let in_order = seen.is_none() || std::mem::replace(&mut last[client], *place) <= *place;
-        (in_order && !stores.is_empty(), State { stores, last })
+        (!stores.is_empty(), State { stores, turns })
     }
 }
 
