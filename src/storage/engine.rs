@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::folder::Folder;
 use super::mark::Mark;
+use super::tear;
 use crate::protocol::{Record, ShardId, View};
 use crate::value::Value;
 
@@ -54,10 +55,14 @@ impl Engine {
             ensure!(folder.engine().is_dir(), "its records are gone");
             Mark::open(&folder.mark()).context("its count of synced batches is damaged")?
         };
-        let builder = Database::builder(folder.engine())
-            .worker_threads(1)
-            .max_cached_files(Some(super::OPEN_FILES / 2));
-        let database = builder.cache_size(CACHE_BYTES).max_journaling_size(JOURNAL_BYTES).open()?;
+        let database = tear::open_despite(&folder.engine(), || {
+            Database::builder(folder.engine())
+                .worker_threads(1)
+                .max_cached_files(Some(super::OPEN_FILES / 2))
+                .cache_size(CACHE_BYTES)
+                .max_journaling_size(JOURNAL_BYTES)
+                .open()
+        })?;
         let options = || KeyspaceCreateOptions::default().max_memtable_size(MEMTABLE_BYTES);
         let engine = Self { records: database.keyspace("records", options)?, database };
 

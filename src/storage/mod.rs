@@ -6,6 +6,7 @@
 mod engine;
 mod folder;
 mod mark;
+mod tear;
 
 use std::path::Path;
 use std::sync::Arc;

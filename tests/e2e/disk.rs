@@ -94,7 +94,16 @@ fn find_in_journal(folder: &Path, text: &str) -> (fs::File, u64) {
 }
 
 #[test]
-fn a_torn_tail_is_recovered() {
+fn a_last_batch_that_was_cut_short_is_dropped() {
+    assert_recovers_from(|journal, place| journal.set_len(place + 4).unwrap());
+}
+
+#[test]
+fn a_last_batch_whose_end_landed_without_its_middle_is_dropped() {
+    assert_recovers_from(|journal, place| journal.write_all_at(&[0; 4], place).unwrap());
+}
+
+fn assert_recovers_from(tear: fn(&fs::File, u64)) {
     let mut cluster = Cluster::start_durable(1, &[]);
     assert_eq!(cluster.client(1).run("SET k synced"), "OK");
     let mark = fs::read(cluster.folder(1).join("synced")).unwrap();
@@ -102,12 +111,22 @@ fn a_torn_tail_is_recovered() {
     cluster[1].process.kill();
     // As if the power had failed in the middle of the second write.
     let (journal, place) = find_in_journal(&cluster.folder(1), "half-written");
-    journal.set_len(place + 4).unwrap();
+    tear(&journal, place);
     fs::write(cluster.folder(1).join("synced"), mark).unwrap();
     cluster[1].restart();
     assert_eq!(cluster.client(1).run("GETSET k again"), "synced");
     cluster[1].restart();
     assert_eq!(cluster.client(1).run("GET k"), "again");
+}
+
+#[test]
+fn a_last_batch_that_was_synced_is_not_taken_for_a_torn_one() {
+    let mut cluster = Cluster::start_durable(1, &[]);
+    assert_eq!(cluster.client(1).run("SET k precious"), "OK");
+    cluster[1].process.kill();
+    let (journal, place) = find_in_journal(&cluster.folder(1), "precious");
+    journal.write_all_at(&[0; 4], place).unwrap();
+    assert_refused(&cluster.folder(1), &[], "batches that were synced");
 }
 
 #[test]
