@@ -51,12 +51,27 @@ pub fn fetch(client: &mut Client) -> Result<(u32, Vec<Member>)> {
 
 pub fn show(client: &mut Client) -> Result<()> {
     let (epoch, members) = fetch(client)?;
-    let width = members.iter().map(|member| member.address.len()).max().unwrap_or(0);
-    say(format_args!("epoch {epoch}\nid  {:width$}  duty        state", "address"));
-    for Member { id, address, duty, state } in members {
-        say(format_args!("{id:<2}  {address:width$}  {duty:10}  {state}"));
-    }
+    say(format_args!("epoch {epoch}"));
+    tabulate(&members, "", |_| String::new());
     Ok(())
+}
+
+/// A line for each member, which ends in a column of the caller's.
+pub fn tabulate(members: &[Member], title: &str, last: impl Fn(&Member) -> String) {
+    let width = members.iter().map(|member| member.address.len()).max().unwrap_or(0);
+    let line = |id: &str, address: &str, duty: &str, state: &str, last: &str| {
+        say(format!("{id:2}  {address:width$}  {duty:10}  {state:9}  {last}").trim_end());
+    };
+    line("id", "address", "duty", "state", title);
+    for member @ Member { id, address, duty, state } in members {
+        line(&id.to_string(), address, duty, state, &last(member));
+    }
+}
+
+/// A replica lists a new view as soon as it knows of it. But a read needs a majority that has stored it.
+pub fn confirm(client: &mut Client) -> Result<()> {
+    let read = client.call(&["EXISTS", ""]);
+    read.map(drop).context("no majority is known to hold the change; keep every replica running")
 }
 
 pub fn list(target: &Target) -> Result<()> {
@@ -81,12 +96,12 @@ pub fn seat(client: &mut Client, address: &str, replace: bool) -> Result<()> {
         if member.state != "down" {
             last_seen = Instant::now();
         }
-        ensure!(
-            last_seen.elapsed() < ABSENCE_TIMEOUT,
-            "replica {id} is down; restart or remove it"
-        );
+        let advice =
+            if members.len() > 2 { "restart or remove it" } else { "run `quorate recover` again" };
+        ensure!(last_seen.elapsed() < ABSENCE_TIMEOUT, "replica {id} is down; {advice}");
         Ok(member.is_complete())
-    })
+    })?;
+    confirm(client)
 }
 
 pub fn remove(target: &Target, id: u8) -> Result<()> {
@@ -95,6 +110,7 @@ pub fn remove(target: &Target, id: u8) -> Result<()> {
     wait(&mut client, "the others to copy from each other", |members| {
         Ok(members.iter().filter(|member| member.is_complete()).count() > members.len() / 2)
     })?;
+    confirm(&mut client)?;
     say(format_args!("Replica {id} is removed, and can be stopped."));
     finish(&mut client)
 }

@@ -2,7 +2,7 @@
 
 use std::io::{self, IsTerminal};
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 
 use super::client::Client;
 use super::{members, say};
@@ -22,10 +22,13 @@ pub fn recover(target: &Target, confirmed: bool) -> Result<()> {
     say(WARNING);
     ensure!(confirmed || confirms()?, "nothing was changed; to go on, confirm or give --yes");
     client.call(&["QUORATE", "RECOVER"])?;
+    members::confirm(&mut client)?;
     for member in former.iter().filter(|member| !member.is_self()) {
         let (id, address) = (member.id, &member.address);
         if let Err(error) = members::seat(&mut client, address, false) {
             say(format_args!("Replica {id} is left out: {error:#}."));
+            // One that was seated and then lost has taken the majority of two with it.
+            members::confirm(&mut client).context("run `quorate recover` again")?;
             say(format_args!("Start it empty, and run `quorate member add {address}`."));
         }
     }

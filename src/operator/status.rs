@@ -23,7 +23,7 @@ pub fn status(target: &Target) -> Result<()> {
     let (keys, clients) = (info.field("stored_keys")?, info.field("connected_clients")?);
     let mebibytes = info.number::<f64>("data_bytes")? / f64::from(1 << 20);
     say(format_args!("keys {keys}, data {mebibytes:.1} MiB, clients {clients}\n"));
-    show(&members, &info);
+    members::tabulate(&members, "round trip  clock", |it| link(it, &info).unwrap_or_default());
     match info.number::<i64>("failures_tolerated")? {
         ..0 => bail!("no majority is in reach of replica {id}"),
         0 => say("\nThe cluster can take no more failures."),
@@ -33,19 +33,11 @@ pub fn status(target: &Target) -> Result<()> {
     Ok(())
 }
 
-fn show(members: &[Member], info: &Info) {
-    let width = members.iter().map(|member| member.address.len()).max().unwrap_or(0);
-    say(format_args!("id  {:width$}  duty        state      round trip  clock", "address"));
-    for Member { id, address, duty, state } in members {
-        let measured = |part| info.part(&format!("peer{id}"), part)?.parse::<f64>().ok();
-        let link = measured("rtt_us").zip(measured("skew_ms")).filter(|_| state == "up");
-        let link = link.map(|(micros, skew)| format!("{:7.2} ms  {skew:+} ms", micros / 1e3));
-        let line = format!(
-            "{id:<2}  {address:width$}  {duty:10}  {state:9}  {}",
-            link.unwrap_or_default()
-        );
-        say(line.trim_end());
-    }
+/// The round trip to a member that is up, and how far its clock is ahead.
+fn link(member: &Member, info: &Info) -> Option<String> {
+    let measured = |part| info.part(&format!("peer{}", member.id), part)?.parse::<f64>().ok();
+    let (micros, skew) = (measured("rtt_us")?, measured("skew_ms")?);
+    (member.state == "up").then(|| format!("{:7.2} ms  {skew:+} ms", micros / 1e3))
 }
 
 /// For health checks, in an image that has no HTTP client.

@@ -146,7 +146,7 @@ impl Status {
                 || self.peer_reports.worst(holder.id).state == PeerState::Up
         };
         let up = view.seats.iter().filter(|seat| seat.duty.votes() && is_up(seat.holder)).count();
-        up as i64 - (view.seats.len() / 2 + 1) as i64
+        up as i64 - view.majority() as i64
     }
 
     pub fn report_paths(&self, worker: usize, counts: &[u64; Path::COUNT]) {

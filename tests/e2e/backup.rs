@@ -86,3 +86,19 @@ fn every_type_is_restored_but_a_lock() {
     assert_eq!(client.pipeline(&reads), before);
     assert_eq!(client.run("DBSIZE"), 4);
 }
+
+#[test]
+fn restore_skips_what_has_expired_since_and_may_be_run_again() {
+    let (cluster, folder) = (Cluster::start(1), TempDir::new().unwrap());
+    let (file, mut client) =
+        (folder.path().join("backup").display().to_string(), cluster.client(1));
+    client.pipeline(&["RPUSH list a b", "SET brief v EX 3"]);
+    assert!(cluster.operate(1, &format!("backup {file}")).contains("Saved 2 keys"));
+    wait_until("it expires", || client.run("GET brief") == Reply::Null);
+    client.pipeline(&["DEL list", "SET brief newer"]);
+    for _again in 0..2 {
+        cluster.operate(1, &format!("restore {file}"));
+        assert_eq!(client.run("LLEN list"), 2);
+        assert_eq!(client.run("GET brief"), "newer");
+    }
+}

@@ -101,3 +101,34 @@ fn recover_takes_back_in_memory_replicas_that_restarted_together() {
     cluster[3].process.kill();
     assert_eq!(cluster.client(1).run("INCR n"), 2);
 }
+
+#[test]
+fn durable_members_come_back_with_new_peers_after_an_addition_a_replacement_and_a_removal() {
+    let mut cluster = Cluster::start_durable(3, &[]);
+    assert_eq!(cluster.client(2).run("INCR n"), 1);
+    let fourth = cluster.launch(4);
+    cluster.operate(1, &format!("member add {fourth}"));
+    cluster[3].process.kill();
+    let third = cluster.launch(3);
+    cluster.operate(1, &format!("member add {third} --replace --host localhost"));
+    cluster.operate(1, "member remove 2");
+    // The removed member keeps its entry, since a higher id is in use.
+    cluster.update_peers();
+    cluster.ids().for_each(|id| cluster[id].process.kill());
+    for id in [3, 4] {
+        cluster[id].restart();
+    }
+    assert_eq!(cluster.client(4).run("INCR n"), 2);
+}
+
+#[test]
+fn four_members_with_one_dead_and_one_empty_need_recover() {
+    let mut cluster = Cluster::start_with(4, SHORT_TIMEOUT);
+    assert_eq!(cluster.client(1).run("INCR n"), 1);
+    cluster[4].process.kill();
+    cluster[3].restart();
+    assert_eq!(cluster.client(1).run("GET n").error_code(), Some("NOQUORUM"));
+    cluster[2].restart();
+    assert!(cluster.operate(1, "recover --yes").contains("Replica 4 is left out"));
+    assert_eq!(cluster.client(3).run("INCR n"), 2);
+}

@@ -42,7 +42,9 @@ fn a_rejoiner_answers_loading_and_then_the_truth_but_nothing_between() {
     cluster[2].process.freeze();
     cluster[3].restart();
     let mut client = cluster.client(3);
-    assert_eq!(client.run("GET k0").error_code(), Some("LOADING"));
+    for command in ["GET k0", "PING"] {
+        assert_eq!(client.run(command).error_code(), Some("LOADING"));
+    }
     cluster[2].process.thaw();
     let mut reply = Reply::Null;
     wait_until("it serves", || {

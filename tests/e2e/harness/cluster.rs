@@ -57,13 +57,17 @@ impl Cluster {
     }
 
     /// Starts an empty replica at a new address, after the last or in the place of another.
-    /// Gives that address.
+    /// Gives that address. In a durable cluster it has a new folder.
     pub fn launch(&mut self, id: usize) -> String {
         let port = Port::reserve();
         let address = port.address().to_string();
         let mut peers: Vec<_> = self.replicas.iter().map(Replica::peer_address).collect();
         peers.splice(id - 1..id.min(peers.len()), [address.clone()]);
-        let replica = Replica::spawn(id, port, &peers.join(","), &[]);
+        let dir = self
+            .folders
+            .as_ref()
+            .map(|it| format!("--dir={}/{}", it.path().display(), port.number()));
+        let replica = Replica::spawn(id, port, &peers.join(","), dir.as_deref().as_slice());
         self.replicas.splice(id - 1..id.min(self.replicas.len()), [replica]);
         address
     }
@@ -86,6 +90,12 @@ impl Cluster {
     pub fn assert_refuses(&self, id: usize, words: &str, reason: &str) {
         let (status, output) = self.try_operate(id, words);
         assert!(!status.success() && output.contains(reason), "{words}: {output}");
+    }
+
+    /// Gives every replica the present addresses as `--peers`, from its next restart on.
+    pub fn update_peers(&mut self) {
+        let peers = self.replicas.iter().map(Replica::peer_address).collect::<Vec<_>>().join(",");
+        self.replicas.iter_mut().for_each(|replica| _ = replica.command.args(["--peers", &peers]));
     }
 
     /// Kills them all, and only then starts them again.
