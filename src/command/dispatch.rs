@@ -35,7 +35,7 @@ fn refuse(session: &mut Session, is_exec: bool, refusal: Reply) -> Plan {
 fn admit(session: &Session, call: &Call) -> Result<(), Reply> {
     let spec = call.spec();
     if session.is_stranger() && !spec.has(Flag::NoAuth) {
-        return Err(Reply::error("NOAUTH Authentication required."));
+        return Err(errors::NO_PASSWORD);
     }
     if let Some(why) = session.status.loading()
         && !spec.has(Flag::Loading)

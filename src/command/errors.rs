@@ -17,6 +17,7 @@ pub const REPLY_TOO_LARGE: Reply = Reply::error("ERR reply exceeds the output bu
 pub const KEY_TOO_LONG: Reply = Reply::error("ERR key exceeds maximum allowed size");
 pub const STRING_TOO_LONG: Reply =
     Reply::error("ERR string exceeds maximum allowed size (proto-max-bulk-len)");
+pub const NO_PASSWORD: Reply = Reply::error("NOAUTH Authentication required.");
 pub const OUT_OF_MEMORY: Reply =
     Reply::error("OOM command not allowed when used memory > 'maxmemory'.");
 

@@ -44,7 +44,7 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 pub use call::Call;
 pub use dispatch::dispatch;
 pub use errand::Errand;
-pub use errors::REPLY_TOO_LARGE;
+pub use errors::{NO_PASSWORD, REPLY_TOO_LARGE};
 pub use load::{Drill, Load};
 pub use op::Op;
 pub use operation::{Brake, Operation};

@@ -12,6 +12,13 @@ const UNCERTAIN: Reply = Reply::error(
 pub const NOT_STARTED: Reply =
     Reply::error("NOQUORUM an earlier command in the pipeline failed; this one was not run");
 
+pub const NOT_READING: Reply =
+    Reply::error("ERR output buffer limit reached: this and all later commands were not run");
+pub const MISSED_MESSAGES: Reply =
+    Reply::error("ERR output buffer limit reached: messages were lost");
+pub const NO_ROOM: Reply =
+    Reply::error("ERR the clients' buffers are past maxmemory-clients: this request was not run");
+
 pub fn reply(failure: Failure) -> Reply {
     match failure {
         Failure::Uncertain => UNCERTAIN,

@@ -5,6 +5,7 @@
 
 mod closing;
 mod failure;
+mod memory;
 mod output;
 mod pipeline;
 mod probation;
@@ -15,7 +16,7 @@ mod work;
 
 use std::time::{Duration, Instant};
 
-use crate::command::{Call, Plan, Session, dispatch};
+use crate::command::{Call, NO_PASSWORD, Plan, Session, dispatch};
 use crate::limits;
 use crate::protocol::Failure;
 use crate::resp::{Reply, Request, Requests};
@@ -28,15 +29,6 @@ use pipeline::Pipeline;
 use probation::Probation;
 use stopwatch::Stopwatch;
 pub use work::Work;
-
-const NOT_READING: Reply =
-    Reply::error("ERR output buffer limit reached: this and all later commands were not run");
-
-const MISSED_MESSAGES: Reply = Reply::error("ERR output buffer limit reached: messages were lost");
-
-const NO_PASSWORD: Reply = Reply::error("NOAUTH Authentication required.");
-const NO_ROOM: Reply =
-    Reply::error("ERR the clients' buffers are past maxmemory-clients: this request was not run");
 
 pub struct Connection {
     session: Session,
@@ -81,18 +73,6 @@ impl Connection {
             phase: Phase::Open,
             stopwatch: Stopwatch::default(),
             probation: Probation::default(),
-        }
-    }
-
-    /// How much more input it would take now.
-    pub fn input_room(&self) -> usize {
-        let lean = self.share.is_short() || self.session.is_stranger();
-        match self.requests.backlog() {
-            _ if self.input_ended => 0,
-            // Whatever is buffered is then less than a request.
-            _ if lean && self.held.is_none() => limits::LEAN_BYTES,
-            backlog if lean => limits::LEAN_BYTES.saturating_sub(backlog),
-            backlog => limits::READ_AHEAD_BYTES.saturating_sub(backlog),
         }
     }
 
@@ -188,24 +168,6 @@ impl Connection {
         matches!(self.phase, Phase::Finished)
     }
 
-    fn output_is_full(&self) -> bool {
-        self.output.len()
-            >= if self.share.is_short() { limits::LEAN_BYTES } else { limits::OUTPUT_BYTES }
-    }
-
-    /// What has come of a request or a transaction that cannot start until more comes.
-    fn unfinished_bytes(&self) -> usize {
-        self.requests.unfinished_bytes() + self.session.queued_bytes()
-    }
-
-    fn count_buffers(&mut self) {
-        let held = self.held.iter().flat_map(|it| &it.call).map(Call::bytes).sum::<usize>();
-        let inbox = if self.session.is_subscribed() { self.session.inbox().bytes() } else { 0 };
-        self.share.set(
-            self.requests.backlog() + self.unfinished_bytes() + held + inbox + self.output.len(),
-        );
-    }
-
     fn next_to_start(&mut self, now: Instant) -> Option<Received> {
         let is_stranger = self.session.is_stranger();
         if !is_stranger {
@@ -259,12 +221,9 @@ impl Connection {
             return;
         }
         let inbox = self.session.inbox();
-        if inbox.has_overflowed()
-            || (self.share.is_short()
-                && self.output_is_full()
-                && inbox.bytes() > limits::LEAN_REQUEST_BYTES)
+        if inbox.has_overflowed() || (self.output_is_full() && self.has_no_room_for(inbox.bytes()))
         {
-            self.close(Closing::with_error(MISSED_MESSAGES));
+            self.close(Closing::with_error(failure::MISSED_MESSAGES));
         } else if !self.output_is_full() {
             let version = self.session.version();
             self.session
@@ -287,24 +246,10 @@ impl Connection {
 
     fn close_when_due(&mut self, now: Instant) {
         let stalled = self.output.stalled_for(now);
-        match self.phase {
-            Phase::Open if self.output_is_full() && stalled >= limits::FULL_OUTPUT_PATIENCE => {
-                self.close(Closing::with_error(NOT_READING));
-            }
-            Phase::Open
-                if self.share.is_short()
-                    && self.unfinished_bytes() > limits::LEAN_REQUEST_BYTES =>
-            {
-                self.close(Closing::with_error(NO_ROOM));
-            }
-            Phase::Open
-                if self.session.is_stranger()
-                    && self.held.is_none()
-                    && self.requests.backlog() + self.unfinished_bytes() > limits::LEAN_BYTES =>
-            {
-                self.close(Closing::with_error(NO_PASSWORD));
-            }
-            _ => {}
+        if matches!(self.phase, Phase::Open)
+            && let Some(error) = self.excess(stalled)
+        {
+            self.close(Closing::with_error(error));
         }
         if self.pipeline.is_empty()
             && let Phase::Closing(closing) = &mut self.phase
