@@ -37,6 +37,9 @@ pub trait Value: Plain + Default {
 
     /// Whether it is left in the middle of some larger work, which somebody must see through.
     fn is_provisional(&self) -> bool;
+
+    /// Reads a byte of what it points to, so that this is in the cache when it is needed.
+    fn warm(&self) {}
 }
 
 /// Two reads of a key that find the same version prove that it did not change in between.
@@ -67,6 +70,11 @@ pub trait Command: Sized {
     type Output: Clone + Debug + Hash;
 
     fn class(&self) -> Class;
+
+    /// Whether blind writes have overtaken it before, so that they should now wait for it.
+    fn is_urgent(&self) -> bool {
+        false
+    }
 
     /// Runs `batch` in order, as one atomic step on `value`.
     ///

@@ -13,6 +13,7 @@ use super::record::Record;
 use super::replicas::{Members, ReplicaSet};
 use super::rule::Rule;
 use super::shard::Shard;
+use super::state::store::Store;
 use super::upkeep::copier::Purpose;
 
 /// How many shards are copied at once, which bounds the pages in flight.
@@ -141,7 +142,7 @@ impl<C: Command> Node<C> {
 
     /// Starts what was submitted. Commands on one key that arrive before this call run as one.
     pub fn start(&mut self) {
-        self.unstarted.iter().for_each(|id| self.shard(id).warm_for_start());
+        Store::warm(self.unstarted.iter().flat_map(|id| self.shard(id).fresh_keys()));
         for id in std::mem::take(&mut self.unstarted).iter() {
             self.with_shard(id, Shard::start);
         }
@@ -149,11 +150,7 @@ impl<C: Command> Node<C> {
 
     /// Faster than one at a time, for up to a few dozen. Leaves `messages` empty.
     pub fn receive_all(&mut self, from: ReplicaId, messages: &mut Vec<Message<C::Value>>) {
-        for message in &*messages {
-            if let Message::Request(request) = message {
-                self.shard(request.round.shard).store().warm(&request.key);
-            }
-        }
+        Store::warm(messages.iter().filter_map(|it| self.shard(it.shard()?).key_for(it)));
         messages.drain(..).for_each(|message| self.receive(from, message));
     }
 

@@ -3,7 +3,7 @@
 use super::context::{Client, Context, Notice};
 use super::data::Command;
 use super::event::Event;
-use super::ids::{ReplicaId, ShardId};
+use super::ids::{ReplicaId, RoundId, ShardId, TaskId};
 use super::issuer::round::Serials;
 use super::issuer::tasks::Tasks;
 use super::key::Key;
@@ -63,8 +63,24 @@ impl<C: Command> Shard<C> {
         self.tasks.submit(key, command, client, cx);
     }
 
-    pub fn warm_for_start(&self) {
-        self.tasks.fresh_keys().for_each(|key| self.store.warm(key));
+    /// The keys that the next `start` will look up.
+    pub fn fresh_keys(&self) -> impl Iterator<Item = (&Store<C::Value>, &Key)> {
+        self.tasks.fresh_keys().map(|key| (&self.store, key))
+    }
+
+    /// The key that a message will make it look up, if any.
+    pub fn key_for<'a>(
+        &'a self,
+        message: &'a Message<C::Value>,
+    ) -> Option<(&'a Store<C::Value>, &'a Key)> {
+        let key = match message {
+            Message::Request(Request { key, .. }) | Message::Commit(_, key, _) => key,
+            Message::Reply { round: RoundId { task: TaskId::Job(index), .. }, .. } => {
+                self.tasks.job_key(*index)?
+            }
+            _ => return None,
+        };
+        Some((&self.store, key))
     }
 
     pub fn start(&mut self, cx: &mut Context<C>) {

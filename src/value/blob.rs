@@ -10,6 +10,8 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 /// Enough for any 64-bit counter, and as much as fits in three words.
 const INLINE_BYTES: usize = 22;
+/// A string up to this long is cheap to copy if it is ever edited.
+const FIXED_BYTES: usize = 1024;
 
 /// Always owns its bytes, so a stored value never keeps a connection's buffer alive.
 #[derive(Clone)]
@@ -17,8 +19,13 @@ pub struct Blob(Repr);
 
 #[derive(Clone)]
 enum Repr {
-    Inline { len: u8, bytes: [u8; INLINE_BYTES] },
-    Shared(Arc<Vec<u8>>),
+    Inline {
+        len: u8,
+        bytes: [u8; INLINE_BYTES],
+    },
+    /// One allocation, whose length is known without a look at it.
+    Fixed(Arc<[u8]>),
+    Growable(Arc<Vec<u8>>),
 }
 
 impl Blob {
@@ -31,11 +38,11 @@ impl Blob {
                 bytes[offset..end].copy_from_slice(new);
                 *len = (*len).max(end as u8);
             }
-            Repr::Inline { .. } => {
-                self.0 = Repr::Shared(Arc::new(self.to_vec()));
+            Repr::Inline { .. } | Repr::Fixed(_) => {
+                self.0 = Repr::Growable(Arc::new(self.to_vec()));
                 self.write_at(offset, new);
             }
-            Repr::Shared(shared) => {
+            Repr::Growable(shared) => {
                 let bytes = Arc::make_mut(shared);
                 bytes.resize(bytes.len().max(end), 0);
                 bytes[offset..end].copy_from_slice(new);
@@ -46,7 +53,8 @@ impl Blob {
     pub fn heap_bytes(&self) -> usize {
         match &self.0 {
             Repr::Inline { .. } => 0,
-            Repr::Shared(bytes) => size_of::<(usize, usize, Vec<u8>)>() + bytes.len(),
+            Repr::Fixed(bytes) => size_of::<(usize, usize)>() + bytes.len(),
+            Repr::Growable(bytes) => size_of::<(usize, usize, Vec<u8>)>() + bytes.len(),
         }
     }
 
@@ -54,15 +62,17 @@ impl Blob {
     pub fn to_bytes(&self) -> Bytes {
         match self.0 {
             Repr::Inline { .. } => Bytes::copy_from_slice(self),
-            Repr::Shared(_) => Bytes::from_owner(self.clone()),
+            Repr::Fixed(_) | Repr::Growable(_) => Bytes::from_owner(self.clone()),
         }
     }
 }
 
 impl From<&[u8]> for Blob {
     fn from(source: &[u8]) -> Self {
-        if source.len() > INLINE_BYTES {
-            return Self(Repr::Shared(Arc::new(source.to_vec())));
+        if source.len() > FIXED_BYTES {
+            return Self(Repr::Growable(Arc::new(source.to_vec())));
+        } else if source.len() > INLINE_BYTES {
+            return Self(Repr::Fixed(source.into()));
         }
         let mut bytes = [0; INLINE_BYTES];
         bytes[..source.len()].copy_from_slice(source);
@@ -82,7 +92,8 @@ impl Deref for Blob {
     fn deref(&self) -> &[u8] {
         match &self.0 {
             Repr::Inline { len, bytes } => &bytes[..usize::from(*len)],
-            Repr::Shared(bytes) => bytes,
+            Repr::Fixed(bytes) => bytes,
+            Repr::Growable(bytes) => bytes,
         }
     }
 }

@@ -76,7 +76,7 @@ fn a_counter_with_a_deadline_fits_in_four_words() {
 
 #[test]
 fn a_long_string_is_patched_in_place_unless_a_clone_shares_it() {
-    let mut value = holding(&[1; 1000]);
+    let mut value = holding(&[1; 2000]);
     let original = address(&value);
     let mut draft = Draft::new(&value, 0);
     draft.write_at(10, b"x"[..].into());
@@ -85,7 +85,7 @@ fn a_long_string_is_patched_in_place_unless_a_clone_shares_it() {
     let mut clone = value.clone();
     assert_eq!(address(&clone), original);
     clone.apply(&change);
-    assert_eq!(value, holding(&[1; 1000]));
+    assert_eq!(value, holding(&[1; 2000]));
     value.apply(&change);
     assert_eq!((address(&value), &value), (original, &clone));
 }

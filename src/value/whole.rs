@@ -81,6 +81,12 @@ impl protocol::Value for Value {
         delta.as_ref().map_or(0, |it| it.heap_bytes()) + tags.as_deref().map_or(0, size_of_val)
     }
 
+    fn warm(&self) {
+        if let Self::Plain(Entry { data: Data::String(string), .. }) = self {
+            std::hint::black_box(string.first().copied());
+        }
+    }
+
     fn is_provisional(&self) -> bool {
         match self {
             Self::Absent => false,

@@ -127,9 +127,6 @@ impl Links {
         self.on_each(clock.now, |link| {
             let from = link.route.peer.id;
             let heard = link.receive(clock.now, clock.wall, |delivery| match delivery {
-                Delivery::Message(message @ Message::Reply { .. }) if group.is_empty() => {
-                    node.receive(from, message)
-                }
                 Delivery::Message(message) => {
                     asked |= matches!(message, Message::Request(_));
                     group.push(message);
@@ -154,13 +151,14 @@ impl Links {
             self.tell_all(ShardId::of(&precedence.0), Aside::Precedence(precedence));
         }
         let alone = self.last_asked.is_none_or(|asked| clock.now - asked > SOLITUDE);
-        for (to, message) in node.output().messages.drain(..) {
+        let messages = &mut node.output().messages;
+        for (to, message) in &*messages {
             let links: SmallVec<[usize; MAX_REPLICAS]> = match message.shard() {
                 Some(shard) => to.iter().filter_map(|to| self.route(to, shard)).collect(),
                 None => self.links.iter().map(|(index, _)| index).collect(),
             };
             if links.iter().any(|&index| !self.links[index].is_full()) {
-                let packet = self.encoder.message(&message);
+                let packet = self.encoder.message(message);
                 self.bytes_sent += (packet.bytes().len() * links.len()) as u64;
                 for index in links {
                     match message {
@@ -172,6 +170,7 @@ impl Links {
                 }
             }
         }
+        messages.clear();
         self.exchange_suspects(clock.now, &mut node.cx);
         self.on_each(clock.now, |link| link.flush(clock.now));
     }

@@ -48,7 +48,11 @@ impl<C: Command> Tasks<C> {
 
     /// Those of the jobs that the next `start` will start.
     pub fn fresh_keys(&self) -> impl Iterator<Item = &Key> {
-        self.fresh.iter().filter_map(|&index| Some(&self.jobs.get(index.into())?.0))
+        self.fresh.iter().filter_map(|&index| self.job_key(index))
+    }
+
+    pub fn job_key(&self, index: u16) -> Option<&Key> {
+        self.jobs.get(index.into()).map(|(key, _)| key)
     }
 
     /// A test of whether any task is about a key.

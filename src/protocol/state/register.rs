@@ -7,15 +7,19 @@ use crate::protocol::data::Value;
 use crate::protocol::facts::{Accepted, Content, Decision, Hop, Proposal, Snapshot, Update};
 use crate::protocol::ids::{Ballot, Carstamp, Epoch, Slot};
 
-#[derive(Clone, Debug, Default)]
-pub struct Register<V: Value> {
-    committed: Snapshot<V>,
-    /// `None` for a small value at rest, as most are.
-    extra: Option<Box<Extra<V>>>,
+#[derive(Clone, Debug)]
+pub struct Register<V: Value>(Form<V>);
+
+/// Most registers are at rest, and then take no more room than their snapshot.
+#[derive(Clone, Debug)]
+enum Form<V: Value> {
+    AtRest(Snapshot<V>),
+    Extended(Box<Extended<V>>),
 }
 
-#[derive(Clone, Debug, Default)]
-struct Extra<V: Value> {
+#[derive(Clone, Debug)]
+struct Extended<V: Value> {
+    committed: Snapshot<V>,
     /// Paxos state for the slot after the last committed one. `None` is the paper's Invalid.
     open: Option<OpenSlot<V>>,
     /// It is neither sent nor stored.
@@ -55,15 +59,18 @@ struct OpenSlot<V: Value> {
 
 impl<V: Value> Register<V> {
     pub fn committed(&self) -> &Snapshot<V> {
-        &self.committed
+        match &self.0 {
+            Form::AtRest(committed) => committed,
+            Form::Extended(extended) => &extended.committed,
+        }
     }
 
     pub fn stamp(&self) -> Carstamp {
-        self.committed.stamp
+        self.committed().stamp
     }
 
     pub fn last_slot(&self) -> Slot {
-        self.committed.last.slot
+        self.committed().last.slot
     }
 
     pub fn open_slot(&self) -> Slot {
@@ -80,12 +87,12 @@ impl<V: Value> Register<V> {
 
     /// Roughly the memory that it takes beyond its own size.
     pub fn heap_bytes(&self) -> usize {
-        self.committed.value.heap_bytes() + self.trail().map_or(0, Trail::bytes)
+        self.committed().value.heap_bytes() + self.trail().map_or(0, Trail::bytes)
     }
 
     /// A copy to send or to store.
     pub fn without_trail(&self) -> Self {
-        Self::new(self.committed.clone(), self.open().cloned())
+        Self::new(self.committed().clone(), self.open().cloned())
     }
 
     /// What is committed here, in the shortest form that serves the holder of `stamp`.
@@ -96,15 +103,15 @@ impl<V: Value> Register<V> {
             None => None,
         };
         let content =
-            hops.map_or_else(|| Content::Whole(self.committed.value.clone()), Content::Hops);
-        Update { stamp: self.stamp(), content, last: self.committed.last }
+            hops.map_or_else(|| Content::Whole(self.committed().value.clone()), Content::Hops);
+        Update { stamp: self.stamp(), content, last: self.committed().last }
     }
 
     /// The same for a replica that is probably just one change behind.
     pub fn latest_update(&self) -> Update<V> {
         match self.trail().and_then(Trail::last_start) {
             Some(stamp) => self.update_since(stamp),
-            None => self.committed.clone().into(),
+            None => self.committed().clone().into(),
         }
     }
 
@@ -114,7 +121,7 @@ impl<V: Value> Register<V> {
 
     pub fn apply_patch(&mut self, patch: Patch<V>) {
         assert!(self.merge(patch.update), "a patch follows the record that it was made for");
-        self.edit_extra(|extra| extra.open = patch.open);
+        self.edit_extended(|extended| extended.open = patch.open);
     }
 
     /// Differs after any change.
@@ -176,14 +183,15 @@ impl<V: Value> Register<V> {
     /// Commits what we accepted, if that is what won. Says whether it was.
     pub fn commit_accepted(&mut self, decision: Decision) -> bool {
         let won = |accepted: &mut Accepted<V>| accepted.proposal.decision() == decision;
-        let winner = self.extra.as_mut().and_then(|it| it.open.as_mut()?.accepted.take_if(won));
+        let Form::Extended(extended) = &mut self.0 else { return false };
+        let winner = extended.open.as_mut().and_then(|open| open.accepted.take_if(won));
         winner.inspect(|winner| self.commit(&winner.proposal)).is_some()
     }
 
     pub fn write(&mut self, stamp: Carstamp, value: V) {
         if stamp > self.stamp() {
-            self.committed.stamp = stamp;
-            self.committed.value = value;
+            let committed = self.committed_mut();
+            (committed.stamp, committed.value) = (stamp, value);
             self.drop_trail();
         }
     }
@@ -210,58 +218,90 @@ impl<V: Value> Register<V> {
     }
 
     fn hop(&mut self, to: Carstamp, change: &V::Change) {
-        let Snapshot { stamp, value, .. } = &mut self.committed;
+        let Snapshot { stamp, value, .. } = self.committed_mut();
         let from = std::mem::replace(stamp, to);
         value.apply(change);
         if is_bulky(value) {
             let hop = Hop { from, to, change: change.clone() };
-            self.extra.get_or_insert_default().trail.extend(hop, value);
+            let Extended { committed, trail, .. } = self.extend();
+            trail.extend(hop, &committed.value);
         } else {
             self.drop_trail();
         }
     }
 
     fn close(&mut self, decision: Decision) {
-        self.committed.last = decision;
-        if self.extra.is_some() {
-            self.edit_extra(|extra| extra.open = None);
+        self.committed_mut().last = decision;
+        if self.extended().is_some() {
+            self.edit_extended(|extended| extended.open = None);
         }
     }
 
     fn new(committed: Snapshot<V>, open: Option<OpenSlot<V>>) -> Self {
-        Self {
-            committed,
-            extra: open.map(|open| Box::new(Extra { open: Some(open), trail: Trail::default() })),
+        let mut register = Self(Form::AtRest(committed));
+        if open.is_some() {
+            register.extend().open = open;
+        }
+        register
+    }
+
+    fn committed_mut(&mut self) -> &mut Snapshot<V> {
+        match &mut self.0 {
+            Form::AtRest(committed) => committed,
+            Form::Extended(extended) => &mut extended.committed,
         }
     }
 
     fn open(&self) -> Option<&OpenSlot<V>> {
-        self.extra.as_ref()?.open.as_ref()
+        self.extended()?.open.as_ref()
     }
 
     fn open_mut(&mut self) -> &mut OpenSlot<V> {
-        self.extra.get_or_insert_default().open.get_or_insert_default()
+        self.extend().open.get_or_insert_default()
     }
 
     fn trail(&self) -> Option<&Trail<V>> {
-        self.extra.as_ref().map(|extra| &extra.trail)
+        self.extended().map(|extended| &extended.trail)
     }
 
     fn drop_trail(&mut self) {
         if self.trail().is_some_and(|trail| trail.bytes() > 0) {
-            self.edit_extra(|extra| extra.trail = Trail::default());
+            self.edit_extended(|extended| extended.trail = Trail::default());
         }
     }
 
-    fn edit_extra(&mut self, edit: impl FnOnce(&mut Extra<V>)) {
-        edit(self.extra.get_or_insert_default());
-        self.extra.take_if(|extra| extra.open.is_none() && extra.trail.bytes() == 0);
+    fn extended(&self) -> Option<&Extended<V>> {
+        if let Form::Extended(extended) = &self.0 { Some(extended) } else { None }
+    }
+
+    fn extend(&mut self) -> &mut Extended<V> {
+        if let Form::AtRest(committed) = &mut self.0 {
+            let (committed, trail) = (std::mem::take(committed), Trail::default());
+            self.0 = Form::Extended(Box::new(Extended { committed, open: None, trail }));
+        }
+        let Form::Extended(extended) = &mut self.0 else { unreachable!("it was just extended") };
+        extended
+    }
+
+    /// Puts it to rest if the edit leaves nothing but the snapshot.
+    fn edit_extended(&mut self, edit: impl FnOnce(&mut Extended<V>)) {
+        let extended = self.extend();
+        edit(extended);
+        if extended.open.is_none() && extended.trail.bytes() == 0 {
+            self.0 = Form::AtRest(std::mem::take(&mut extended.committed));
+        }
+    }
+}
+
+impl<V: Value> Default for Register<V> {
+    fn default() -> Self {
+        Self(Form::AtRest(Snapshot::default()))
     }
 }
 
 impl<V: Value> Serialize for Register<V> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        (&self.committed, self.open()).serialize(serializer)
+        (self.committed(), self.open()).serialize(serializer)
     }
 }
 
@@ -274,6 +314,12 @@ impl<'de, V: Value> Deserialize<'de> for Register<V> {
 /// The trail changes only how a value travels, so the model checker need not tell two apart.
 impl<V: Value> std::hash::Hash for Register<V> {
     fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
-        (&self.committed, self.open()).hash(state);
+        (self.committed(), self.open()).hash(state);
     }
+}
+
+#[test]
+fn a_register_at_rest_is_no_larger_than_its_snapshot() {
+    type Stored = crate::value::Value;
+    assert_eq!(size_of::<Register<Stored>>(), size_of::<Snapshot<Stored>>());
 }

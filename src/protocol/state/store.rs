@@ -1,12 +1,13 @@
 //! A shard's registers, with the books that must follow each change to them.
 
 use std::collections::BTreeSet;
+use std::hint::black_box;
 
 use super::acceptor::Acceptor;
 use super::journal::Journal;
 use super::register::{Patch, Register};
 use super::registry::Registry;
-use super::table::Table;
+use super::table::{GROUP, Group, Table};
 use super::trail::is_bulky;
 use crate::protocol::data::{UnixMillis, Value};
 use crate::protocol::ids::{ComputationId, ShardId};
@@ -70,9 +71,19 @@ impl<V: Value> Store<V> {
         self.registers.get(key)
     }
 
-    /// Brings a register into the cache. Done for many keys in a row, the misses overlap.
-    pub fn warm(&self, key: &Key) {
-        std::hint::black_box(self.get(key).map(Register::heap_bytes));
+    /// Brings registers into the cache, which is several times faster than a miss for each in turn.
+    pub fn warm<'a>(lookups: impl Iterator<Item = (&'a Self, &'a Key)>)
+    where
+        V: 'a,
+    {
+        let mut lookups = lookups.map(|(store, key)| (&store.registers, key)).peekable();
+        while lookups.peek().is_some() {
+            let entries = Table::guess(&Group::from_iter(lookups.by_ref().take(GROUP)));
+            for (key, register) in &entries {
+                black_box((key.heap_bytes(), register.stamp(), register.last_slot()));
+            }
+            entries.iter().for_each(|(_, register)| register.committed().value.warm());
+        }
     }
 
     pub fn registry(&self) -> &Registry {
