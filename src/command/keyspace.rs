@@ -60,7 +60,7 @@ pub fn randomkey(session: &mut Session, _: Call) -> Result<Plan, Reply> {
 
 pub fn randomkey_nested(scope: &mut Scope, _: Args) -> Result<Reply, Reply> {
     let keys = scope.desk.list(scope.database, Glob::everything());
-    let chosen = fastrand::Rng::with_seed(scope.seed).choice(keys);
+    let chosen = scope.dice.choice(keys);
     Ok(chosen.map_or(Reply::Null, |key| Reply::bulk(key.name())))
 }
 

@@ -46,6 +46,10 @@ impl Command for Operation {
         }
     }
 
+    fn is_urgent(&self) -> bool {
+        matches!(self, Self::Step(Step::Regain(_)))
+    }
+
     fn execute<'a>(
         batch: impl Iterator<Item = &'a Self>,
         value: &Value,

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use fastrand::Rng;
+
 use super::args::Args;
 use super::call::operation;
 use super::spec::{Flag, Handler};
@@ -17,8 +19,9 @@ pub struct Scope<'s, 'd> {
     pub desk: &'s mut Desk<'d>,
     pub status: &'s Status,
     pub database: u8,
-    /// For `math.random`. It is the same in each run, so that a script names the same keys again.
-    pub seed: u64,
+    /// For `math.random` and random members. It is the same in each run, so that a script names the same
+    /// keys again.
+    pub dice: Rng,
     /// Set by an `EVALSHA` that found nothing to run.
     pub lacks_script: bool,
 }
@@ -49,7 +52,10 @@ impl Scope<'_, '_> {
                 let (key, op) = operation(self.database, parse, args)?;
                 Ok(op.run(self.desk.draft(key)))
             }
-            (Handler::OnDraft(run), _) => run(self.draft(args.word()?)?, args),
+            (Handler::OnDraft(run), _) => {
+                let seed = self.dice.u64(..);
+                run(self.draft(args.word()?)?.load_dice(seed), args)
+            }
             (Handler::EachKey(step, ..), _) if !args.len().is_multiple_of(step) => {
                 Err(errors::wrong_arity(spec.name))
             }
@@ -91,7 +97,7 @@ impl Setting {
             desk,
             status: &self.status,
             database: self.database,
-            seed: self.seed,
+            dice: Rng::with_seed(self.seed),
             lacks_script: false,
         }
     }

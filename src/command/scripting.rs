@@ -114,9 +114,9 @@ fn run(
 ) -> Result<Reply, Reply> {
     let (database, read_only, mut wrote) =
         (scope.database, read_only || script.is_read_only(), false);
-    scope.seed = scope.seed.wrapping_add(1);
+
     let invocation =
-        Invocation { script, keys: &mut keys, arguments: &mut arguments, seed: scope.seed };
+        Invocation { script, keys: &mut keys, arguments: &mut arguments, seed: scope.dice.u64(..) };
     let reply = within_budget(scope, script, |scope, budget| {
         script::run(invocation, budget, &mut |words| {
             let reply = match permitted(scope, words, read_only, wrote) {

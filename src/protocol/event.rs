@@ -58,6 +58,8 @@ pub enum Event {
     /// The peers that were asked first were slow.
     AskedTheRest,
     WriteLeftItsBatch,
+    /// A blind write took its turn as an RMW.
+    WriteYielded,
     AllAboardSkipped,
     AllAboardTimedOut,
     AllAboardIgnored,

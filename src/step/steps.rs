@@ -26,8 +26,12 @@ pub enum Step {
     Keep(Blob),
     Remove,
     Claim(Intent),
+    /// Claims a key again, ahead of the blind writes that replaced the intent.
+    Regain(Intent),
     /// Clears that attempt's intent, if it is there, and applies what the attempt wrote.
     Release(Nonce, Option<Delta>),
+    /// Clears the intent of an attempt that writes nothing, and runs a step before any rival can.
+    ReleaseFor(Nonce, Box<Step>),
     /// These four are for a decision register. It is empty while its attempt is pending, holds the
     /// writes once that has committed, and is absent when it has aborted or is over.
     Open,
@@ -87,6 +91,12 @@ impl Step {
                 draft.set_intent(None);
             }
             (Self::Release(..), _) => return Output::Outcome(false),
+            (Self::ReleaseFor(attempt, step), intent) => {
+                if intent.is_some_and(|intent| intent.attempt == *attempt) {
+                    draft.set_intent(None);
+                }
+                return step.run(draft, version, spent);
+            }
             (_, Some(intent)) => return Output::Blocked(Box::new(intent)),
             (Self::Run(_), None) if *spent > BATCH_SCRIPT_TIME => return Output::Deferred,
             (Self::Run(job), None) => return Output::Ran(Box::new(job.run(draft, spent))),
@@ -100,7 +110,7 @@ impl Step {
                 draft.remove();
                 return found(draft, version);
             }
-            (Self::Claim(intent), None) => {
+            (Self::Claim(intent) | Self::Regain(intent), None) => {
                 let found = found(draft, version);
                 draft.set_intent(Some(*intent));
                 return found;

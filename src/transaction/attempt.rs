@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::rivals;
+use super::rivals::{self, Tour};
 use crate::limits;
 use crate::protocol::rule::Rule;
 use crate::protocol::{Failure, Key};
@@ -11,17 +11,24 @@ use crate::step::{Output, Step, Writes};
 use crate::task::Port;
 use crate::value::{Blob, Intent, Nonce, Seniority, Value};
 
+/// After this many conflicts a command takes intents, so that its seniority counts.
+pub const TRIES_WITHOUT_INTENTS: u32 = 3;
+
 /// What juniors grant an attempt: this much, and some for each round trip and each key.
 const BASE_PATIENCE: Duration = Duration::from_millis(25);
 const ROUND_TRIPS: u32 = 10;
 const PATIENCE_PER_KEY: Duration = Duration::from_micros(100);
 const DOUBLINGS: u32 = 4;
+/// How often an attempt reads its intents, regaining those that it has lost, before it gives up.
+const REREADS: usize = 4;
 
-pub struct Attempt {
+pub(super) struct Attempt {
     port: Port,
     intent: Intent,
     /// Every key on which we may have an intent.
     keys: Vec<Key>,
+    /// Of those keys, each as it was when our intent last went on it.
+    values: Vec<Value>,
 }
 
 /// `None` if they are too large for a decision register.
@@ -46,25 +53,61 @@ impl Attempt {
             BASE_PATIENCE + ROUND_TRIPS * (port.now() - began) + PATIENCE_PER_KEY * keys as u32;
         let patience = (port.timeout() / 2).min(needed * (1 << conflicts.min(DOUBLINGS))) + extra;
         let intent = Intent { attempt, seniority, patience: patience.as_millis() as u32 };
-        Ok(Self { port: port.clone(), intent, keys: Vec::new() })
+        Ok(Self { port: port.clone(), intent, keys: Vec::new(), values: Vec::new() })
     }
 
-    /// Gives the values of these keys, each as it was when our intent went on it.
-    pub async fn claim(&mut self, keys: Vec<Key>) -> Result<Vec<Value>, Failure> {
+    pub fn values(&self) -> &[Value] {
+        &self.values
+    }
+
+    pub async fn claim(&mut self, keys: Vec<Key>) -> Result<(), Failure> {
         self.keys.extend(keys.iter().cloned());
-        let intent = self.intent;
-        rivals::insist(&self.port, keys, || Step::Claim(intent), Some(intent.seniority)).await
+        let values = self.insist(keys, Step::Claim).await?;
+        self.values.extend(values);
+        Ok(())
     }
 
-    /// A blind write replaces an intent unseen. If each is still there after all were placed, then
+    /// A blind write may replace an intent unseen. If each is still there after all were placed, then
     /// there was an instant at which all stood, and the transaction takes effect at that instant.
-    pub async fn holds_all(&self) -> Result<bool, Failure> {
+    pub async fn holds_all(&mut self) -> Result<bool, Failure> {
         if self.keys.len() == 1 || !Rule::RereadIntents.holds() {
             return Ok(true);
         }
+        let mut lost = self.lost().await?;
+        for _ in 1..REREADS {
+            if lost.is_empty() || self.is_aborted().await? {
+                break;
+            }
+            let keys = lost.iter().map(|&place| self.keys[place].clone()).collect();
+            let values = self.insist(keys, Step::Regain).await?;
+            lost.into_iter().zip(values).for_each(|(place, value)| self.values[place] = value);
+            lost = self.lost().await?;
+        }
+        Ok(lost.is_empty())
+    }
+
+    /// The places of the keys that do not hold our intent.
+    async fn lost(&self) -> Result<Vec<usize>, Failure> {
         let outputs =
             self.port.steps(self.keys.iter().map(|key| (key.clone(), Step::Peek))).await?;
-        Ok(outputs.iter().all(|output| output.intent() == Some(self.intent)))
+        Ok((0..outputs.len()).filter(|&it| outputs[it].intent() != Some(self.intent)).collect())
+    }
+
+    async fn is_aborted(&self) -> Result<bool, Failure> {
+        let decision = self.port.step(decision_of(self.intent.attempt), Step::Peek).await?.found();
+        Ok(decision.is_none_or(|it| it.value.entry().is_none()))
+    }
+
+    async fn insist(
+        &self,
+        keys: Vec<Key>,
+        step: fn(Intent) -> Step,
+    ) -> Result<Vec<Value>, Failure> {
+        let mut tour = Tour::of(keys);
+        while !tour.is_over() {
+            tour.advance(&self.port, || step(self.intent), Some(self.intent.seniority)).await?;
+        }
+        Ok(tour.values)
     }
 
     /// Says whether it committed. It did not if a rival has aborted it.
@@ -82,6 +125,18 @@ impl Attempt {
         // It has taken effect. If this fails, whoever meets an intent finishes the job.
         let _ = rivals::finish(&self.port, attempt, self.keys.iter(), &writes).await;
         Ok(true)
+    }
+
+    /// Claims the keys only to let a step through as it releases them. It never commits.
+    pub async fn escort(mut self, tour: &mut Tour, step: impl Fn() -> Step) -> Result<(), Failure> {
+        let Intent { attempt, seniority, .. } = self.intent;
+        let mut result = self.claim(tour.keys_left().cloned().collect()).await;
+        if result.is_ok() {
+            let step = || Step::ReleaseFor(attempt, Box::new(step()));
+            result = tour.advance(&self.port, step, Some(seniority)).await;
+        }
+        self.give_up();
+        result
     }
 
     /// For an attempt that has not committed, and never will.

@@ -5,11 +5,12 @@ use std::time::Duration;
 
 use indexmap::IndexSet;
 
-use super::attempt::{Attempt, encode};
+use super::attempt::{Attempt, TRIES_WITHOUT_INTENTS, encode};
+use super::look::look;
 use super::{listing, rivals};
 use crate::limits;
 use crate::protocol::rule::Rule;
-use crate::protocol::{Failure, Key};
+use crate::protocol::{Failure, Key, UnixMillis};
 use crate::resp::Reply;
 use crate::step::{
     Body, Desk, Found, Interruption, Job, Need, Notes, Output, Pace, Run, Step, TOO_MUCH_WRITTEN,
@@ -18,8 +19,8 @@ use crate::step::{
 use crate::task::Port;
 use crate::value::{Draft, Seniority, Value};
 
-/// After this many conflicts a transaction takes intents, so that its seniority counts.
-const TRIES_WITHOUT_INTENTS: u32 = 3;
+/// After this many runs a transaction takes intents even with no conflict, since it may be chasing names that keep changing.
+const RUNS_WITHOUT_INTENTS: u32 = 8;
 /// Each renews the deadline, so without this a body could ask for new ones for ever.
 const MAX_LISTINGS: usize = 32;
 const LONGEST_SCRIPT: Duration = Duration::from_secs(5);
@@ -68,7 +69,7 @@ impl Transaction {
             keys: keys.into_iter().collect(),
             notes: Arc::default(),
             access,
-            seniority: Seniority(port.moment().wall, fastrand::u32(..)),
+            seniority: Seniority::from(port.moment().wall),
             conflicts: 0,
             needs_intents: false,
             slow: false,
@@ -76,11 +77,15 @@ impl Transaction {
     }
 
     pub async fn run(mut self) -> Result<Reply, Failure> {
+        let mut runs = 0;
         while self.port.now() < self.port.deadline() {
-            let plain = !self.needs_intents && self.conflicts < TRIES_WITHOUT_INTENTS;
+            runs += 1;
+            let plain = !self.needs_intents
+                && self.conflicts < TRIES_WITHOUT_INTENTS
+                && runs <= RUNS_WITHOUT_INTENTS;
             let run = match self.keys.len() {
                 count if count > limits::TRANSACTION_KEYS => return Ok(TOO_MANY_KEYS),
-                0 => Some(self.execute(&[]).await?.0),
+                0 => Some(self.execute(&[], self.port.moment().wall).await?.0),
                 1 if plain && !self.slow => self.as_one_rmw().await?,
                 _ if plain && self.access != Access::Writes => self.as_a_read().await?,
                 _ => self.under_intents().await?,
@@ -126,7 +131,7 @@ impl Transaction {
         let Some(first) = self.peek().await? else { return Ok(None) };
         let (values, versions): (Vec<_>, Vec<_>) =
             first.into_iter().map(|it| (it.value, it.version)).unzip();
-        let (run, writes) = self.execute(&values).await?;
+        let (run, writes) = self.execute(&values, self.port.moment().wall).await?;
         self.needs_intents = !writes.is_empty();
         match run {
             _ if self.needs_intents => Ok(None),
@@ -183,25 +188,28 @@ impl Transaction {
         &mut self,
         attempt: &mut Attempt,
     ) -> Result<Option<(Run, Writes)>, Failure> {
-        let mut values = Vec::new();
+        let mut last_run = None;
         loop {
-            values.extend(
-                attempt.claim(self.keys.iter().skip(values.len()).cloned().collect()).await?,
-            );
+            attempt.claim(self.keys.iter().skip(attempt.values().len()).cloned().collect()).await?;
             if !attempt.holds_all().await? {
                 return Ok(None);
             }
-            match self.execute(&values).await? {
-                (Run::Needs(needs), _) if self.can_claim(&needs) => {
-                    self.meet(needs).await?;
-                }
+            let now = self.port.moment().wall;
+            let needs = match self.execute(attempt.values(), now).await? {
+                (Run::Needs(needs), _) if self.can_claim(&needs) => needs,
                 ran => return Ok(Some(ran)),
+            };
+            // A body that names keys after the time can finish only at a time that it has seen before.
+            if let Some(then) = last_run.replace(now).filter(|&then| then != now)
+                && let ran @ (Run::Done(..), _) = self.execute(attempt.values(), then).await?
+            {
+                return Ok(Some(ran));
             }
+            self.meet(needs).await?;
         }
     }
 
-    async fn execute(&self, values: &[Value]) -> Result<(Run, Writes), Failure> {
-        let now = self.port.moment().wall;
+    async fn execute(&self, values: &[Value], now: UnixMillis) -> Result<(Run, Writes), Failure> {
         if !self.slow {
             let values = self.keys.iter().zip(values);
             return Ok(Desk::run(&*self.body, values, &self.notes, now, &mut Pace::default()));
@@ -239,8 +247,7 @@ impl Transaction {
                 Need::Key(key) => _ = self.keys.insert(key),
                 Need::Aside(key, store) => {
                     store.into_iter().for_each(|it| self.port.fire(key.clone(), Step::Keep(it)));
-                    let value =
-                        rivals::look(&self.port, vec![key.clone()], || Step::Peek).await?.remove(0);
+                    let value = look(&self.port, vec![key.clone()], || Step::Peek).await?.remove(0);
                     let string = Draft::new(&value, self.port.moment().wall)
                         .string()
                         .ok()

@@ -5,7 +5,7 @@
 
 use std::collections::VecDeque;
 
-use super::rivals;
+use super::look::look;
 use crate::glob::Glob;
 use crate::protocol::{Failure, Key, Register, ShardId, Store, UnixMillis};
 use crate::step::Step;
@@ -44,7 +44,7 @@ impl Census {
     }
 
     pub async fn resolve(mut self, port: &Port) -> Result<Vec<(Key, Entry)>, Failure> {
-        let values = rivals::look(port, self.doubtful.clone(), || Step::Peek).await?;
+        let values = look(port, self.doubtful.clone(), || Step::Peek).await?;
         let read = self.doubtful.into_iter().zip(values);
         self.live.extend(read.filter_map(|(key, value)| Some((key, value.entry()?.clone()))));
         Ok(self.live)

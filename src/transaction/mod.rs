@@ -6,8 +6,9 @@ mod attempt;
 mod coordinator;
 mod janitor;
 pub mod listing;
+mod look;
 mod rivals;
 
 pub use coordinator::{Access, Transaction};
 pub use janitor::Janitor;
-pub use rivals::look;
+pub use look::look;

@@ -11,30 +11,45 @@ use crate::step::{Output, Step, Writes};
 use crate::task::{Port, Until};
 use crate::value::{Data, Intent, Nonce, Seniority, Value};
 
-/// Runs a step on each key, as often as intents make necessary, and gives what it found there.
-pub async fn look(
-    port: &Port,
-    keys: Vec<Key>,
-    step: impl Fn() -> Step,
-) -> Result<Vec<Value>, Failure> {
-    insist(port, keys, step, None).await.or(Err(Failure::NoQuorum))
+/// A step that must get through on each of some keys.
+pub(super) struct Tour {
+    /// What it has found, in the order of the keys.
+    pub values: Vec<Value>,
+    /// The keys on which it was blocked, each with its place.
+    left: Vec<(usize, Key)>,
 }
 
-pub(super) async fn insist(
-    port: &Port,
-    keys: Vec<Key>,
-    step: impl Fn() -> Step,
-    ours: Option<Seniority>,
-) -> Result<Vec<Value>, Failure> {
-    let mut values = vec![Value::Absent; keys.len()];
-    let mut left: Vec<usize> = (0..keys.len()).collect();
-    while !left.is_empty() {
-        let outputs = port.steps(left.iter().map(|&place| (keys[place].clone(), step()))).await?;
-        outwait(port, left.iter().map(|&place| &keys[place]).zip(&outputs), ours).await?;
-        let mut found = outputs.into_iter().map(Output::found);
-        left.retain(|&place| found.next().flatten().map(|it| values[place] = it.value).is_none());
+impl Tour {
+    pub fn of(keys: Vec<Key>) -> Self {
+        Self {
+            values: vec![Value::Absent; keys.len()],
+            left: keys.into_iter().enumerate().collect(),
+        }
     }
-    Ok(values)
+
+    pub fn is_over(&self) -> bool {
+        self.left.is_empty()
+    }
+
+    pub fn keys_left(&self) -> impl ExactSizeIterator<Item = &Key> {
+        self.left.iter().map(|(_, key)| key)
+    }
+
+    /// Tries each key that is left, and waits out the intents that it meets.
+    pub async fn advance(
+        &mut self,
+        port: &Port,
+        step: impl Fn() -> Step,
+        ours: Option<Seniority>,
+    ) -> Result<(), Failure> {
+        let outputs = port.steps(self.keys_left().map(|key| (key.clone(), step()))).await?;
+        outwait(port, self.keys_left().zip(&outputs), ours).await?;
+        let mut found = outputs.into_iter().map(Output::found);
+        self.left.retain(|&(place, _)| {
+            found.next().flatten().map(|it| self.values[place] = it.value).is_none()
+        });
+        Ok(())
+    }
 }
 
 /// Returns once the intents among these outputs are probably out of the way.

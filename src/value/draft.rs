@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use fastrand::Rng;
+
 use super::blob::Blob;
 use super::change::{self, Change, Delta, Patch};
 use super::collections::{Collection, Edit, Hash, List, Set, SortedSet};
@@ -36,6 +38,7 @@ pub struct Draft {
     patched_len: usize,
     /// Roughly the bytes written since somebody last asked, zeros and overwritten ones included.
     effort: usize,
+    seed: Option<u64>,
 }
 
 /// How much of the base is left.
@@ -73,6 +76,7 @@ impl Draft {
             written: 0,
             patched_len: 0,
             effort: 0,
+            seed: None,
         };
         draft.remove_if_expired();
         draft
@@ -80,6 +84,17 @@ impl Draft {
 
     pub fn now(&self) -> UnixMillis {
         self.now
+    }
+
+    /// For picking random members.
+    pub fn dice(&self) -> Rng {
+        self.seed.map_or_else(Rng::new, Rng::with_seed)
+    }
+
+    /// Makes the next pick one that can be repeated.
+    pub fn load_dice(&mut self, seed: u64) -> &mut Self {
+        self.seed = Some(seed);
+        self
     }
 
     pub fn exists(&self) -> bool {

@@ -33,6 +33,12 @@ pub struct Intent {
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd, Hash, Serialize, Deserialize)]
 pub struct Seniority(pub UnixMillis, pub u32);
 
+impl From<UnixMillis> for Seniority {
+    fn from(began: UnixMillis) -> Self {
+        Self(began, fastrand::u32(..))
+    }
+}
+
 /// A random name that is never used twice.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Nonce(pub [u8; 16]);

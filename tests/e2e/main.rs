@@ -22,6 +22,7 @@ mod scripts;
 mod secrets;
 mod sentinel;
 mod serving;
+mod starvation;
 mod tls;
 mod transactions;
 mod waiting;

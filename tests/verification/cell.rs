@@ -86,6 +86,11 @@ impl Command for Op {
         }
     }
 
+    /// One in eight of the simulator's, whose numbers are thousands.
+    fn is_urgent(&self) -> bool {
+        matches!(self, Self::Cas { new, .. } if new.is_multiple_of(8000))
+    }
+
     fn execute<'a>(
         batch: impl Iterator<Item = &'a Self>,
         cell: &Cell,

@@ -131,7 +131,9 @@ pub fn zpop(draft: &mut Draft, mut args: Args, end: End) -> Result<Reply, Reply>
 
 pub fn zrandmember(draft: &mut Draft, args: Args) -> Result<Reply, Reply> {
     let request = sampling::parse(args, Some(b"WITHSCORES"))?;
-    sampling::reply(draft.sorted_set()?.scores(), request, |&score| Reply::double(score))
+    sampling::reply(draft.sorted_set()?.scores(), request, draft.dice(), |&score| {
+        Reply::double(score)
+    })
 }
 
 pub fn zscan(draft: &mut Draft, mut args: Args) -> Result<Reply, Reply> {

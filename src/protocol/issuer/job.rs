@@ -12,7 +12,7 @@ use super::writer::Writer;
 use crate::protocol::context::Context;
 use crate::protocol::data::{Class, Command};
 use crate::protocol::event::Event;
-use crate::protocol::ids::{ReplicaId, RmwId, RoundId, SessionId};
+use crate::protocol::ids::{Ballot, ReplicaId, RmwId, RoundId, SessionId};
 use crate::protocol::key::Key;
 use crate::protocol::message::Response;
 
@@ -161,7 +161,8 @@ impl<C: Command> Job<C> {
             site.cx.tally.note(Event::RmwBecameRead);
             return Role::Reader(Reader::start(site));
         }
-        Role::Proposer(Proposer::start(self.rmw_id(site), self.losses, outcome, site))
+        let losses = self.losses.max(if self.queue.is_urgent() { Ballot::STARVING } else { 0 });
+        Role::Proposer(Proposer::start(self.rmw_id(site), losses, outcome, site))
     }
 
     fn rmw_id(&self, site: &mut Site<C>) -> RmwId {

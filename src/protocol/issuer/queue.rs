@@ -85,6 +85,10 @@ impl<C: Command> Queue<C> {
         self.entries[..self.batch].first().is_some_and(|it| it.command.class() == Class::Write)
     }
 
+    pub fn is_urgent(&self) -> bool {
+        self.entries[..self.batch].iter().any(|entry| entry.command.is_urgent())
+    }
+
     /// Whether nobody waits for the batch any more.
     pub fn is_abandoned(&self) -> bool {
         self.entries[..self.batch].iter().all(|entry| entry.client.is_none())

@@ -10,7 +10,7 @@ pub enum Step<C: Command> {
     Again,
     /// It committed a rival's RMW, and should be polled again.
     Publish(Conclusion<C>),
-    /// The batch would change the value that was read, so it needs Paxos.
+    /// The batch would change the value that was read, or may not write blindly, so it needs Paxos.
     Modify,
     /// The read waits for a slot whose proposer has stalled, so it needs Paxos.
     TakeOver,

@@ -6,7 +6,7 @@ use super::round::{Round, Site};
 use super::step::Step;
 use crate::protocol::data::{Command, Value};
 use crate::protocol::event::{Event, Path};
-use crate::protocol::ids::{Carstamp, ReplicaId, Slot};
+use crate::protocol::ids::{Ballot, Carstamp, ReplicaId, Slot};
 use crate::protocol::message::{News, Question, Response};
 use crate::protocol::replicas::ReplicaSet;
 
@@ -17,6 +17,15 @@ pub struct Writer<V: Value> {
 }
 
 impl<V: Value> Writer<V> {
+    /// Blind writes never lose, so a stream of them would starve larger work on the key, and any proposer
+    /// that must see its result survive. While there is either, the batch takes its turn as an RMW.
+    pub fn must_yield<C: Command<Value = V>>(queue: &Queue<C>, site: &Site<C>) -> bool {
+        let register = &*site.local.register;
+        register.committed().value.is_provisional()
+            || register.promised().is_some_and(Ballot::is_starving)
+            || queue.is_urgent()
+    }
+
     pub fn start<C: Command<Value = V>>(site: &mut Site<C>) -> Self {
         Self { round: Round::canvass(site, Question::Stamp), highest: Carstamp::default() }
     }
@@ -35,6 +44,9 @@ impl<V: Value> Writer<V> {
         if !queue.is_blind() {
             site.cx.tally.note(Event::WriteLeftItsBatch);
             return Step::StartOver { losses: 0 };
+        } else if Self::must_yield(queue, site) {
+            site.cx.tally.note(Event::WriteYielded);
+            return Step::Modify;
         }
         let mut value = V::default();
         let outcome = queue.execute(&value, site.occasion(Carstamp::default()));

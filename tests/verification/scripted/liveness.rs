@@ -4,9 +4,11 @@ use std::collections::BTreeMap;
 
 use super::script::Script;
 use crate::protocol::event::Event;
-use crate::protocol::{ReplicaId, ReplicaSet};
+use crate::protocol::ids::{Ballot, Carstamp, Epoch, Generation, RmwId, RoundId, Slot, TaskId};
+use crate::protocol::message::{Question, Request};
+use crate::protocol::{Message, Path, ReplicaId, ReplicaSet, ShardId};
 use crate::verification::cell::Op::{Add, Get, Set};
-use crate::verification::replica::Envelope;
+use crate::verification::replica::{Envelope, key};
 
 #[test]
 fn log_too_high_at_an_accept_is_cured_without_a_new_propose() {
@@ -118,4 +120,27 @@ fn a_distant_replica_is_not_starved_by_a_busy_majority() {
         |envelope: &Envelope| if envelope.from == far || envelope.to == far { 40 } else { 1 };
     let shares = shares(3, ReplicaSet::only(far), delay);
     assert!(shares[far.index()] >= 20, "{shares:?}");
+}
+
+#[test]
+fn a_blind_write_takes_its_turn_behind_a_starving_proposer() {
+    let mut script = Script::new(3);
+    let starving = Ballot { round: 1, losses: Ballot::STARVING, proposer: ReplicaId(3) };
+    let (shard, epoch) = (ShardId::FIRST, Epoch(1));
+    let (slot, rmw, stamp) =
+        (Slot(1), RmwId { sequence: 1, ..RmwId::default() }, Carstamp::default());
+    let message = Message::Request(Request {
+        round: RoundId { shard, epoch, task: TaskId::Job(0), serial: 1 },
+        generation: Generation::default(),
+        key: key(0),
+        news: None,
+        question: Question::Propose { slot, ballot: starving, rmw, stamp },
+    });
+    script.receive(Envelope { from: ReplicaId(3), to: ReplicaId(1), message });
+    // The proposer never comes back, which holds up one write and no more.
+    for (value, blind) in [(1, 0), (2, 1)] {
+        script.complete(&[1, 2], Set(value));
+        assert_eq!((script.reached(Event::WriteYielded), script.took(Path::AbdWrite)), (1, blind));
+    }
+    assert_eq!(script.complete(&[2, 3], Get), Some(2));
 }

@@ -34,6 +34,8 @@ enum Asker {
 pub struct Turn {
     pub outputs: Vec<(usize, Vec<u8>)>,
     pub started_work: bool,
+    /// Names a step that was started, if it is one that seldom is.
+    pub rarity: Option<&'static str>,
     pub janitor_acted: bool,
 }
 
@@ -98,6 +100,7 @@ impl Front {
             connection.sent(connection.output().len());
         }
         turn.started_work = !work.is_empty();
+        turn.rarity = work.iter().find_map(|(.., work)| rarity(work));
         for (asker, ticket, work) in work {
             match work {
                 Work::Operation(key, operation, deadline) => {
@@ -120,11 +123,20 @@ fn crash_during(work: &Work) -> Option<&'static str> {
     Some(match step {
         Step::Open => "crashed opening",
         Step::Claim(_) => "crashed claiming",
+        Step::Regain(_) => "crashed regaining",
         Step::Peek => "crashed reading",
         Step::Commit(_) => "crashed committing",
-        Step::Release(..) => "crashed releasing",
+        Step::Release(..) | Step::ReleaseFor(..) => "crashed releasing",
         Step::Forget => "crashed forgetting",
         Step::AbortIfPending => "crashed aborting",
         Step::Run(_) | Step::Watch(_) | Step::Keep(_) | Step::Remove => return None,
     })
+}
+
+fn rarity(work: &Work) -> Option<&'static str> {
+    match work {
+        Work::Operation(_, Operation::Step(Step::Regain(_)), _) => Some("an intent was regained"),
+        Work::Operation(_, Operation::Step(Step::ReleaseFor(..)), _) => Some("a step was escorted"),
+        _ => None,
+    }
 }

@@ -46,10 +46,13 @@ impl Load for Transactions {
         "crashed opening",
         "crashed claiming",
         "crashed reading",
+        "crashed regaining",
         "crashed committing",
         "crashed releasing",
         "crashed forgetting",
         "crashed aborting",
+        "an intent was regained",
+        "a step was escorted",
         "a janitor stepped in",
         "a command was deferred",
     ];
@@ -117,7 +120,8 @@ impl Load for Transactions {
         if !turn.started_work {
             return Ok(());
         }
-        if world.rng.f32() < world.ambush / 2.0 {
+        turn.rarity.inspect(|rarity| world.coverage.note(rarity));
+        if world.rng.f32() < world.ambush * if turn.rarity.is_some() { 20.0 } else { 0.5 } {
             let (at, after) = (world.now + world.rng.u64(..MILLI), world.rng.u64(..20 * MILLI));
             world.schedule(at, Happening::Strike(Fault::Restart { replica, after, wiped: false }));
         }
