@@ -96,6 +96,8 @@ pub fn unwatch(session: &mut Session, _: Args) -> Result<Reply, Reply> {
 pub fn watch(session: &mut Session, call: Call) -> Result<Plan, Reply> {
     let (Pending { queue, watched }, mut keys) = (&session.pending, call.keys(session.database())?);
     keys.retain(|key| !watched.contains_key(key));
+    keys.sort_unstable();
+    keys.dedup();
     if queue.is_some() {
         return Err(Reply::error("ERR WATCH inside MULTI is not allowed"));
     } else if watched.len() + keys.len() > limits::TRANSACTION_KEYS {

@@ -32,12 +32,16 @@ fn a_key_that_is_overwritten_without_a_pause_does_not_starve_a_transaction() {
 }
 
 #[test]
-fn a_queue_of_transactions_does_not_starve_a_watch() {
+fn a_queue_of_transactions_does_not_starve_a_watch_a_listing_or_a_flush() {
     let cluster = Cluster::start_with(3, FLAGS);
     let load = Load::through(&cluster, [1].into_iter(), 30, |_| "MSET a 1 b 1");
     load.run_for(50);
-    for id in cluster.ids().cycle().take(15) {
-        assert_eq!(cluster.client(id).run("WATCH a b"), "OK");
+    for mut client in cluster.ids().cycle().take(9).map(|id| cluster.client(id)) {
+        assert_eq!(client.run(&format!("WATCH{}", " a b".repeat(500))), "OK");
+        client.run("SET other v");
+        assert!(client.run("KEYS *").texts().contains(&"other"));
+        assert_eq!(client.run("FLUSHDB"), "OK");
+        assert_eq!(client.run("EXISTS other"), 0);
     }
 }
 
