@@ -30,7 +30,7 @@ enum Repr {
 
 impl Blob {
     /// Overwrites from `offset` on, first growing with zeros if the string is too short.
-    /// Copies the whole string only if a clone still shares it.
+    /// Copies the whole string only if it is not yet growable, or a clone still shares it.
     pub fn write_at(&mut self, offset: usize, new: &[u8]) {
         let end = offset + new.len();
         match &mut self.0 {
