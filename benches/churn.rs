@@ -22,17 +22,20 @@ fn main() {
     let cluster = Cluster::start_durable(3, &[]);
     let mut clients: Vec<Client> = (0..CONNECTIONS).map(|_| cluster.client(1)).collect();
     let (start, mut taken, mut failed) = (Instant::now(), 0, 0);
-    println!("The most on any replica:\n     locks   seconds   keys held   RSS MiB   disk MiB");
+    println!("| Locks | Seconds | Keys held | RSS, MiB | Disk, MiB |");
+    println!("| --- | --- | --- | --- | --- |");
     for tenth in 1..=10 {
+        let mut samples = Vec::new();
         while taken < locks * tenth / 10 {
             failed += take_locks(&mut clients, &mut taken);
+            samples.extend(sample(&cluster));
         }
-        report(&cluster, &taken.to_string(), start);
+        report(&taken.to_string(), start, &samples);
     }
     wait_until("all are reclaimed", || {
         cluster.ids().all(|id| cluster[id].gauge("stored_keys") == 0)
     });
-    report(&cluster, "at rest", start);
+    report("At rest", start, &Vec::from_iter(sample(&cluster)));
     let slow: usize =
         cluster.ids().map(|id| cluster[id].process.log().matches("to sync").count()).sum();
     println!("{failed} commands failed, and the logs warn of {slow} slow syncs.");
@@ -48,14 +51,37 @@ fn take_locks(clients: &mut [Client], taken: &mut u64) -> usize {
     clients.iter_mut().map(|client| (0..PIPELINE).filter(|_| client.read() != "OK").count()).sum()
 }
 
-fn report(cluster: &Cluster, label: &str, start: Instant) {
-    let most = |measure: &dyn Fn(usize) -> u64| cluster.ids().map(measure).max().unwrap();
+/// One replica at one moment.
+struct Sample {
+    keys: u64,
+    resident_mebibytes: u64,
+    disk_mebibytes: u64,
+}
+
+fn sample(cluster: &Cluster) -> impl Iterator<Item = Sample> {
+    cluster.ids().map(|id| Sample {
+        keys: cluster[id].gauge("stored_keys"),
+        resident_mebibytes: cluster[id].process.mebibytes("VmRSS"),
+        disk_mebibytes: disk_use(&cluster.folder(id)) >> 20,
+    })
+}
+
+/// Prints ranges, since the journal fills and is dropped: one sample could fall anywhere in that cycle.
+fn report(label: &str, start: Instant, samples: &[Sample]) {
+    let range = |figure: fn(&Sample) -> u64| {
+        let figures = || samples.iter().map(figure);
+        match (figures().min(), figures().max()) {
+            (Some(least), Some(most)) if least < most => format!("{least} to {most}"),
+            (Some(only), _) => only.to_string(),
+            _ => String::new(),
+        }
+    };
     println!(
-        "{label:>10} {:>9} {:>11} {:>9} {:>10}",
+        "| {label} | {} | {} | {} | {} |",
         start.elapsed().as_secs(),
-        most(&|id| cluster[id].gauge("stored_keys")),
-        most(&|id| cluster[id].process.mebibytes("VmRSS")),
-        most(&|id| disk_use(&cluster.folder(id)) >> 20),
+        range(|sample| sample.keys),
+        range(|sample| sample.resident_mebibytes),
+        range(|sample| sample.disk_mebibytes),
     );
 }
 
