@@ -36,7 +36,7 @@ fn a_queue_of_transactions_does_not_starve_a_watch_a_listing_or_a_flush() {
     let cluster = Cluster::start_with(3, FLAGS);
     let load = Load::through(&cluster, [1].into_iter(), 30, |_| "MSET a 1 b 1");
     load.run_for(50);
-    for mut client in cluster.ids().cycle().take(9).map(|id| cluster.client(id)) {
+    for mut client in cluster.ids().cycle().take(15).map(|id| cluster.client(id)) {
         assert_eq!(client.run(&format!("WATCH{}", " a b".repeat(500))), "OK");
         client.run("SET other v");
         assert!(client.run("KEYS *").texts().contains(&"other"));
