@@ -29,9 +29,10 @@ pub use redis::{RedisServer, redis_tool};
 /// How long anything may take. It only keeps a broken test from hanging, so it is generous.
 pub const PATIENCE: Duration = Duration::from_secs(30);
 
-/// The program under test.
+/// The program under test. `QUORATE_BINARY` names another build, to see a test fail on it.
 pub fn quorate() -> std::process::Command {
-    std::process::Command::new(env!("CARGO_BIN_EXE_quorate"))
+    let built = || env!("CARGO_BIN_EXE_quorate").into();
+    std::process::Command::new(std::env::var_os("QUORATE_BINARY").unwrap_or_else(built))
 }
 
 /// Polls until `condition` holds.
