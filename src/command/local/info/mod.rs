@@ -1,5 +1,7 @@
 //! `INFO`: the fields of Redis that clients and dashboards read, and a section of our own.
 
+mod quorate;
+
 use std::fmt::Display;
 use std::{env, process};
 
@@ -20,7 +22,7 @@ const SECTIONS: [(&str, Section); 9] = [
     ("Replication", replication),
     ("CPU", cpu),
     ("Cluster", cluster),
-    ("Quorate", quorate),
+    ("Quorate", quorate::section),
 ];
 
 struct Report(String);
@@ -102,32 +104,4 @@ fn cpu(_: &Status, report: &mut Report) {
 
 fn cluster(_: &Status, report: &mut Report) {
     report.field("cluster_enabled", 0);
-}
-
-fn quorate(status: &Status, report: &mut Report) {
-    let settings = &status.settings;
-    report.field("replica_id", settings.id);
-    report.field("replicas", status.peers().len() + 1);
-    report.field("epoch", status.membership.epoch().0);
-    report.field("transport", settings.transport.name());
-    report.field("workers", settings.workers);
-    report.field("state", if status.loading().is_some() { "loading" } else { "serving" });
-    report.field("failures_tolerated", status.tolerance());
-    let holdings = status.holdings();
-    report.field("stored_keys", holdings.keys);
-    report.field("data_bytes", status.data_bytes());
-    report.field("repair_backlog", holdings.repairs);
-    report.field("shards_to_copy", holdings.shards_owed);
-    report.field("bytes_to_peers", holdings.bytes_sent);
-    for (path, count) in status.operations() {
-        report.field(format_args!("ops_{}", <&str>::from(path)), count);
-    }
-    for (address, peer) in status.peers() {
-        let state = <&str>::from(peer.state);
-        let (round_trip, skew) = (peer.round_trip.as_micros(), peer.skew_millis);
-        report.field(
-            format_args!("peer{}", peer.id),
-            format_args!("addr={address},state={state},rtt_us={round_trip},skew_ms={skew}"),
-        );
-    }
 }
