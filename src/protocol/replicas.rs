@@ -1,6 +1,7 @@
 //! Sets of replicas, and quorums.
 
 use super::ids::{Epoch, MAX_REPLICAS, ReplicaId};
+use super::rule::Rule;
 
 /// Replies are counted in sets, so a replica that answers twice counts once.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -90,8 +91,11 @@ impl Members {
         self.voters.contains(self.me)
     }
 
-    pub fn everyone_votes(self) -> bool {
-        self.we_vote() && self.voters == self.all
+    /// It needs every member's vote, and a view in which a majority holds each completed write.
+    /// `state::promises` has the argument.
+    pub fn allow_all_aboard(self) -> bool {
+        let settled = self.is_settled() || !Rule::SettledView.holds();
+        self.we_vote() && self.voters == self.all && settled
     }
 
     pub fn is_settled(self) -> bool {

@@ -6,6 +6,10 @@ pub enum Rule {
     BaseCheck,
     /// An All-aboard accept is helped only if every promise in the quorum reports it.
     UnanimousHelp,
+    /// All-aboard starts only in a view in which nobody is copying.
+    SettledView,
+    /// A member that refreshes drops an All-aboard accept of an earlier epoch that a source lacks.
+    DiscardAllAboard,
     /// An RMW that the registry lists is not proposed again.
     Registry,
     /// An acceptor takes part in a slot only if it knows the winner of the one before.

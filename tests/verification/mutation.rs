@@ -93,6 +93,14 @@ fn skipping_the_refresh_is_caught() {
 }
 
 #[test]
+fn all_aboard_during_a_refresh_is_caught() {
+    breaks_script(
+        Rule::SettledView,
+        upkeep::an_rmw_that_starts_on_a_stale_base_while_four_members_refresh_loses_no_write,
+    );
+}
+
+#[test]
 fn not_freezing_is_caught() {
     breaks_script_and_simulator(
         Rule::Freeze,

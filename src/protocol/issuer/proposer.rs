@@ -49,7 +49,7 @@ impl<C: Command> Proposer<C> {
         let mut proposer = Self::classic(id, losses, site);
         let ballot = Ballot { round: 0, losses, proposer: site.me() };
         if site.local.register.promised().is_none() {
-            let all_here = site.cx.members.everyone_votes() && site.cx.suspects.is_empty();
+            let all_here = site.cx.members.allow_all_aboard() && site.cx.suspects.is_empty();
             if all_here && !ballot.is_starving() && !site.cx.classic_only {
                 let proposal = proposer.rmw.propose(outcome, site);
                 proposer.accept(ballot, proposal, site);

@@ -1,4 +1,22 @@
 //! What a quorum of promises obliges a proposer to do.
+//!
+//! An All-aboard accept has no propose round to bring its base up to date. It is *stale* if a write
+//! newer than its base had completed before it was sent, and committing it would lose that write.
+//! A proposer helps it only if a whole quorum reports it, which is safe by this invariant:
+//!
+//! **Every quorum that could be unanimous on an All-aboard accept, in its own view or any later one,
+//! meets every write that completed before the accept was sent.**
+//!
+//! 1. An acceptor that holds a newer value refuses the accept (`Rule::BaseCheck`), and so does one in
+//!    another epoch. So only members of its own view that lack the write can take a stale accept.
+//! 2. All-aboard starts only in a settled view (`Rule::SettledView`), where a majority holds each
+//!    completed write. Fewer than half of the seats can therefore take it. While four members refresh,
+//!    two of them may lack a write, and those two are a quorum after one more removal.
+//! 3. Those seats stay short of a quorum while the quorum keeps its size or grows, and also when an even
+//!    number of seats loses one: one of four is no quorum of three. A member that copies adopts the
+//!    accept only from a whole quorum, so it adds no holder.
+//! 4. When an odd number of seats loses one, a majority must refresh before the next change, and each
+//!    drops the accept (`Rule::DiscardAllAboard`). Again fewer than half of the seats hold it.
 
 use crate::protocol::data::Value;
 use crate::protocol::facts::Accepted;

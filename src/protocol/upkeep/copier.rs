@@ -163,7 +163,7 @@ impl<V: Value> Copier<V> {
                 if let Obligation::Help(accepted) = promises.obligation() {
                     cx.tally.note(Event::AcceptCopied);
                     local.adopt(accepted);
-                } else {
+                } else if Rule::DiscardAllAboard.holds() {
                     // A smaller quorum might be unanimous on it, though no majority vouched for it.
                     local.discard_all_aboard_before(cx.members.epoch);
                 }

@@ -134,6 +134,40 @@ fn a_stale_all_aboard_accept_is_not_helped_by_a_quorum_that_has_shrunk_to_its_ho
     assert_eq!(script.finish(&[1, 2], stale), Ok(Some(10)));
 }
 
+#[test]
+pub fn an_rmw_that_starts_on_a_stale_base_while_four_members_refresh_loses_no_write() {
+    let mut script = Script::new(5);
+    script.complete(&[3, 4, 5], Set(10));
+    let (remove, four) = (|id| Amendment::Remove(founder(ReplicaId(id))), [1, 2, 3, 4]);
+    let mut view = amended(&founded(5), remove(5));
+    script.enter(&four, &view);
+    let rmw = script.call(1, Add(1));
+    script.deliver(1, 2);
+    script.lose_all();
+    // Replica 1 is paused. Replica 2 refreshes in the epoch of the RMW, and so keeps what it accepted.
+    for id in [2, 3, 4] {
+        view = refresh(&mut script, &[2, 3, 4], &view, id);
+    }
+    script.enter(&ALL, &amended(&view, remove(4)));
+    assert_eq!(script.finish(&[1, 2], rmw), Ok(Some(10)));
+    assert_eq!(script.complete(&[3, 2], Get), Some(11));
+}
+
+/// Has one of the group copy from the others, and gives the view in which it is promoted.
+fn refresh(script: &mut Script, group: &[u8], view: &View, id: u8) -> View {
+    let Seat { holder, duty, .. } = view.seats[ReplicaId(id).index()];
+    let debt = duty.debt().unwrap();
+    script.act(id, |it| it.shard.start_copy(Purpose::Debt, debt.sources.into(), &mut it.cx));
+    script.tick(id, Timing::DEFAULT.resend.into());
+    script.network.retain(|envelope| matches!(envelope.message, Message::Upkeep(..)));
+    script.settle(group);
+    assert!(!script.replica(id).shard.is_paying());
+    let promoted = amended(view, Amendment::Promote(holder, debt));
+    script.enter(group, &promoted);
+    script.lose_all();
+    promoted
+}
+
 /// Of all that is sent meanwhile, only the copies get through.
 fn shrink_from_five_to_three(script: &mut Script) {
     let (remove, four) = (|id| Amendment::Remove(founder(ReplicaId(id))), [1, 2, 3, 4]);
