@@ -8,6 +8,7 @@ mod command;
 mod config;
 mod connection;
 mod glob;
+mod level;
 mod limits;
 mod local;
 mod logging;

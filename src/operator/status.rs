@@ -24,6 +24,9 @@ pub fn status(target: &Target) -> Result<()> {
     let mebibytes = info.number::<f64>("data_bytes")? / f64::from(1 << 20);
     say(format_args!("keys {keys}, data {mebibytes:.1} MiB, clients {clients}\n"));
     members::tabulate(&members, "round trip  clock", |it| link(it, &info).unwrap_or_default());
+    if let Some(levels) = levels(&members, &info) {
+        say(levels);
+    }
     match info.number::<i64>("failures_tolerated")? {
         ..0 => bail!("no majority is in reach of replica {id}"),
         0 => say("\nThe cluster can take no more failures."),
@@ -31,6 +34,27 @@ pub fn status(target: &Target) -> Result<()> {
         more => say(format_args!("\nThe cluster can take {more} more failures.")),
     }
     Ok(())
+}
+
+/// Whether an upgrade is over. A replica of the first level does not say.
+fn levels(members: &[Member], info: &Info) -> Option<String> {
+    let cluster = info.number::<u8>("cluster_level").ok()?;
+    let ours = info.number::<u8>("protocol_level").ok()?;
+    let level_of = |member: &Member| {
+        let stated = info.part(&format!("peer{}", member.id), "level");
+        stated.and_then(|level| level.parse().ok()).unwrap_or(ours)
+    };
+    let newest = members.iter().map(level_of).max()?;
+    let behind = members.iter().filter(|member| level_of(member) < newest);
+    let behind: Vec<_> = behind.map(|member| format!("replica {}", member.id)).collect();
+    Some(if behind.is_empty() {
+        format!("\nEvery member is at protocol level {cluster}.")
+    } else {
+        let behind = behind.join(", ");
+        format!(
+            "\nThe cluster is at protocol level {cluster}. Not known to be at {newest}: {behind}."
+        )
+    })
 }
 
 /// The round trip to a member that is up, and how far its clock is ahead.

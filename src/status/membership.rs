@@ -1,10 +1,12 @@
 //! The newest view that any thread of this replica knows, and what it means for clients.
 
-use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering};
 
 use parking_lot::Mutex;
 use tracing::{error, info, warn};
 
+use super::levels::{KnownLevels, Levels};
+use crate::level::Level;
 use crate::protocol::ids::Epoch;
 use crate::protocol::membership::founding::{Founding, Standing};
 use crate::protocol::membership::view::{ClusterId, Duty};
@@ -13,16 +15,20 @@ use crate::protocol::{Identity, ReplicaId, View};
 pub struct Membership {
     pub me: Identity,
     founding: Mutex<Founding>,
-    /// Copies of what is behind the lock, for the hot path.
+    /// Locked only while `founding` is.
+    known_levels: Mutex<KnownLevels>,
+    /// Copies of what is behind the locks, for the hot path.
     epoch: AtomicU32,
     votes: AtomicBool,
+    levels: AtomicU64,
 }
 
 impl Membership {
     pub fn new(me: Identity, peers: Vec<String>, stored: Option<View>) -> Self {
         let founding = Mutex::new(Founding::new(me, peers, stored));
-        let membership = Self { me, founding, epoch: 0.into(), votes: false.into() };
-        membership.update(|_| {});
+        let (known_levels, epoch, votes, levels) = Default::default();
+        let membership = Self { me, founding, known_levels, epoch, votes, levels };
+        membership.hear_levels(me, Level::OURS, &[]);
         membership
     }
 
@@ -40,6 +46,29 @@ impl Membership {
 
     pub fn hear(&self, from: ReplicaId, theirs: &Standing) {
         self.update(|founding| founding.hear(from, theirs));
+    }
+
+    /// As of the newest view. This takes no lock.
+    pub fn levels(&self) -> Levels {
+        Levels(self.levels.load(Ordering::Acquire).to_le_bytes())
+    }
+
+    /// The members' levels that we can pass on.
+    pub fn known_levels(&self) -> Vec<(Identity, Level)> {
+        let founding = self.founding.lock();
+        let view = founding.standing().view();
+        view.map(|view| self.known_levels.lock().of_members(view)).unwrap_or_default()
+    }
+
+    /// Takes what a replica says of its own level, and of others'.
+    pub fn hear_levels(&self, from: Identity, level: Level, others: &[(Identity, Level)]) {
+        self.update(|founding| {
+            let (mut known, view) = (self.known_levels.lock(), founding.standing().view());
+            known.meet(from, level, view);
+            if let Some(view) = view {
+                others.iter().for_each(|&(who, level)| known.hear_of(who, level, view));
+            }
+        });
     }
 
     pub fn offer(&self, view: &View) {
@@ -81,6 +110,10 @@ impl Membership {
         let mut founding = self.founding.lock();
         let was_waiting = founding.awaits_a_seat();
         change(&mut founding);
+        // Before the epoch, so that whoever sees a new epoch sees its members' levels.
+        if let Some(view) = founding.standing().view() {
+            self.publish_levels(view);
+        }
         match founding.standing() {
             _ if founding.awaits_a_seat() && !was_waiting => warn!(
                 "the cluster exists and this replica is empty, so it may not vote until a majority \
@@ -99,6 +132,14 @@ impl Membership {
                 }
             }
             _ => {}
+        }
+    }
+
+    fn publish_levels(&self, view: &View) {
+        let (before, levels) = (self.levels(), self.known_levels.lock().by_seat(view));
+        self.levels.store(u64::from_le_bytes(levels.0), Ordering::Release);
+        if levels.of_cluster() != before.of_cluster() {
+            info!("the cluster is at protocol level {}", levels.of_cluster());
         }
     }
 }

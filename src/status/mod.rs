@@ -4,6 +4,7 @@ mod buffers;
 mod channels;
 mod clients;
 mod inbox;
+mod levels;
 mod membership;
 mod metrics;
 mod peers;

@@ -55,7 +55,7 @@ impl<'a, S: Read + Write> Handshake<'a, S> {
     }
 
     pub fn say(&mut self, hello: &Hello) -> io::Result<()> {
-        let body = postcard::to_stdvec(hello).map_err(io::Error::other)?;
+        let body = hello.encode().map_err(io::Error::other)?;
         let mut bytes = part(&body)?;
         if let Some(secret) = self.secret {
             bytes.extend(secret.prove(&self.transcript(self.role, &body)).as_ref());
@@ -74,7 +74,7 @@ impl<'a, S: Read + Write> Handshake<'a, S> {
                 return Err(Refusal::WrongSecret);
             }
         }
-        postcard::from_bytes(&body).map_err(|_| Refusal::Stranger)
+        Hello::decode(&body).map_err(|_| Refusal::Stranger)
     }
 
     fn transcript(&self, sender: Role, hello: &[u8]) -> Vec<u8> {

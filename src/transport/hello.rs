@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::refusal::Refusal;
+use crate::level::Level;
 use crate::protocol::membership::founding::Standing;
 use crate::protocol::{Identity, MAX_REPLICAS, ReplicaId, ShardId};
 use crate::status::Status;
@@ -18,6 +19,24 @@ pub struct Hello {
     /// The link is between the two workers that own this shard. `None` asks for no link.
     pub shard: Option<ShardId>,
     pub standing: Standing,
+    #[serde(skip)]
+    pub trailer: Trailer,
+}
+
+/// Follows the rest of a hello, where a build of the first level does not look. Whatever follows the
+/// trailer is ignored in turn, so a later level can add to it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Trailer {
+    pub level: Level,
+    /// What the sender knows of the members' levels, for a replica that cannot ask them all.
+    pub members: Vec<(Identity, Level)>,
+}
+
+/// What a hello means if it has none.
+impl Default for Trailer {
+    fn default() -> Self {
+        Self { level: Level::FIRST, members: Vec::new() }
+    }
 }
 
 impl Hello {
@@ -32,6 +51,18 @@ impl Hello {
             workers: settings.workers as u8,
             shard,
             standing: status.membership.standing(),
+            trailer: Trailer { level: Level::OURS, members: status.membership.known_levels() },
+        }
+    }
+
+    pub fn encode(&self) -> postcard::Result<Vec<u8>> {
+        postcard::to_stdvec(&(self, &self.trailer))
+    }
+
+    pub fn decode(bytes: &[u8]) -> postcard::Result<Self> {
+        match postcard::take_from_bytes(bytes)? {
+            (hello, []) => Ok(hello),
+            (hello, rest) => Ok(Self { trailer: postcard::from_bytes(rest)?, ..hello }),
         }
     }
 
@@ -52,6 +83,8 @@ impl Hello {
         }
         let well_formed = (1..=ShardId::COUNT).contains(&self.workers.into())
             && self.shard.is_none_or(|shard| usize::from(shard.0) < ShardId::COUNT)
+            && self.trailer.level >= Level::FIRST
+            && self.trailer.members.iter().all(|&(_, level)| level >= Level::FIRST)
             && self
                 .standing
                 .view()
@@ -81,4 +114,20 @@ fn same<T: PartialEq + std::fmt::Debug + ?Sized>(
         return Ok(());
     }
     Err(Refusal::Setting { key, theirs: format!("{theirs:?}"), ours: format!("{ours:?}") })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::command::testing::replica;
+
+    #[test]
+    fn a_hello_is_understood_by_earlier_and_later_levels() {
+        let ours = Hello::new(&replica(), None);
+        let (bytes, bare) =
+            (ours.encode().unwrap(), Hello { trailer: Trailer::default(), ..ours.clone() });
+        assert_eq!(postcard::from_bytes::<Hello>(&bytes).unwrap(), bare);
+        assert_eq!(Hello::decode(&postcard::to_stdvec(&ours).unwrap()).unwrap(), bare);
+        assert_eq!(Hello::decode(&[&bytes[..], b"more"].concat()).unwrap(), ours);
+    }
 }

@@ -10,6 +10,7 @@ use super::Pipe;
 use super::frame::{FrameReader, FrameWriter, KEPT_BYTES, corrupt};
 use super::health::{Health, Ping, Pong};
 use super::route::Route;
+use crate::level::Level;
 use crate::protocol::{Message, UnixMillis, Value};
 use crate::step::Publication;
 use crate::task::Precedence;
@@ -17,7 +18,8 @@ use crate::task::Precedence;
 /// Reads in one turn, so that a peer with much to say cannot starve the clients.
 const READS_PER_TURN: usize = 16;
 
-/// Encoded with postcard. Any change to what it can hold needs a new `WIRE_VERSION`.
+/// Encoded with postcard. A new variant, here or in what a packet holds, goes last and needs a new
+/// [`Level`]. Any other change needs a new `WIRE_VERSION`.
 #[derive(Serialize, Deserialize)]
 enum Packet<M> {
     Message(M),
@@ -43,35 +45,41 @@ pub enum Delivery<V: Value> {
 #[derive(Default)]
 pub struct Encoder(Vec<u8>);
 
-pub struct Encoded<'a>(&'a [u8]);
+pub struct Encoded<'a> {
+    bytes: &'a [u8],
+    /// The lowest that can decode it.
+    level: Level,
+}
 
 impl Encoded<'_> {
     pub fn bytes(&self) -> &[u8] {
-        self.0
+        self.bytes
     }
 }
 
 impl Encoder {
     pub fn message<V: Value>(&mut self, message: &Message<V>) -> Encoded<'_> {
-        self.packet(Packet::Message(message))
+        self.packet(Packet::Message(message), Level::FIRST)
     }
 
     pub fn aside(&mut self, aside: Aside) -> Encoded<'_> {
-        self.packet(Packet::<()>::Aside(aside))
+        self.packet(Packet::<()>::Aside(aside), Level::FIRST)
     }
 
-    fn packet(&mut self, packet: Packet<impl Serialize>) -> Encoded<'_> {
+    fn packet(&mut self, packet: Packet<impl Serialize>, level: Level) -> Encoded<'_> {
         let mut bytes = std::mem::take(&mut self.0);
         bytes.clear();
         bytes.shrink_to(KEPT_BYTES);
         self.0 = postcard::to_extend(&packet, bytes).expect("every packet can be encoded");
-        Encoded(&self.0)
+        Encoded { bytes: &self.0, level }
     }
 }
 
 pub struct Link {
     pub route: Route,
     pub health: Health,
+    /// The peer's, as its hello stated it.
+    level: Level,
     pipe: Box<dyn Pipe>,
     reader: FrameReader,
     writer: FrameWriter,
@@ -84,10 +92,11 @@ pub struct Link {
 }
 
 impl Link {
-    pub fn new(route: Route, pipe: Box<dyn Pipe>) -> Self {
+    pub fn new(route: Route, level: Level, pipe: Box<dyn Pipe>) -> Self {
         Self {
             route,
             health: Health::new(Instant::now()),
+            level,
             pipe,
             reader: FrameReader::default(),
             writer: FrameWriter::default(),
@@ -125,16 +134,26 @@ impl Link {
         self.writer.is_full()
     }
 
+    /// Whether the peer can decode it. Any other packet is dropped, as if it were lost.
+    pub fn carries(&self, packet: &Encoded) -> bool {
+        packet.level <= self.level
+    }
+
     pub fn send(&mut self, packet: &Encoded) {
-        self.push(packet.0);
+        if self.carries(packet) {
+            self.push(packet.bytes);
+        }
     }
 
     /// Lets it share the write of a later packet, if one comes by then.
     pub fn send_by(&mut self, packet: &Encoded, deadline: Instant) {
+        if !self.carries(packet) {
+            return;
+        }
         if self.writer.backlog() == 0 {
             self.held_until = Some(deadline);
         }
-        self.writer.push(packet.0);
+        self.writer.push(packet.bytes);
     }
 
     pub fn held_until(&self) -> Option<Instant> {
@@ -195,7 +214,7 @@ impl Link {
                     Packet::Ping(ping) => {
                         let pong = Packet::<()>::Pong(Pong { ping, wall });
                         self.held_until = None;
-                        self.writer.push(Encoder::default().packet(pong).0);
+                        self.writer.push(Encoder::default().packet(pong, Level::FIRST).bytes);
                     }
                     Packet::Pong(pong) => self.health.on_pong(pong, now, wall),
                 }
@@ -210,7 +229,7 @@ impl Link {
             if self.health.is_dead(now) {
                 return Err(io::Error::new(ErrorKind::TimedOut, "no heartbeat"));
             }
-            self.push(Encoder::default().packet(Packet::<()>::Ping(ping)).0);
+            self.send(&Encoder::default().packet(Packet::<()>::Ping(ping), Level::FIRST));
         }
         let backlog = self.writer.backlog();
         self.held_until.take_if(|until| *until <= now);

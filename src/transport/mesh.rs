@@ -13,7 +13,7 @@ use anyhow::ensure;
 use tracing::warn;
 
 use super::handshake::{Handshake, Role};
-use super::hello::Hello;
+use super::hello::{Hello, Trailer};
 use super::link::Link;
 use super::lobby::Lobby;
 use super::pipe::Fabric;
@@ -197,6 +197,8 @@ impl Mesh {
         let theirs = handshake.hear()?;
         theirs.check(&self.status)?;
         self.status.membership.hear(theirs.identity.id, &theirs.standing);
+        let Trailer { level, members } = &theirs.trailer;
+        self.status.membership.hear_levels(theirs.identity, *level, members);
         Ok(theirs)
     }
 
@@ -207,7 +209,7 @@ impl Mesh {
         let coverage = self.coverage[theirs.identity.id.index()].clone();
         let route =
             Route::new(theirs.identity, shards, owner(shard, ours.workers.into()), coverage);
-        Ok(Link::new(route, self.fabric.open(stream)?))
+        Ok(Link::new(route, theirs.trailer.level, self.fabric.open(stream)?))
     }
 
     fn admit(&self, link: Link) {

@@ -153,12 +153,13 @@ impl Links {
         let alone = self.last_asked.is_none_or(|asked| clock.now - asked > SOLITUDE);
         let messages = &mut node.output().messages;
         for (to, message) in &*messages {
-            let links: SmallVec<[usize; MAX_REPLICAS]> = match message.shard() {
+            let mut links: SmallVec<[usize; MAX_REPLICAS]> = match message.shard() {
                 Some(shard) => to.iter().filter_map(|to| self.route(to, shard)).collect(),
                 None => self.links.iter().map(|(index, _)| index).collect(),
             };
             if links.iter().any(|&index| !self.links[index].is_full()) {
                 let packet = self.encoder.message(message);
+                links.retain(|index| self.links[*index].carries(&packet));
                 self.bytes_sent += (packet.bytes().len() * links.len()) as u64;
                 for index in links {
                     match message {

@@ -9,6 +9,7 @@ use std::os::fd::RawFd;
 use std::time::Instant;
 
 use crate::command::Call;
+use crate::level::Level;
 use crate::operator::archive;
 use crate::protocol::{Identity, Incarnation, ReplicaId, ShardId};
 use crate::resp::{Request, Requests};
@@ -61,7 +62,8 @@ fn framed(body: &[u8]) -> Vec<u8> {
 fn messages(wire: &[u8]) -> Vec<u8> {
     let peer = Identity { id: ReplicaId(2), incarnation: Incarnation(0) };
     let route = Route::new(peer, ShardId::all().collect(), 0, Coverage::new());
-    let (mut link, mut encoded) = (Link::new(route, Box::new(Replay::of(wire))), Vec::new());
+    let (mut link, mut encoded) =
+        (Link::new(route, Level::OURS, Box::new(Replay::of(wire))), Vec::new());
     let _ = link.receive::<Value>(Instant::now(), 0, |delivery| {
         if let Delivery::Message(message) = delivery {
             encoded.extend_from_slice(Encoder::default().message(&message).bytes());

@@ -1,6 +1,7 @@
 //! The section of `INFO` that Redis does not have.
 
 use super::Report;
+use crate::level::Level;
 use crate::status::Status;
 
 pub(super) fn section(status: &Status, report: &mut Report) {
@@ -8,6 +9,9 @@ pub(super) fn section(status: &Status, report: &mut Report) {
     report.field("replica_id", settings.id);
     report.field("replicas", status.peers().len() + 1);
     report.field("epoch", status.membership.epoch().0);
+    let levels = status.membership.levels();
+    report.field("protocol_level", Level::OURS);
+    report.field("cluster_level", levels.of_cluster());
     report.field("transport", settings.transport.name());
     report.field("workers", settings.workers);
     report.field("state", if status.loading().is_some() { "loading" } else { "serving" });
@@ -22,11 +26,13 @@ pub(super) fn section(status: &Status, report: &mut Report) {
         report.field(format_args!("ops_{}", <&str>::from(path)), count);
     }
     for (address, peer) in status.peers() {
-        let state = <&str>::from(peer.state);
+        let (state, level) = (<&str>::from(peer.state), levels.of(peer.id));
         let (round_trip, skew) = (peer.round_trip.as_micros(), peer.skew_millis);
         report.field(
             format_args!("peer{}", peer.id),
-            format_args!("addr={address},state={state},rtt_us={round_trip},skew_ms={skew}"),
+            format_args!(
+                "addr={address},state={state},rtt_us={round_trip},skew_ms={skew},level={level}"
+            ),
         );
     }
 }
