@@ -127,6 +127,7 @@ impl<C: Command> Shard<C> {
     }
 
     pub fn chore(&mut self, cx: &mut Context<C>) {
+        self.store.count_expired(cx.wall);
         let undecided =
             if cx.members.we_vote() { self.patrol.chore(&self.store, cx) } else { Vec::new() };
         self.work(cx, |tasks, sweeper, ground| {

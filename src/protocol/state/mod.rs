@@ -1,6 +1,7 @@
 //! What a replica holds for each key, and how it answers its peers about it.
 
 pub mod acceptor;
+mod deadlines;
 mod journal;
 pub mod promises;
 pub mod register;

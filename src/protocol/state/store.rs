@@ -1,9 +1,9 @@
 //! A shard's registers, with the books that must follow each change to them.
 
-use std::collections::BTreeSet;
 use std::hint::black_box;
 
 use super::acceptor::Acceptor;
+use super::deadlines::Deadlines;
 use super::journal::Journal;
 use super::register::{Patch, Register};
 use super::registry::Registry;
@@ -21,8 +21,7 @@ const PAGE_BYTES: usize = 128 << 10;
 pub struct Store<V: Value> {
     registers: Table<Register<V>>,
     registry: Registry,
-    /// The keys that are dead or will be, by the time after which they are.
-    mortal: BTreeSet<(UnixMillis, Key)>,
+    deadlines: Deadlines,
     provisional: KeySet,
     accepts: usize,
     bytes: usize,
@@ -58,7 +57,7 @@ impl<V: Value> Store<V> {
         Self {
             registers: Table::default(),
             registry: Registry::new(durable),
-            mortal: BTreeSet::new(),
+            deadlines: Deadlines::new(),
             accepts: 0,
             bytes: 0,
             provisional: KeySet::default(),
@@ -136,7 +135,17 @@ impl<V: Value> Store<V> {
 
     /// Those that are deleted, and those that have expired by `now`.
     pub fn dead_keys(&self, now: UnixMillis) -> impl Iterator<Item = &Key> {
-        self.mortal.iter().take_while(move |(after, _)| *after < now).map(|(_, key)| key)
+        self.deadlines.dead_keys(now)
+    }
+
+    /// The part of `bytes` that is deleted, or that `count_expired` has found to be expired.
+    pub fn dead_bytes(&self) -> usize {
+        self.deadlines.dead_bytes()
+    }
+
+    pub fn count_expired(&mut self, now: UnixMillis) {
+        let bytes_of = |key: &Key| self.registers.get(key).map_or(0, |it| Entry::of(key, it).bytes);
+        self.deadlines.count_expired(now, bytes_of);
     }
 
     pub fn has_accepts(&self) -> bool {
@@ -215,10 +224,8 @@ impl<V: Value> Store<V> {
     fn rebook(&mut self, key: &Key, before: Entry, after: Entry) {
         self.accepts = self.accepts + after.accepts - before.accepts;
         self.bytes = self.bytes + after.bytes - before.bytes;
-        if before.dead_after != after.dead_after {
-            before.dead_after.map(|time| self.mortal.remove(&(time, key.clone())));
-            after.dead_after.map(|time| self.mortal.insert((time, key.clone())));
-        }
+        let [was, is] = [before, after].map(|entry| (entry.dead_after, entry.bytes));
+        self.deadlines.update(key, was, is);
         match (before.provisional, after.provisional) {
             (false, true) => _ = self.provisional.insert(key.clone()),
             (true, false) => _ = self.provisional.swap_remove(key),
