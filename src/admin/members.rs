@@ -20,13 +20,13 @@ impl Admin {
     /// The epoch, and each member's id, address, duty and state.
     pub(super) fn members(&self) -> Outcome {
         let view = self.view()?;
-        let describe = |Seat { holder, address, duty }: &Seat| {
+        let describe = |seat @ Seat { holder, address, .. }: &Seat| {
             let state = match holder {
                 _ if *holder == self.status.membership.me => "self",
                 _ => self.status.peer_reports.worst(holder.id).state.into(),
             };
             let id = Reply::Integer(holder.id.0.into());
-            Reply::Array(vec![id, text(address), text(duty.name()), text(state)])
+            Reply::Array(vec![id, text(address), text(seat.role()), text(state)])
         };
         let seats = Reply::Array(view.seats.iter().map(describe).collect());
         Ok(Reply::Array(vec![Reply::Integer(view.epoch.0.into()), seats]))

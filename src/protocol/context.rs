@@ -107,6 +107,12 @@ pub struct Context<C: Command> {
     pub wall: UnixMillis,
     /// Peers that seem slow or dead. The protocol adds to it; only the caller clears it.
     pub suspects: ReplicaSet,
+    /// Peers that have been silent for some chores.
+    pub away: ReplicaSet,
+    /// Peers that are known to understand comparisons, and to come back empty from a vacated seat.
+    pub upgraded: ReplicaSet,
+    /// Whether dead keys take so much memory that an absent member must not keep them any longer.
+    pub must_reclaim: bool,
     /// Skips All-aboard, so that Classic Paxos can be measured.
     pub classic_only: bool,
     /// Peers that were slow when last asked first, so that others are now.
@@ -131,6 +137,9 @@ impl<C: Command> Context<C> {
             now: 0,
             wall: 0,
             suspects: ReplicaSet::default(),
+            away: ReplicaSet::default(),
+            upgraded: ReplicaSet::default(),
+            must_reclaim: false,
             classic_only: false,
             laggards: ReplicaSet::default(),
             congested: ReplicaSet::default(),

@@ -6,6 +6,7 @@ use super::event::Event;
 use super::gate::Gate;
 use super::ids::{ReplicaId, ShardId, ShardSet};
 use super::key::Key;
+use super::membership::attendance::Attendance;
 use super::membership::council::Council;
 use super::membership::view::{Amendment, Debt, Identity, View};
 use super::message::Message;
@@ -38,6 +39,7 @@ pub struct Node<C: Command> {
     view_is_dirty: bool,
     /// Only the node that has the first shard sits on the council.
     council: Option<Council>,
+    attendance: Attendance,
     /// By id. Those of other nodes stay empty.
     shards: Vec<Shard<C>>,
     unstarted: ShardSet,
@@ -63,6 +65,7 @@ impl<C: Command> Node<C> {
             view: None,
             view_is_dirty: false,
             council: sits.then(|| Council::new(setup.me, setup.all_shards)),
+            attendance: Attendance::default(),
             shards: ids.map(|id| Shard::new(id, setup.boot)).collect(),
             unstarted: ShardSet::default(),
             busy: ShardSet::default(),
@@ -122,6 +125,7 @@ impl<C: Command> Node<C> {
             self.view.as_ref().and_then(|old| holder(old, *id)) != holder(&view, *id)
         };
         let departed: ReplicaSet = self.cx.members.all.iter().filter(left).collect();
+        departed.iter().for_each(|seat| self.attendance.forget(seat));
         self.cx.members = view.members(self.setup.me);
         self.view = Some(view);
         self.view_is_dirty = true;
@@ -157,6 +161,7 @@ impl<C: Command> Node<C> {
     pub fn receive(&mut self, from: ReplicaId, message: Message<C::Value>) {
         match message {
             Message::View(view) => {
+                self.attendance.hear(from);
                 if self.view.as_ref().is_some_and(|ours| view.supersedes(ours)) {
                     self.enter(*view);
                 }
@@ -220,6 +225,8 @@ impl<C: Command> Node<C> {
     /// About every 100 milliseconds, always.
     pub fn chore(&mut self) {
         self.gossip();
+        self.attendance.chore(self.cx.members, self.cx.suspects);
+        self.cx.away = self.attendance.away(self.cx.members);
         for id in self.setup.shards.iter() {
             self.with_shard(id, Shard::chore);
         }
@@ -292,9 +299,19 @@ impl<C: Command> Node<C> {
         }
     }
 
+    /// The members whose absence keeps too many dead keys from being reclaimed. While the others are not
+    /// all upgraded, such a member may return as a build that would not empty itself.
+    fn unwanted(&self) -> ReplicaSet {
+        let Context { members, upgraded, must_reclaim, .. } = self.cx;
+        let absent = self.attendance.long_absent(members);
+        let able = members.others().without(absent.with(upgraded)).is_empty();
+        if must_reclaim && able { absent } else { ReplicaSet::default() }
+    }
+
     fn poll_council(&mut self) {
+        let unwanted = self.unwanted();
         if let (Some(council), Some(view)) = (&mut self.council, &self.view)
-            && let Some(next) = council.poll(view, &mut self.cx)
+            && let Some(next) = council.poll(view, unwanted, &mut self.cx)
         {
             self.enter(next);
         }

@@ -28,6 +28,10 @@ impl ReplicaSet {
         Self(self.0 & !others.0)
     }
 
+    pub fn within(self, others: Self) -> Self {
+        Self(self.0 & others.0)
+    }
+
     pub fn overlaps(self, others: Self) -> bool {
         self.0 & others.0 != 0
     }
@@ -60,6 +64,8 @@ pub struct Members {
     pub epoch: Epoch,
     pub all: ReplicaSet,
     pub voters: ReplicaSet,
+    /// Seats that nobody holds. They count toward the size of a quorum, and toward nothing else.
+    pub vacant: ReplicaSet,
     /// Those that are copying.
     pub owing: ReplicaSet,
     /// A learner whose new seat has made the quorum larger.
@@ -69,12 +75,17 @@ pub struct Members {
 impl Members {
     /// Before the first view.
     pub fn none(me: ReplicaId) -> Self {
-        let (epoch, all, voters, owing, newcomer) = Default::default();
-        Self { me, epoch, all, voters, owing, newcomer }
+        let (epoch, all, voters, vacant, owing, newcomer) = Default::default();
+        Self { me, epoch, all, voters, vacant, owing, newcomer }
+    }
+
+    /// The seats that somebody holds.
+    pub fn held(self) -> ReplicaSet {
+        self.all.without(self.vacant)
     }
 
     pub fn others(self) -> ReplicaSet {
-        self.all.without(ReplicaSet::only(self.me))
+        self.held().without(ReplicaSet::only(self.me))
     }
 
     /// The other voters.
@@ -107,6 +118,6 @@ impl Members {
     }
 
     pub fn is_majority(self, replicas: ReplicaSet) -> bool {
-        ReplicaSet(replicas.0 & self.voters.0).len() >= self.majority()
+        replicas.within(self.voters).len() >= self.majority()
     }
 }

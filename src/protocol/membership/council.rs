@@ -11,7 +11,7 @@ use crate::protocol::data::Command;
 use crate::protocol::event::Event;
 use crate::protocol::ids::{ReplicaId, ShardSet};
 use crate::protocol::message::Message;
-use crate::protocol::replicas::Members;
+use crate::protocol::replicas::{Members, ReplicaSet};
 use crate::protocol::synod::{Effect, Synod, Talk};
 
 const MAX_WISHES: usize = 16;
@@ -69,7 +69,14 @@ impl Council {
     }
 
     /// Bids for the first wish that applies, if it is time. Gives the next view once it is decided.
-    pub fn poll<C: Command>(&mut self, view: &View, cx: &mut Context<C>) -> Option<View> {
+    ///
+    /// The seats of the `unwanted` are vacated. That is no wish, since it must lapse when they return.
+    pub fn poll<C: Command>(
+        &mut self,
+        view: &View,
+        unwanted: ReplicaSet,
+        cx: &mut Context<C>,
+    ) -> Option<View> {
         let patience = RETRY_CHORES + u32::from(self.me.id.0) + cx.chores_for(4);
         if view.seat_of(self.me).is_none() || self.since_bid.is_some_and(|chores| chores < patience)
         {
@@ -78,10 +85,13 @@ impl Council {
         self.wishes.retain(|(wish, _)| view.amended(wish).is_ok());
         let paid = self.paid.filter(|&(_, paid)| paid == self.shards);
         let promotion = paid.map(|(debt, _)| Amendment::Promote(self.me, debt));
-        let mut wishes = self.wishes.iter().map(|(wish, _)| wish).chain(&promotion);
+        let holders = view.seats.iter().map(|seat| seat.holder);
+        let vacancies = holders.filter(|it| unwanted.contains(it.id)).map(Amendment::Vacate);
+        let wishes = self.wishes.iter().map(|(wish, _)| wish.clone());
+        let mut wishes = wishes.chain(promotion).chain(vacancies);
         // A change that was left half-decided is seen through now, not on the back of some later one.
         let unfinished = || self.synod.accepted().cloned();
-        let next = wishes.find_map(|wish| view.amended(wish).ok()).or_else(unfinished)?;
+        let next = wishes.find_map(|wish| view.amended(&wish).ok()).or_else(unfinished)?;
         self.since_bid = Some(0);
         let effect = self.synod.propose(next, electorate(cx));
         self.carry_out(effect, cx)
@@ -115,5 +125,5 @@ impl Council {
 }
 
 fn electorate<C: Command>(cx: &Context<C>) -> Members {
-    Members { voters: cx.members.all, ..cx.members }
+    Members { voters: cx.members.held(), ..cx.members }
 }

@@ -86,7 +86,7 @@ impl Founding {
     pub fn offer(&mut self, view: &View) {
         match self.standing.view() {
             Some(ours) if !view.supersedes(ours) => {}
-            None if view.seat_of(self.me).is_none() => {
+            None if view.seat_of(self.me).is_none() && !view.has_vacated(self.me) => {
                 self.has_met_a_cluster = true;
                 if view.seats.iter().any(|seat| !self.peers.contains(&seat.address)) {
                     self.standing = Standing::Outside;

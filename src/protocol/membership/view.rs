@@ -18,6 +18,17 @@ const RECOVERY_LEAP: u32 = 100;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Incarnation(pub u128);
 
+impl Incarnation {
+    /// No random incarnation has these bits all set.
+    const VACANT: u128 = u128::MAX << 64;
+
+    /// What stands in a seat that this incarnation has lost. Nobody has it, so to every rule of the
+    /// protocol the seat's holder is simply dead, and stays so.
+    fn vacated(self) -> Self {
+        Self(self.0 | Self::VACANT)
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct ClusterId(pub u128);
 
@@ -76,6 +87,9 @@ pub enum Amendment {
         address: String,
     },
     Remove(Identity),
+    /// Takes its seat from a member that is away, so that dead keys can be reclaimed without it.
+    /// The seat stays, for an empty replica to take.
+    Vacate(Identity),
     /// The member has paid its debt.
     Promote(Identity, Debt),
 }
@@ -92,6 +106,25 @@ pub enum Objection {
     TooFew,
     #[error("members are still copying after the last change")]
     Unsettled,
+    #[error("that would leave no majority of voters")]
+    NoMajority,
+    #[error("that replica has lost its seat, and must start again")]
+    Vacated,
+}
+
+impl Seat {
+    pub fn is_vacant(&self) -> bool {
+        self.holder.incarnation == self.holder.incarnation.vacated()
+    }
+
+    pub fn votes(&self) -> bool {
+        self.duty.votes() && !self.is_vacant()
+    }
+
+    /// What its holder does, in a word.
+    pub fn role(&self) -> &'static str {
+        if self.is_vacant() { "vacant" } else { self.duty.name() }
+    }
 }
 
 impl Duty {
@@ -146,6 +179,11 @@ impl View {
         self.seats.iter().find(|seat| seat.holder == identity)
     }
 
+    /// Whether that replica's seat was vacated, and waits for it to come back empty.
+    pub fn has_vacated(&self, former: Identity) -> bool {
+        self.seat_of(Identity { incarnation: former.incarnation.vacated(), ..former }).is_some()
+    }
+
     pub fn majority(&self) -> usize {
         self.seats.len() / 2 + 1
     }
@@ -153,18 +191,19 @@ impl View {
     /// How it looks to one replica. To one that has no seat, the cluster is empty.
     pub fn members(&self, me: Identity) -> Members {
         let seated = self.seat_of(me).is_some();
-        let those = |test: &dyn Fn(Duty) -> bool| -> ReplicaSet {
-            let seats = self.seats.iter().filter(|seat| seated && test(seat.duty));
+        let those = |test: &dyn Fn(&Seat) -> bool| -> ReplicaSet {
+            let seats = self.seats.iter().filter(|seat| seated && test(seat));
             seats.map(|seat| seat.holder.id).collect()
         };
         Members {
             me: me.id,
             epoch: self.epoch,
             all: those(&|_| true),
-            voters: those(&Duty::votes),
-            owing: those(&|duty| duty.debt().is_some()),
+            voters: those(&Seat::votes),
+            vacant: those(&Seat::is_vacant),
+            owing: those(&|seat| seat.duty.debt().is_some() && !seat.is_vacant()),
             newcomer: those(
-                &|duty| matches!(duty, Duty::Learner(debt) if usize::from(debt.sources) < self.majority()),
+                &|seat| matches!(seat.duty, Duty::Learner(debt) if usize::from(debt.sources) < self.majority()),
             ),
         }
     }
@@ -180,16 +219,18 @@ impl View {
                 if !(1..=MAX_REPLICAS).contains(&newcomer.id.0.into()) {
                     return Err(Objection::BadId);
                 }
-                self.check_vacant(|seat| {
-                    seat.holder.id == newcomer.id || seat.address == *address
-                })?;
+                self.check_free(|seat| seat.holder.id == newcomer.id || seat.address == *address)?;
                 next.settle(newcomer.id)?;
                 let duty = Duty::Learner(debt);
                 next.seats.push(Seat { holder: *newcomer, address: address.clone(), duty });
                 next.seats.sort_by_key(|seat| seat.holder.id);
             }
+            // It may hold keys that the others have erased.
+            Amendment::Reseat { old, new, .. } if new.vacated() == old.incarnation => {
+                return Err(Objection::Vacated);
+            }
             Amendment::Reseat { old, new, address } => {
-                self.check_vacant(|seat| seat.holder.id != old.id && seat.address == *address)?;
+                self.check_free(|seat| seat.holder.id != old.id && seat.address == *address)?;
                 let seat = next.seat_mut(*old)?;
                 // A newcomer's successor has no more voters to copy from than the newcomer had.
                 let sources = if let Duty::Learner(owed) = seat.duty { owed } else { debt }.sources;
@@ -197,6 +238,12 @@ impl View {
                 (seat.holder.incarnation, seat.address) = (*new, address.clone());
             }
             Amendment::Remove(leaver) => next.remove(*leaver)?,
+            Amendment::Vacate(absentee) => {
+                next.seat_mut(*absentee)?.holder.incarnation = absentee.incarnation.vacated();
+                if next.seats.iter().filter(|seat| seat.votes()).count() < next.majority() {
+                    return Err(Objection::NoMajority);
+                }
+            }
             Amendment::Promote(member, paid) => {
                 let seat = next.seat_mut(*member)?;
                 if seat.duty.debt() != Some(*paid) {
@@ -234,7 +281,7 @@ impl View {
         Ok(())
     }
 
-    fn check_vacant(&self, clashes: impl Fn(&Seat) -> bool) -> Result<(), Objection> {
+    fn check_free(&self, clashes: impl Fn(&Seat) -> bool) -> Result<(), Objection> {
         if self.seats.iter().any(clashes) { Err(Objection::Taken) } else { Ok(()) }
     }
 

@@ -9,6 +9,8 @@
 //!    therefore thaw the keys.
 //! 3. Erasing starts a new generation of the shard, in which older requests are ignored.
 //!
+//! A vacant seat is not asked. Whoever takes it starts empty, so it has no copy to leave behind.
+//!
 //! An accept that every member holds may have been answered, so a coordinator does not nominate a key
 //! for which it holds one. Any other accept goes with its key: nobody has learned of it or waits for it.
 
@@ -267,7 +269,7 @@ impl Sweeper {
         // If it kept a key because it lags, repair lets a later sweep succeed.
         let kept = self.frozen.iter().flatten().filter(|(_, at)| theirs.binary_search(at).is_err());
         kept.for_each(|(key, _)| ground.backlog.note(key, ReplicaSet::only(from)));
-        if *answered == ground.cx.members.all {
+        if *answered == ground.cx.members.held() {
             let verdict = std::mem::take(agreed);
             self.propose(verdict, ground);
         }

@@ -7,3 +7,4 @@ pub mod one_round;
 pub mod paper;
 mod script;
 pub mod upkeep;
+pub mod vacancy;
