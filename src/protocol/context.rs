@@ -2,9 +2,10 @@
 
 use super::data::{Command, Failure, UnixMillis};
 use super::event::{Path, Tally};
-use super::ids::{ShardId, ShardSet};
+use super::ids::{ReplicaId, ShardId, ShardSet};
 use super::membership::view::Debt;
 use super::message::Message;
+use super::message::upkeep::Upkeep;
 use super::replicas::{Members, ReplicaSet};
 
 /// A reading of a monotonic clock, in milliseconds from any fixed moment.
@@ -159,6 +160,13 @@ impl<C: Command> Context<C> {
         if !to.is_empty() {
             self.out.messages.push((to, message));
         }
+    }
+
+    pub(super) fn send_upkeep(&mut self, to: ReplicaId, shard: ShardId, upkeep: Upkeep<C::Value>) {
+        self.send(
+            ReplicaSet::only(to),
+            Message::Upkeep(shard, self.members.epoch, Box::new(upkeep)),
+        );
     }
 
     pub(super) fn answer(&mut self, client: Client, output: C::Output, path: Path) {

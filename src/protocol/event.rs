@@ -87,6 +87,8 @@ pub enum Event {
     WrongEpoch,
     AcceptCopied,
     DebtPaid,
+    /// A key was in a bucket whose digests differ.
+    FoundByDigest,
     Repaired,
     Erased,
     /// A nominee was not frozen, because it had changed or was in use.

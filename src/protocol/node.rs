@@ -115,6 +115,12 @@ impl<C: Command> Node<C> {
         self.payment.as_ref().map_or(0, |it| it.unbegun.with(it.copying).iter().count())
     }
 
+    /// The members that are known to be up to date in each of its shards.
+    pub fn current(&self) -> ReplicaSet {
+        let members = self.cx.members;
+        self.shards().fold(members.voters, |all, shard| all.within(shard.current(members)))
+    }
+
     /// Moves to a view that the caller knows to be ours, if its epoch is later.
     pub fn enter(&mut self, view: View) {
         if view.epoch <= self.cx.members.epoch {

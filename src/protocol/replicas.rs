@@ -16,6 +16,11 @@ impl ReplicaSet {
         self.0 |= 1 << replica.0;
     }
 
+    pub fn set(&mut self, replica: ReplicaId, included: bool) {
+        let one = Self::only(replica);
+        *self = if included { self.with(one) } else { self.without(one) };
+    }
+
     pub fn contains(self, replica: ReplicaId) -> bool {
         usize::from(replica.0) <= MAX_REPLICAS && self.0 & (1 << replica.0) != 0
     }

@@ -10,10 +10,11 @@ use super::key::Key;
 use super::message::upkeep::{Page, Upkeep};
 use super::message::{Message, News, Request};
 use super::record::Record;
-use super::replicas::ReplicaSet;
+use super::replicas::{Members, ReplicaSet};
 use super::rule::Rule;
 use super::state::store::Store;
 use super::upkeep::backlog::Backlog;
+use super::upkeep::comparer::Comparer;
 use super::upkeep::copier::{Copier, Purpose};
 use super::upkeep::ground::Ground;
 use super::upkeep::patrol::Patrol;
@@ -28,6 +29,7 @@ pub struct Shard<C: Command> {
     sweeper: Sweeper,
     patrol: Patrol,
     backlog: Backlog,
+    comparer: Comparer,
     copiers: Vec<Copier<C::Value>>,
 }
 
@@ -42,6 +44,7 @@ impl<C: Command> Shard<C> {
             sweeper: Sweeper::new(id),
             patrol: Patrol::default(),
             backlog: Backlog::default(),
+            comparer: Comparer::new(id),
             copiers: Vec::new(),
         }
     }
@@ -57,6 +60,11 @@ impl<C: Command> Shard<C> {
     /// How many repairs it has yet to make.
     pub fn backlog(&self) -> usize {
         self.backlog.len()
+    }
+
+    /// The members that are known to hold all that was acknowledged, but for the last moments.
+    pub fn current(&self, members: Members) -> ReplicaSet {
+        self.comparer.current(members)
     }
 
     pub fn submit(&mut self, key: Key, command: C, client: Client, cx: &mut Context<C>) {
@@ -109,11 +117,15 @@ impl<C: Command> Shard<C> {
 
     /// Whether it needs ticks.
     pub fn is_busy(&self) -> bool {
-        !self.tasks.is_empty() || self.sweeper.is_pending() || !self.copiers.is_empty()
+        !self.tasks.is_empty()
+            || self.sweeper.is_pending()
+            || !self.copiers.is_empty()
+            || self.comparer.is_walking()
     }
 
     pub fn tick(&mut self, cx: &mut Context<C>) {
         self.copiers.iter_mut().for_each(|copier| copier.tick(cx));
+        self.comparer.tick(&mut Ground { store: &mut self.store, backlog: &mut self.backlog, cx });
         self.work(cx, |tasks, sweeper, ground| {
             tasks.tick(sweeper, ground);
             tasks.repair(sweeper, ground);
@@ -128,6 +140,9 @@ impl<C: Command> Shard<C> {
 
     pub fn chore(&mut self, cx: &mut Context<C>) {
         self.store.count_expired(cx.wall);
+        let (generation, repairing) = (self.sweeper.ledger().generation, self.tasks.is_repairing());
+        let ground = &mut Ground { store: &mut self.store, backlog: &mut self.backlog, cx };
+        self.comparer.chore(generation, repairing, || self.tasks.serials.next(), ground);
         let undecided =
             if cx.members.we_vote() { self.patrol.chore(&self.store, cx) } else { Vec::new() };
         self.work(cx, |tasks, sweeper, ground| {
@@ -144,6 +159,7 @@ impl<C: Command> Shard<C> {
     /// `departed` are the seats that were removed or have changed hands.
     pub fn on_new_epoch(&mut self, departed: ReplicaSet, cx: &mut Context<C>) {
         departed.iter().for_each(|peer| self.backlog.forget(peer));
+        self.comparer.forget(departed);
         self.sweeper.on_new_epoch();
         self.work(cx, |tasks, sweeper, ground| tasks.on_new_epoch(sweeper, ground));
         for Copier { purpose, sources, .. } in std::mem::take(&mut self.copiers) {
@@ -218,12 +234,24 @@ impl<C: Command> Shard<C> {
             Upkeep::Sweep(ledger, sweep) => self.work(cx, |tasks, sweeper, ground| {
                 sweeper.hear(from, ledger, sweep, tasks.in_use(), ground);
             }),
+            Upkeep::DigestRequest(request) | Upkeep::Digests(request, _)
+                if request.generation != self.sweeper.ledger().generation =>
+            {
+                self.sweeper.on_other_generation(from, cx);
+            }
+            Upkeep::Current(current) => self.comparer.on_vouched(from, current),
+            Upkeep::DigestRequest(request) => {
+                let digests = self.store.digests().of(request.scope);
+                cx.send_upkeep(from, self.id, Upkeep::Digests(request, digests));
+            }
+            Upkeep::Digests(request, theirs) => {
+                self.comparer.on_digests(from, request, &theirs, &self.store);
+            }
             // The copier would take keys that may be about to go, without being frozen itself.
             Upkeep::PageRequest(_) if self.sweeper.is_pending() => self.sweeper.obstruct(),
             Upkeep::PageRequest(request) => {
                 let page = Page::of(&self.store, self.boot, self.sweeper.ledger().clone(), request);
-                let upkeep = Box::new(Upkeep::Page(page));
-                cx.send(ReplicaSet::only(from), Message::Upkeep(self.id, cx.members.epoch, upkeep));
+                cx.send_upkeep(from, self.id, Upkeep::Page(page));
             }
         }
     }

@@ -182,11 +182,14 @@ impl<C: Command> Tasks<C> {
         });
     }
 
+    pub fn is_repairing(&self) -> bool {
+        self.announcements.iter().any(|(_, announcement)| announcement.is_repair())
+    }
+
     /// Starts the next few repairs, once the last few are over.
     pub fn repair(&mut self, sweeper: &Sweeper, ground: &mut Ground<C>) {
         let Context { members, suspects, congested, .. } = *ground.cx;
-        let repairing = || self.announcements.iter().any(|(_, it)| it.is_repair());
-        if ground.backlog.len() == 0 || sweeper.is_pending() || repairing() {
+        if ground.backlog.len() == 0 || sweeper.is_pending() || self.is_repairing() {
             return;
         }
         for peer in members.peers().without(suspects.with(congested)).iter() {

@@ -1,10 +1,11 @@
-//! The messages of sweeps and copies.
+//! The messages of sweeps, copies and comparisons.
 
 use serde::{Deserialize, Serialize};
 
 use crate::protocol::data::Value;
 use crate::protocol::ids::{Carstamp, ComputationId, Generation, Slot};
 use crate::protocol::key::Key;
+use crate::protocol::state::digests::Scope;
 use crate::protocol::state::register::Register;
 use crate::protocol::synod::Talk;
 
@@ -14,6 +15,10 @@ pub enum Upkeep<V: Value> {
     Sweep(Ledger, Sweep),
     PageRequest(PageRequest),
     Page(Page<V>),
+    DigestRequest(DigestRequest),
+    Digests(DigestRequest, Vec<u64>),
+    /// Whether the receiver is known to hold all that the sender does.
+    Current(bool),
 }
 
 /// Places in a list of nominees, in rising order.
@@ -73,4 +78,12 @@ pub struct Page<V: Value> {
     pub registry: Vec<ComputationId>,
     pub registers: Vec<(Key, Register<V>)>,
     pub next: Option<Cursor>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct DigestRequest {
+    /// Never reused within the shard and the epoch.
+    pub serial: u64,
+    pub generation: Generation,
+    pub scope: Scope,
 }

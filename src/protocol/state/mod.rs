@@ -2,6 +2,7 @@
 
 pub mod acceptor;
 mod deadlines;
+pub mod digests;
 mod journal;
 pub mod promises;
 pub mod register;

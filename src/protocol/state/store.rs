@@ -4,6 +4,7 @@ use std::hint::black_box;
 
 use super::acceptor::Acceptor;
 use super::deadlines::Deadlines;
+use super::digests::{Digests, Position};
 use super::journal::Journal;
 use super::register::{Patch, Register};
 use super::registry::Registry;
@@ -22,6 +23,7 @@ pub struct Store<V: Value> {
     registers: Table<Register<V>>,
     registry: Registry,
     deadlines: Deadlines,
+    digests: Digests,
     provisional: KeySet,
     accepts: usize,
     bytes: usize,
@@ -34,6 +36,7 @@ pub struct Store<V: Value> {
 /// What the books say of one register.
 #[derive(Clone, Copy, Default)]
 struct Entry {
+    position: Position,
     dead_after: Option<UnixMillis>,
     provisional: bool,
     accepts: usize,
@@ -48,7 +51,8 @@ impl Entry {
         let slot = size_of::<(Key, Register<V>, usize)>();
         let bytes = slot + key.heap_bytes() + register.heap_bytes() + index;
         let accepts = usize::from(register.accepted().is_some());
-        Self { dead_after, provisional: value.is_provisional(), accepts, bytes }
+        let position = (register.stamp(), register.last_slot());
+        Self { position, dead_after, provisional: value.is_provisional(), accepts, bytes }
     }
 }
 
@@ -58,6 +62,7 @@ impl<V: Value> Store<V> {
             registers: Table::default(),
             registry: Registry::new(durable),
             deadlines: Deadlines::new(),
+            digests: Digests::default(),
             accepts: 0,
             bytes: 0,
             provisional: KeySet::default(),
@@ -87,6 +92,10 @@ impl<V: Value> Store<V> {
 
     pub fn registry(&self) -> &Registry {
         &self.registry
+    }
+
+    pub fn digests(&self) -> &Digests {
+        &self.digests
     }
 
     pub fn register_committed(&mut self, id: ComputationId) {
@@ -226,6 +235,7 @@ impl<V: Value> Store<V> {
         self.bytes = self.bytes + after.bytes - before.bytes;
         let [was, is] = [before, after].map(|entry| (entry.dead_after, entry.bytes));
         self.deadlines.update(key, was, is);
+        self.digests.update(key, before.position, after.position);
         match (before.provisional, after.provisional) {
             (false, true) => _ = self.provisional.insert(key.clone()),
             (true, false) => _ = self.provisional.swap_remove(key),

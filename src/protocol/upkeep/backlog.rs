@@ -1,6 +1,6 @@
 //! The keys of which each peer may have missed news, so that repair costs what was missed.
 //!
-//! It holds each key at most once for each peer. Losing it is harmless: a majority has every value.
+//! It holds each key at most once for each peer. If it is lost, a comparison finds them again.
 
 use crate::protocol::ids::{MAX_REPLICAS, ReplicaId};
 use crate::protocol::key::{Key, KeySet};
@@ -33,6 +33,10 @@ impl Backlog {
 
     pub fn forget(&mut self, peer: ReplicaId) {
         self.0[peer.index()] = KeySet::default();
+    }
+
+    pub fn len_for(&self, peer: ReplicaId) -> usize {
+        self.0[peer.index()].len()
     }
 
     pub fn len(&self) -> usize {

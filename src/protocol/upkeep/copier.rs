@@ -9,7 +9,6 @@ use crate::protocol::data::{Command, Value};
 use crate::protocol::event::Event;
 use crate::protocol::ids::{ComputationId, MAX_REPLICAS, ReplicaId, ShardId};
 use crate::protocol::key::Key;
-use crate::protocol::message::Message;
 use crate::protocol::message::upkeep::{Cursor, Ledger, Page, PageRequest, Upkeep};
 use crate::protocol::replicas::ReplicaSet;
 use crate::protocol::rule::Rule;
@@ -98,8 +97,7 @@ impl<V: Value> Copier<V> {
 
     fn ask<C: Command<Value = V>>(&mut self, source: ReplicaId, cx: &mut Context<C>) {
         self.asked.insert(source);
-        let upkeep = Box::new(Upkeep::PageRequest(self.request(source)));
-        cx.send(ReplicaSet::only(source), Message::Upkeep(self.shard, cx.members.epoch, upkeep));
+        cx.send_upkeep(source, self.shard, Upkeep::PageRequest(self.request(source)));
     }
 
     /// When pages stop coming, every voter is asked, in case a source has died.
