@@ -3,7 +3,7 @@
 use std::io::{Seek, Write};
 use std::thread;
 
-use crate::harness::{Cluster, Process, Reply, encode, redis_tool};
+use crate::harness::{Cluster, Process, Reply, encode, redis_tool, wait_until};
 
 /// Uses every class of command, on enough keys to reach every worker, through every replica.
 fn assert_is_one_store(cluster: &Cluster) {
@@ -150,4 +150,23 @@ fn sigterm_ends_a_replica_cleanly_and_the_rest_go_on() {
     assert_eq!(cluster[1].process.terminate().code(), Some(0));
     assert!(client.read_to_end().is_empty());
     assert_eq!(cluster.client(2).run("INCR n"), 2);
+}
+
+#[test]
+fn a_silent_client_is_probed_after_five_minutes() {
+    let cluster = Cluster::start(1);
+    let mut client = cluster.client(1);
+    client.run("PING");
+    let local = format!("0100007F:{:04X}", cluster[1].port());
+    let hundredths_left = || {
+        let sockets = std::fs::read_to_string("/proc/net/tcp").unwrap();
+        sockets.lines().find_map(|line| {
+            let columns: Vec<_> = line.split_whitespace().collect();
+            let keepalive_timer = columns[5].strip_prefix("02:").filter(|_| columns[1] == local)?;
+            u64::from_str_radix(keepalive_timer, 16).ok()
+        })
+    };
+    wait_until("the timer is that of Redis", || {
+        hundredths_left().is_some_and(|left| (20_000..=30_000).contains(&left))
+    });
 }
