@@ -16,5 +16,7 @@ mod tests;
 pub use layers::{Invocation, Mode, load, variable_for};
 pub use parse::address;
 pub use protection::{Protection, SECRET_FLAGS};
-pub use settings::{LocalSettings, Log, LogFormat, RdmaSettings, Settings, Transport};
+pub use settings::{
+    LocalSettings, Log, LogFormat, RdmaSettings, Settings, Transport, host_and_port,
+};
 pub use tasks::{Bench, Import, Login, MemberTask, Target, Task};

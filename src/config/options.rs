@@ -125,7 +125,7 @@ pub struct Common {
     #[arg(long, value_name = "NAME", default_value = "mymaster", value_parser = parse::name)]
     sentinel_name: String,
 
-    /// A second port for clients, on which ROLE says "sentinel"; `local` counts up from it
+    /// A second port for clients, on which ROLE, INFO and HELLO say "sentinel"; `local` counts up from it
     #[arg(long, value_name = "PORT", value_parser = parse::number(1..=u16::MAX))]
     sentinel_port: Option<u16>,
 

@@ -97,6 +97,13 @@ impl Settings {
             .map_or(own.into(), |(ip, port)| SocketAddr::new(ip, port).to_string())
     }
 
+    /// The names by which Sentinel clients may ask for the master.
+    pub fn master_names(&self) -> Vec<&str> {
+        let mut names = vec![&*self.sentinel_name, &*self.cluster_name];
+        names.dedup();
+        names
+    }
+
     /// Where the other replicas should tell clients to find this one.
     pub fn client_address(&self) -> String {
         match (&self.announce, self.address_of(self.id).rsplit_once(':')) {
@@ -107,6 +114,12 @@ impl Settings {
             (None, _) => SocketAddr::new(self.bind, self.port).to_string(),
         }
     }
+}
+
+/// The two parts of `HOST:PORT`, without the brackets of IPv6.
+pub fn host_and_port(address: &str) -> [&str; 2] {
+    let (host, port) = address.rsplit_once(':').unwrap_or((address, ""));
+    [host.trim_matches(['[', ']']), port]
 }
 
 impl Transport {

@@ -1,6 +1,7 @@
 //! Starts one replica's threads, takes its clients, and stops on a signal.
 
 mod door;
+mod failover;
 
 use std::io::{self, Write};
 use std::net::{SocketAddr, TcpListener};
@@ -61,6 +62,8 @@ pub fn run(mut settings: Settings) -> anyhow::Result<()> {
     }
     let watched = status.clone();
     thread::Builder::new().name("ready".into()).spawn(move || say_when_ready(&watched))?;
+    let watched = status.clone();
+    thread::Builder::new().name("failover".into()).spawn(move || failover::watch(&watched))?;
 
     signals.forever().next();
     info!("stopping");

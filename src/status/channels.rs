@@ -76,18 +76,31 @@ impl Channels {
         }
     }
 
-    pub(super) fn deliver(&self, Publication { channel, message }: &Publication) {
+    pub(super) fn deliver(&self, publication: &Publication) {
+        self.deliver_to(publication, |_| true);
+    }
+
+    /// An event of Sentinel matches patterns only on the sentinel port. On the other, a pattern such
+    /// as `*` is there for the application's own messages.
+    pub fn deliver_event(&self, event: &Publication, sentinel_port: Option<u16>) {
+        self.deliver_to(event, |client| Some(client.endpoints.local.port()) == sentinel_port);
+    }
+
+    fn deliver_to(
+        &self,
+        Publication { channel, message }: &Publication,
+        by_pattern: impl Fn(&Client) -> bool,
+    ) {
         let (topics, tail) = (self.0.read(), [channel, message].map(|it| Reply::Bulk(it.clone())));
-        let send = |subscribers: &Subscribers, head: &[Reply]| {
-            let push = Reply::Push([head, &tail].concat());
+        let push = |head: &[Reply]| Reply::Push([head, &tail].concat());
+        if let Some(subscribers) = topics.channels.get(channel) {
+            let push = push(&[Reply::bulk("message")]);
             subscribers.values().for_each(|client| client.inbox.put(push.clone()));
-        };
-        topics
-            .channels
-            .get(channel)
-            .inspect(|subscribers| send(subscribers, &[Reply::bulk("message")]));
+        }
         for (pattern, subscribers) in topics.patterns.iter().filter(|it| it.0.matches(channel)) {
-            send(subscribers, &[Reply::bulk("pmessage"), Reply::bulk(pattern.as_bytes())]);
+            let push = push(&[Reply::bulk("pmessage"), Reply::bulk(pattern.as_bytes())]);
+            let subscribers = subscribers.values().filter(|client| by_pattern(client));
+            subscribers.for_each(|client| client.inbox.put(push.clone()));
         }
     }
 

@@ -1,6 +1,6 @@
 //! Commands about the connection itself.
 
-use super::{REDIS_VERSION, client};
+use super::{REDIS_VERSION, client, sentinel};
 use crate::command::args::Args;
 use crate::command::{Session, errors, pubsub};
 use crate::resp::{Reply, Version};
@@ -95,13 +95,18 @@ pub fn hello(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
     if session.is_stranger() {
         return Err(HELLO_NEEDS_AUTH);
     }
+    if sentinel::refuses_handshake(session) {
+        // With no reply, since some clients give up on an error, and all try the next after a close.
+        session.close();
+        return Ok(Reply::Several(Vec::new()));
+    }
     session.speak(version);
     Ok(Reply::map([
         ("server", Reply::bulk("redis")),
         ("version", Reply::bulk(REDIS_VERSION)),
         ("proto", Reply::Integer(if version == Version::Resp3 { 3 } else { 2 })),
         ("id", Reply::Integer(session.client.id as i64)),
-        ("mode", Reply::bulk("standalone")),
+        ("mode", Reply::bulk(sentinel::mode(session))),
         ("role", Reply::bulk("master")),
         ("modules", Reply::Array(Vec::new())),
     ]))

@@ -1,11 +1,13 @@
 //! `SENTINEL`: each replica plays a sentinel, and names itself as the master while it can serve.
 //!
-//! A client asks the sentinels in turn, so it ends up at the first replica that has a majority.
+//! One that cannot serve names a peer that can. If it knows of none, it says that the master is down,
+//! and the client asks the next sentinel.
 
 use std::net::SocketAddr;
 
 use crate::command::Session;
 use crate::command::args::Args;
+use crate::config::host_and_port;
 use crate::resp::Reply;
 use crate::status::{PeerState, QUORUM_PATIENCE};
 
@@ -20,10 +22,8 @@ pub fn master(session: &mut Session, args: Args) -> Result<Reply, Reply> {
 }
 
 pub fn master_address(session: &mut Session, args: Args) -> Result<Reply, Reply> {
-    if known_name(session, args).is_err() || !session.status.is_ready() {
-        return Ok(Reply::NullArray);
-    }
-    Ok(Reply::Array(offer_self(session).map(Reply::bulk).into()))
+    let address = known_name(session, args).ok().and_then(|_| offer_master(session));
+    Ok(address.map_or(Reply::NullArray, |it| Reply::Array(split(&it).map(Reply::bulk).into())))
 }
 
 /// Any replica takes writes, so none is a replica in Redis's sense.
@@ -65,18 +65,31 @@ pub fn myid(session: &mut Session, _: Args) -> Result<Reply, Reply> {
 
 /// Some clients insist on one answer from a sentinel and on the other from a master.
 pub fn role(session: &mut Session, _: Args) -> Result<Reply, Reply> {
-    if Some(session.client.endpoints.local.port()) == session.status.settings.sentinel_port {
+    if is_on_sentinel_port(session) {
         let names = names(session).into_iter().map(Reply::bulk).collect();
         return Ok(Reply::Array(vec![Reply::bulk("sentinel"), Reply::Array(names)]));
     }
     Ok(Reply::Array(vec![Reply::bulk("master"), Reply::Integer(0), Reply::Array(Vec::new())]))
 }
 
+/// For `INFO` and `HELLO`.
+pub fn mode(session: &Session) -> &'static str {
+    if is_on_sentinel_port(session) { "sentinel" } else { "standalone" }
+}
+
+/// Lettuce asks only the first sentinel that completes its handshake, and fails on a nil address. So
+/// the sentinel port hangs up on `HELLO` while it has no master to name.
+pub fn refuses_handshake(session: &Session) -> bool {
+    let status = &session.status;
+    is_on_sentinel_port(session) && !status.is_ready() && status.serving_peer().is_none()
+}
+
+fn is_on_sentinel_port(session: &Session) -> bool {
+    Some(session.client.endpoints.local.port()) == session.status.settings.sentinel_port
+}
+
 fn names(session: &Session) -> Vec<&str> {
-    let settings = &session.status.settings;
-    let mut names = vec![&*settings.sentinel_name, &*settings.cluster_name];
-    names.dedup();
-    names
+    session.status.settings.master_names()
 }
 
 fn known_name<'s>(session: &'s Session, mut args: Args) -> Result<&'s str, Reply> {
@@ -86,14 +99,16 @@ fn known_name<'s>(session: &'s Session, mut args: Args) -> Result<&'s str, Reply
 }
 
 fn describe_master(session: &Session, name: &str) -> Reply {
-    let ([host, port], status) = (offer_self(session), &session.status);
+    let (master, status) = (offer_master(session), &session.status);
+    let flags = if master.is_some() { "master" } else { "s_down,o_down,master" };
+    let [host, port] = split(&master.unwrap_or_else(|| own_address(session)));
     let others = status.peers().len();
     fields([
         ("name", name.into()),
         ("ip", host),
         ("port", port),
         ("runid", format!("{:040x}", status.run_id)),
-        ("flags", if status.is_ready() { "master" } else { "s_down,o_down,master" }.into()),
+        ("flags", flags.into()),
         ("down-after-milliseconds", QUORUM_PATIENCE.as_millis().to_string()),
         ("role-reported", "master".into()),
         ("config-epoch", status.membership.epoch().0.to_string()),
@@ -103,19 +118,20 @@ fn describe_master(session: &Session, name: &str) -> Reply {
     ])
 }
 
-/// Our host and port: as configured, or else as this client has reached us.
-fn offer_self(session: &Session) -> [String; 2] {
-    session.status.reach.note_sentinel_client();
-    let reached = || {
-        SocketAddr::new(session.client.endpoints.local.ip(), session.status.settings.port)
-            .to_string()
-    };
-    split(&session.status.settings.announce.clone().unwrap_or_else(reached))
+fn offer_master(session: &Session) -> Option<String> {
+    let status = &session.status;
+    status.reach.note_sentinel_client();
+    if status.is_ready() { Some(own_address(session)) } else { status.serving_peer() }
+}
+
+/// As configured, or else as this client has reached us.
+fn own_address(session: &Session) -> String {
+    let (settings, ip) = (&session.status.settings, session.client.endpoints.local.ip());
+    settings.announce.clone().unwrap_or_else(|| SocketAddr::new(ip, settings.port).to_string())
 }
 
 fn split(address: &str) -> [String; 2] {
-    let (host, port) = address.rsplit_once(':').unwrap_or((address, ""));
-    [host.trim_matches(['[', ']']), port].map(String::from)
+    host_and_port(address).map(String::from)
 }
 
 fn fields<const N: usize>(fields: [(&'static str, String); N]) -> Reply {

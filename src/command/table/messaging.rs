@@ -50,13 +50,13 @@ pub const SENTINEL: &[Spec] = &[
         Local(sentinel::master_address),
     )
     .usage("name")
-    .summary("Gives this replica's address, or nil if it has no majority.")
+    .summary("Gives this replica's address, or a peer's if it cannot serve, or else nil.")
     .differs("See [Sentinel](compatibility.md#sentinel)."),
     command("sentinel|masters", 2, &[Admin, Noscript, Loading, Stale], Local(sentinel::masters))
-        .summary("Describes this replica as the master, under each of its names."),
+        .summary("Describes the master, under each of its names."),
     command("sentinel|master", 3, &[Admin, Noscript, Loading, Stale], Local(sentinel::master))
         .usage("name")
-        .summary("Describes this replica as the master."),
+        .summary("Describes the master: this replica, or a peer if it cannot serve."),
     command(
         "sentinel|sentinels",
         3,

@@ -5,13 +5,13 @@ mod quorate;
 use std::fmt::Display;
 use std::{env, process};
 
-use super::REDIS_VERSION;
+use super::{REDIS_VERSION, sentinel};
 use crate::command::args::Args;
 use crate::command::{Session, unix_time};
 use crate::resp::Reply;
-use crate::status::{Status, usage};
+use crate::status::usage;
 
-type Section = fn(&Status, &mut Report);
+type Section = fn(&Session, &mut Report);
 
 const SECTIONS: [(&str, Section); 9] = [
     ("Server", server),
@@ -22,7 +22,7 @@ const SECTIONS: [(&str, Section); 9] = [
     ("Replication", replication),
     ("CPU", cpu),
     ("Cluster", cluster),
-    ("Quorate", quorate::section),
+    ("Quorate", |session, report| quorate::section(&session.status, report)),
 ];
 
 struct Report(String);
@@ -32,7 +32,7 @@ pub fn info(session: &mut Session, args: Args) -> Result<Reply, Reply> {
     let all = args.len() == 0 || ["default", "all", "everything"].into_iter().any(named);
     let sections = SECTIONS.iter().filter(|(title, _)| all || named(title)).map(|(title, fill)| {
         let mut report = Report(format!("# {title}\r\n"));
-        fill(&session.status, &mut report);
+        fill(session, &mut report);
         report.0
     });
     Ok(Reply::Text(sections.collect::<Vec<_>>().join("\r\n")))
@@ -46,11 +46,12 @@ impl Report {
     }
 }
 
-fn server(status: &Status, report: &mut Report) {
+fn server(session: &Session, report: &mut Report) {
+    let status = session.status();
     let uptime = status.started.elapsed().as_secs();
     report.field("redis_version", REDIS_VERSION);
     report.field("quorate_version", env!("CARGO_PKG_VERSION"));
-    report.field("redis_mode", "standalone");
+    report.field("redis_mode", sentinel::mode(session));
     report.field("os", format_args!("{} {}", env::consts::OS, env::consts::ARCH));
     report.field("arch_bits", usize::BITS);
     report.field("process_id", process::id());
@@ -61,13 +62,13 @@ fn server(status: &Status, report: &mut Report) {
     report.field("uptime_in_days", uptime / (24 * 60 * 60));
 }
 
-fn clients(status: &Status, report: &mut Report) {
+fn clients(Session { status, .. }: &Session, report: &mut Report) {
     report.field("connected_clients", status.clients.totals().connected);
     report.field("maxclients", status.settings.max_clients);
     report.field("blocked_clients", status.clients.blocked());
 }
 
-fn memory(status: &Status, report: &mut Report) {
+fn memory(Session { status, .. }: &Session, report: &mut Report) {
     if let Some(bytes) = usage::resident_bytes() {
         report.field("used_memory", bytes);
         report.field("used_memory_human", format_args!("{:.2}M", bytes as f64 / 1024.0 / 1024.0));
@@ -78,12 +79,12 @@ fn memory(status: &Status, report: &mut Report) {
     report.field("maxmemory_policy", "noeviction");
 }
 
-fn persistence(status: &Status, report: &mut Report) {
+fn persistence(Session { status, .. }: &Session, report: &mut Report) {
     report.field("loading", u8::from(status.loading().is_some()));
     report.field("aof_enabled", u8::from(status.settings.dir.is_some()));
 }
 
-fn stats(status: &Status, report: &mut Report) {
+fn stats(Session { status, .. }: &Session, report: &mut Report) {
     let totals = status.clients.totals();
     report.field("total_connections_received", totals.accepted);
     report.field("total_commands_processed", totals.commands);
@@ -91,17 +92,17 @@ fn stats(status: &Status, report: &mut Report) {
 }
 
 /// Every replica takes writes, which is what a client wants to know of a master.
-fn replication(_: &Status, report: &mut Report) {
+fn replication(_: &Session, report: &mut Report) {
     report.field("role", "master");
     report.field("connected_slaves", 0);
 }
 
-fn cpu(_: &Status, report: &mut Report) {
+fn cpu(_: &Session, report: &mut Report) {
     for (mode, seconds) in ["sys", "user"].into_iter().zip(usage::cpu_seconds()) {
         report.field(format_args!("used_cpu_{mode}"), format_args!("{seconds:.6}"));
     }
 }
 
-fn cluster(_: &Status, report: &mut Report) {
+fn cluster(_: &Session, report: &mut Report) {
     report.field("cluster_enabled", 0);
 }
