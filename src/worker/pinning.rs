@@ -17,9 +17,10 @@ pub fn pin(settings: &Settings, worker: usize) {
         else {
             return Ok(None);
         };
+        let core = choose(own, settings.id.index(), settings.workers, worker);
         let mut mask = CpuSet::new();
-        mask.set(own[worker])?;
-        sched_setaffinity(this_thread, &mask).map(|()| Some(own[worker]))
+        mask.set(core)?;
+        sched_setaffinity(this_thread, &mask).map(|()| Some(core))
     });
     match pinned {
         Ok(Some(core)) => debug!("worker {worker} is pinned to core {core}"),
@@ -41,6 +42,12 @@ fn share<'a>(
     (each >= workers).then(|| &cores[neighbours(&peers[..me], here) * each..][..each])
 }
 
+/// Replicas in containers share a host under different names, and each sees all of its cores. So each
+/// starts where the one before it would end. On a host of its own, any start is as good as another.
+fn choose(cores: &[usize], me: usize, workers: usize, worker: usize) -> usize {
+    cores[(me * workers + worker) % cores.len()]
+}
+
 fn host(address: &str) -> &str {
     let host = address.rsplit_once(':').map_or(address, |(host, _)| host).trim_matches(['[', ']']);
     if host.parse().is_ok_and(|ip: IpAddr| ip.is_loopback()) { "localhost" } else { host }
@@ -57,6 +64,12 @@ mod tests {
         let peers = ["127.0.0.1:1", "localhost:2", "[::1]:3"].map(String::from);
         let shares = [0, 1, 2].map(|me| share(&CORES, &peers, me, 2).unwrap());
         assert_eq!(shares, [[2, 3], [4, 5], [8, 9]]);
+    }
+
+    #[test]
+    fn replicas_under_different_names_get_different_cores_while_there_are_enough() {
+        let cores = [0, 1, 2, 3].map(|me| [0, 1].map(|worker| choose(&CORES, me, 2, worker)));
+        assert_eq!(cores, [[2, 3], [4, 5], [8, 9], [10, 2]]);
     }
 
     #[test]

@@ -170,3 +170,23 @@ fn a_silent_client_is_probed_after_five_minutes() {
         hundredths_left().is_some_and(|left| (20_000..=30_000).contains(&left))
     });
 }
+
+#[test]
+fn replicas_that_share_a_host_under_different_names_do_not_all_pin_to_one_core() {
+    assert!(thread::available_parallelism().unwrap().get() > 1, "this test needs two cores");
+    let mut cluster = Cluster::start_with(3, &["--workers", "1"]);
+    let names = ["127.0.0.1", "127.0.1", "127.1"].into_iter().zip(cluster.ids());
+    let peers: Vec<_> =
+        names.map(|(name, id)| format!("{name}:{}", cluster[id].peer_port().number())).collect();
+    cluster.ids().for_each(|id| _ = cluster[id].command.args(["--peers", &peers.join(",")]));
+    cluster.restart_all();
+    cluster.wait_until_ready();
+    let cores = |id: usize| {
+        let threads =
+            std::fs::read_dir(format!("/proc/{}/task", cluster[id].process.pid())).unwrap();
+        let mut reports = threads.flat_map(|it| std::fs::read_to_string(it?.path().join("status")));
+        let worker = reports.find(|report| report.contains("worker-0")).unwrap();
+        worker.lines().find(|line| line.starts_with("Cpus_allowed_list")).unwrap().to_owned()
+    };
+    assert_ne!(cores(1), cores(2));
+}
