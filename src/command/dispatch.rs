@@ -17,6 +17,7 @@ pub fn dispatch(session: &mut Session, call: Result<Call, Reply>) -> Plan {
         }
     };
     session.client.record(call.row.number);
+    multi::note(session, &call);
     match admit(session, &call) {
         Err(refusal) => refuse(session, call.spec().name == "exec", refusal),
         Ok(()) if multi::is_queued(session, &call) => Plan::Reply(multi::queue(session, call)),

@@ -17,11 +17,17 @@ use crate::value::Nonce;
 /// These run at once, even after `MULTI`.
 const NEVER_QUEUED: [&str; 6] = ["multi", "exec", "discard", "watch", "quit", "reset"];
 
+const WATCH_FAILED: Reply =
+    Reply::error("EXECABORT Transaction discarded because of: a WATCH before it failed");
+
 /// What a connection has done toward its next `EXEC`.
 #[derive(Default)]
 pub struct Pending {
     queue: Option<Queue>,
     watched: indexmap::IndexMap<Key, Nonce>,
+    /// The `WATCH`es that have come and not succeeded. While there is one, a key that the client
+    /// relies on is unguarded, so `EXEC` aborts. Counting each as it comes covers every way to fail.
+    unmet_watches: u64,
 }
 
 #[derive(Default)]
@@ -35,6 +41,17 @@ struct Queue {
 impl Pending {
     pub fn bytes(&self) -> usize {
         self.queue.as_ref().map_or(0, |queue| queue.bytes)
+    }
+
+    pub fn calls(&self) -> &[Call] {
+        self.queue.as_ref().map_or(&[], |queue| &queue.calls)
+    }
+}
+
+/// Must see every call before it can be refused. As in Redis, a `WATCH` inside `MULTI` has no effect.
+pub fn note(session: &mut Session, call: &Call) {
+    if call.spec().name == "watch" && session.pending.queue.is_none() {
+        session.pending.unmet_watches += 1;
     }
 }
 
@@ -89,12 +106,13 @@ pub fn discard(session: &mut Session, args: Args) -> Result<Reply, Reply> {
 }
 
 pub fn unwatch(session: &mut Session, _: Args) -> Result<Reply, Reply> {
-    session.pending.watched = Default::default();
+    (session.pending.watched, session.pending.unmet_watches) = Default::default();
     Ok(Reply::OK)
 }
 
 pub fn watch(session: &mut Session, call: Call) -> Result<Plan, Reply> {
-    let (Pending { queue, watched }, mut keys) = (&session.pending, call.keys(session.database())?);
+    let (Pending { queue, watched, .. }, mut keys) =
+        (&session.pending, call.keys(session.database())?);
     keys.retain(|key| !watched.contains_key(key));
     keys.sort_unstable();
     keys.dedup();
@@ -107,7 +125,8 @@ pub fn watch(session: &mut Session, call: Call) -> Result<Plan, Reply> {
         let values = transaction::look(&port, keys.clone(), || Step::Watch(Nonce::draw())).await?;
         let marks = values.into_iter().map(|value| value.tags().watch.expect("it is marked").mark);
         let remember = move |session: &mut Session| {
-            session.pending.watched.extend(keys.into_iter().zip(marks))
+            session.pending.watched.extend(keys.into_iter().zip(marks));
+            session.pending.unmet_watches -= 1;
         };
         Ok(Done { reply: Reply::OK, then: Some(Box::new(remember)) })
     }))
@@ -115,9 +134,12 @@ pub fn watch(session: &mut Session, call: Call) -> Result<Plan, Reply> {
 
 pub fn exec(session: &mut Session, _: Call) -> Result<Plan, Reply> {
     let queue = session.pending.queue.take().ok_or(Reply::error("ERR EXEC without MULTI"))?;
-    let watched = std::mem::take(&mut session.pending.watched);
+    let Pending { watched, unmet_watches, .. } = std::mem::take(&mut session.pending);
     if queue.doomed {
         return Err(Reply::error("EXECABORT Transaction discarded because of previous errors."));
+    } else if unmet_watches > 0 {
+        // As a task, so that in a pipeline it is refused like all else that was sent behind a failure.
+        return Ok(Plan::task(async |_| Ok(WATCH_FAILED)));
     } else if session.status.is_full() && queue.calls.iter().any(|it| it.spec().has(Flag::Denyoom))
     {
         return Err(refuse_exec(session, errors::OUT_OF_MEMORY));

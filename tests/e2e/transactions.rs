@@ -112,3 +112,36 @@ fn a_coordinator_that_dies_holding_intents_blocks_nobody_and_leaves_nothing() {
         cluster.ids().all(|id| cluster[id].gauge("stored_keys") == 2)
     });
 }
+
+#[test]
+fn exec_aborts_after_a_watch_that_failed_in_any_way() {
+    let assert_aborts = |client: &mut Client| {
+        let replies = client.pipeline(&["WATCH other", "MULTI", "INCR n", "EXEC"]);
+        assert_eq!(replies[3].error_code(), Some("EXECABORT"), "{replies:?}");
+        let replies = client.pipeline(&["MULTI", "EXISTS n", "EXEC"]);
+        assert_eq!(replies[2].items(), [0]);
+    };
+    let mut cluster = Cluster::start_with(3, &["--request-timeout", "1s"]);
+    let mut client = cluster.client(1);
+    let many: String = (0..=20_000).map(|key| format!(" {key}")).collect();
+    for watch in [format!("WATCH{many}"), format!("WATCH {}", "k".repeat(70_000))] {
+        assert_eq!(client.run(&watch).error_code(), Some("ERR"));
+        assert_aborts(&mut client);
+        client.run(&watch);
+        assert_eq!(client.pipeline(&["UNWATCH", "MULTI", "EXISTS n", "EXEC"])[3].items(), [0]);
+    }
+
+    [2, 3].into_iter().for_each(|id| cluster[id].process.freeze());
+    assert_eq!(client.run("WATCH k").error_code(), Some("NOQUORUM"));
+    [2, 3].into_iter().for_each(|id| cluster[id].process.thaw());
+    cluster.wait_until_ready();
+    assert_aborts(&mut client);
+
+    cluster[2].process.freeze();
+    cluster[1].restart();
+    let mut client = cluster.client(1);
+    assert_eq!(client.run("WATCH k").error_code(), Some("LOADING"));
+    cluster[2].process.thaw();
+    cluster.wait_until_ready();
+    assert_aborts(&mut client);
+}
