@@ -78,7 +78,7 @@ fn flushed(args: Args, database: u8) -> Result<Range<u8>, Reply> {
 pub fn flush(session: &mut Session, call: Call) -> Result<Plan, Reply> {
     let databases = flushed(call.args(), session.database())?;
     let wanted = move |key: &Key| databases.contains(&key.space());
-    Ok(Plan::task(async |port| remove_all(&port, wanted).await.map(|()| Reply::OK)))
+    Ok(Plan::task(async |port| remove_all(&port, wanted).await.map(|_| Reply::OK)))
 }
 
 pub fn flush_nested(scope: &mut Scope, args: Args) -> Result<Reply, Reply> {
@@ -90,19 +90,20 @@ pub fn flush_nested(scope: &mut Scope, args: Args) -> Result<Reply, Reply> {
     Ok(Reply::OK)
 }
 
+/// Gives how many it found.
 pub async fn remove_all(
     port: &Port,
     wanted: impl Fn(&Key) -> bool + Clone + Send + 'static,
-) -> Result<(), Failure> {
-    let mut began = false;
+) -> Result<usize, Failure> {
+    let mut count = 0;
     let remove = async |found: Vec<(Key, _)>| {
         for part in found.chunks(REMOVALS_AT_ONCE) {
-            began = true;
+            count += part.len();
             look(port, part.iter().map(|(key, _)| key.clone()).collect(), || Step::Remove).await?;
             port.renew();
         }
         Ok(())
     };
     let result = listing::each_shard(port, wanted, remove).await;
-    result.map_err(|failure| if began { Failure::Uncertain } else { failure })
+    result.map(|()| count).map_err(|failure| if count > 0 { Failure::Uncertain } else { failure })
 }

@@ -82,13 +82,21 @@ fn next_token(scope: &mut Scope, name: &[u8]) -> Result<i64, Reply> {
     Ok(token)
 }
 
-fn is_held_by(draft: &Draft, owner: &[u8]) -> Result<bool, Reply> {
-    Ok(draft.lock()?.is_some_and(|lock| lock.owner[..] == *owner))
+/// `options` may give a token. It tells one lease of an owner from the next, so that a request which
+/// was delayed cannot touch a later one.
+fn is_held_by(draft: &Draft, owner: &[u8], mut options: Args) -> Result<bool, Reply> {
+    let token = match (options.keyword(), options.len()) {
+        (None, _) => None,
+        (Some(keyword), 1) if keyword.upper() == b"TOKEN" => Some(options.integer()?),
+        _ => return Err(errors::SYNTAX),
+    };
+    let lock = draft.lock()?.filter(|lock| lock.owner[..] == *owner);
+    Ok(lock.is_some_and(|lock| token.is_none_or(|token| token == lock.token)))
 }
 
 pub fn extend(draft: &mut Draft, mut args: Args) -> Result<Reply, Reply> {
     let (owner, deadline) = (args.word()?, lease(&mut args, draft.now())?);
-    let held = is_held_by(draft, owner)?;
+    let held = is_held_by(draft, owner, args)?;
     if held {
         draft.set_deadline(Some(deadline));
     }
@@ -96,7 +104,7 @@ pub fn extend(draft: &mut Draft, mut args: Args) -> Result<Reply, Reply> {
 }
 
 pub fn release(draft: &mut Draft, mut args: Args) -> Result<Reply, Reply> {
-    Ok((is_held_by(draft, args.word()?)? && draft.remove()).into())
+    Ok((is_held_by(draft, args.word()?, args)? && draft.remove()).into())
 }
 
 pub fn info(draft: &mut Draft, _: Args) -> Result<Reply, Reply> {

@@ -25,6 +25,7 @@ mod op;
 mod operation;
 mod plan;
 mod pubsub;
+mod receipts;
 #[cfg(test)]
 mod reference;
 mod scan;

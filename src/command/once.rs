@@ -1,9 +1,11 @@
 //! `ONCE`: a command and its receipt, written in one transaction.
 
+use std::time::Duration;
+
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::Xxh3;
 
-use super::args::Args;
+use super::args::{Args, Keyword};
 use super::data::expiry::{Scale, When};
 use super::scope::{Alone, Scope, key};
 use super::{Call, Plan, Session, errors};
@@ -14,16 +16,39 @@ use crate::step::Interruption;
 use crate::step::spaces::RECEIPTS;
 use crate::transaction::Access;
 
+/// A receipt outlives an absolute deadline by this much and a request timeout. Whoever finds the
+/// receipt gone must find the deadline past, though replicas' times differ by 100 ms and a round
+/// trip, and a transaction may run at a time that it read up to a timeout earlier.
+const MARGIN: Duration = Duration::from_secs(5);
+
+const TOO_LATE: Reply = Reply::error(
+    "EXPIRED the deadline of this ONCE has passed; it was not run now, but may have been before",
+);
+
 /// Part of the disk format.
 #[derive(Serialize, Deserialize)]
-struct Receipt {
+pub struct Receipt {
     command: u128,
-    reply: Reply,
+    pub reply: Reply,
+}
+
+impl Receipt {
+    pub fn decode(stored: &[u8]) -> Self {
+        postcard::from_bytes(stored).expect("only ONCE writes receipts")
+    }
 }
 
 fn parse(mut args: Args) -> Result<(Key, When, Call), Reply> {
     let receipt = key(RECEIPTS, args.word()?)?;
-    let expiry = Scale::Px.parse_positive(args.command, args.word()?)?;
+    let expiry = match args.word()? {
+        word if Keyword::new(word).upper() == b"PXAT" => {
+            Scale::PxAt.parse_positive(args.command, args.word()?)?
+        }
+        ttl => Scale::Px.parse_positive(args.command, ttl)?,
+    };
+    if args.len() == 0 {
+        return Err(errors::wrong_arity(args.command));
+    }
     let call = Call::resolve(args.collect())?;
     if !call.spec().can_nest() || call.spec().name == "once" {
         return Err(errors::formatted(format!("ERR ONCE cannot run '{}'", call.spec().name)));
@@ -39,9 +64,17 @@ pub fn plan(session: &mut Session, call: Call) -> Result<Plan, Reply> {
 
 pub fn once(scope: &mut Scope, args: Args) -> Result<Reply, Reply> {
     let (key, expiry, call) = parse(args)?;
+    let kept_until = match expiry {
+        When::At(deadline) if scope.desk.now() > deadline => return Err(TOO_LATE),
+        When::At(deadline) => {
+            let margin = MARGIN + scope.status.settings.request_timeout;
+            deadline.saturating_add(margin.as_millis() as i64)
+        }
+        When::After(_) => expiry.deadline(scope.desk.now()),
+    };
     let command = fingerprint(scope.database, &call);
     if let Some(stored) = scope.desk.draft(key.clone()).string()? {
-        let receipt: Receipt = postcard::from_bytes(stored).expect("only ONCE writes receipts");
+        let receipt = Receipt::decode(stored);
         let mismatch = Reply::error("ERR this ONCE id was used for another command");
         return if receipt.command == command { Ok(receipt.reply) } else { Err(mismatch) };
     } else if scope.status.is_full() {
@@ -63,7 +96,7 @@ pub fn once(scope: &mut Scope, args: Args) -> Result<Reply, Reply> {
             draft.set_string(
                 postcard::to_stdvec(&receipt).expect("a reply can be encoded")[..].into(),
             );
-            draft.set_deadline(Some(expiry.deadline(draft.now())));
+            draft.set_deadline(Some(kept_until));
         }
     }
     Ok(receipt.reply)

@@ -101,6 +101,80 @@ fn once_gives_its_first_reply_again_and_refuses_another_command() {
 }
 
 #[test]
+fn a_release_or_an_extension_with_an_old_token_leaves_the_owners_next_lease_alone() {
+    let cluster = Cluster::start(3);
+    let mut client = cluster.client(1);
+    let old = client.run("LOCK.ACQUIRE k alice 100000").integer();
+    assert_eq!(client.run(&format!("LOCK.RELEASE k alice TOKEN {old}")), 1);
+    let new = client.run("LOCK.ACQUIRE k alice 100000").integer();
+    let replies = cluster.client(2).pipeline(&[
+        format!("LOCK.RELEASE k alice TOKEN {old}"),
+        format!("LOCK.EXTEND k alice 1 TOKEN {old}"),
+        format!("LOCK.RELEASE k bob TOKEN {new}"),
+        format!("LOCK.EXTEND k alice 900000 token {new}"),
+    ]);
+    assert_eq!(replies, [0, 0, 0, 1]);
+    for bad in ["TOKEN", "TOKEN x", "NEKOT 1", "TOKEN 1 2"] {
+        for command in ["LOCK.RELEASE k alice", "LOCK.EXTEND k alice 1"] {
+            assert_eq!(client.run(&format!("{command} {bad}")).error_code(), Some("ERR"));
+        }
+    }
+    assert!(client.run("PTTL k").integer() > 100_000);
+}
+
+#[test]
+fn once_with_a_deadline_runs_once_before_it_and_never_after() {
+    let cluster = Cluster::start(3);
+    let (mut one, mut two) = (cluster.client(1), cluster.client(2));
+    let now = one.run("TIME").texts()[0].parse::<i64>().unwrap() * 1000;
+    let command = format!("ONCE a PXAT {} INCR n", now + 4000);
+    assert_eq!(one.run(&command), 1);
+    wait_until("it is refused", || match two.run(&command) {
+        Reply::Integer(1) => false,
+        reply => reply.error().starts_with("EXPIRED"),
+    });
+    assert_eq!(two.run("ONCE.INFO a").items()[3], 1, "the receipt outlives the deadline");
+    assert_eq!(one.run("ONCE.DROP a"), 1);
+    assert_eq!(one.run(&command).error_code(), Some("EXPIRED"));
+    assert_eq!(
+        one.pipeline(&["MULTI", &command, "EXEC"])[2].items()[0].error_code(),
+        Some("EXPIRED")
+    );
+    for bad in ["ONCE b PXAT 5", "ONCE b PXAT INCR n", "ONCE b PXAT 0 INCR n"] {
+        assert_eq!(one.run(bad).error_code(), Some("ERR"), "{bad}");
+    }
+    assert_eq!(one.run("GET n"), "1");
+}
+
+#[test]
+fn receipts_that_fill_the_memory_can_be_found_and_dropped() {
+    let cluster = Cluster::start_with(3, &["--maxmemory", "1mb"]);
+    let (mut client, mut operator) = (cluster.client(1), cluster.client(2));
+    client.call(&["SET", "big", &"x".repeat(100_000)]);
+    assert_eq!(client.run("ONCE kept 600000 INCR n"), 1);
+    let mut leaked = 0;
+    wait_until("memory is full", || {
+        let reply = client.run(&format!("ONCE leak-{leaked} 86400000 GET big"));
+        leaked += i64::from(reply.error_code().is_none());
+        reply.error_code() == Some("OOM")
+    });
+    assert_eq!(operator.pipeline(&["ONCE.COUNT", "ONCE.COUNT leak-*"]), [leaked + 1, leaked]);
+    let listed = operator.run("ONCE.LIST * COUNT 2");
+    assert_eq!(listed.items().len(), 2);
+    for receipt in listed.items().iter().map(Reply::items) {
+        assert!(receipt[0].text().starts_with("leak-"));
+        assert!(receipt[1].integer() > 600_000 && receipt[2].integer() > 100_000);
+    }
+    for bad in ["ONCE.LIST * COUNT 0", "ONCE.LIST * COUNT", "ONCE.COUNT a b", "ONCE.DROP"] {
+        assert_eq!(operator.run(bad).error_code(), Some("ERR"), "{bad}");
+    }
+    assert_eq!(client.run("ONCE.DROP leak-*"), leaked);
+    assert_eq!(operator.run("ONCE.INFO leak-0"), Reply::Null);
+    wait_until("there is room", || client.run("ONCE new 600000 INCR n") == 2);
+    assert_eq!(client.run("ONCE kept 600000 INCR n"), 1);
+}
+
+#[test]
 fn resending_every_unanswered_once_while_replicas_are_killed_counts_exactly() {
     let mut cluster = Cluster::start(3);
     let addresses: Vec<SocketAddr> =
@@ -145,17 +219,21 @@ fn resending_every_unanswered_once_while_replicas_are_killed_counts_exactly() {
 fn the_examples_in_the_guide_give_what_it_shows() {
     let (cluster, guide) = (Cluster::start(3), include_str!("../../docs/locks.md"));
     let examples: Vec<_> = guide.split("$ redis-cli -p ").skip(1).collect();
+    // The token in the guide, and the one that was given in its place.
+    let mut tokens = (String::new(), String::new());
     for example in &examples {
         let (line, shown) = example.split("```").next().unwrap().split_once('\n').unwrap();
         let (port, command) = line.split_once(' ').unwrap();
+        let command = command.replace(&tokens.0, &tokens.1);
         let mut cli =
             redis_tool("redis-cli", cluster[port.parse::<usize>().unwrap() - 6378].port());
         let printed = Process::spawn(cli.args(command.split(' '))).finish();
         let is_token = |text: &str| text.trim().parse::<i64>().is_ok_and(|number| number > 1 << 50);
-        assert!(
-            printed.trim() == shown.trim() || is_token(&printed) && is_token(shown),
-            "{line}: {printed}"
-        );
+        if is_token(&printed) && is_token(shown) {
+            tokens = (shown.trim().to_owned(), printed.trim().to_owned());
+        } else {
+            assert_eq!(printed.trim(), shown.trim(), "{line}");
+        }
     }
     assert!(examples.len() > 10);
 }

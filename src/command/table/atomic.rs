@@ -5,7 +5,7 @@ use crate::command::spec::Flag::*;
 use crate::command::spec::Handler::*;
 use crate::command::spec::Keys::*;
 use crate::command::spec::{Spec, command};
-use crate::command::{locks, multi, once, scripting};
+use crate::command::{locks, multi, once, receipts, scripting};
 
 pub const TRANSACTIONS: &[Spec] = &[
     command("multi", 1, &[Noscript, Loading, Stale, Fast, AllowBusy], Local(multi::multi))
@@ -91,13 +91,13 @@ pub const LOCKS: &[Spec] = &[
         .usage("key owner ttl-ms [WAIT milliseconds]")
         .summary("Takes a lease, and gives its fencing token or nil.")
         .differs("Not in Redis; see [Locks and counters](locks.md)."),
-    command("lock.extend", 4, &[Write, Fast], OnDraft(locks::extend))
-        .usage("key owner ttl-ms")
-        .summary("Sets the time left, if the lease is this owner's.")
+    command("lock.extend", -4, &[Write, Fast], OnDraft(locks::extend))
+        .usage("key owner ttl-ms [TOKEN token]")
+        .summary("Sets the time left, if the lease is this owner's and has this token.")
         .differs("Not in Redis."),
-    command("lock.release", 3, &[Write, Fast], OnDraft(locks::release))
-        .usage("key owner")
-        .summary("Ends the lease, if it is this owner's.")
+    command("lock.release", -3, &[Write, Fast], OnDraft(locks::release))
+        .usage("key owner [TOKEN token]")
+        .summary("Ends the lease, if it is this owner's and has this token.")
         .differs("Not in Redis."),
     command("lock.info", 2, &[Readonly, Fast], OnDraft(locks::info))
         .usage("key")
@@ -105,7 +105,25 @@ pub const LOCKS: &[Spec] = &[
         .differs("Not in Redis."),
     command("once", -4, &[Write, Noscript], Planned(once::plan))
         .nested(once::once)
-        .usage("id ttl-ms command [argument ...]")
+        .usage("id (ttl-ms | PXAT unix-time-milliseconds) command [argument ...]")
         .summary("Runs a command at most once for this id, and gives its first reply.")
         .differs("Not in Redis; see [Locks and counters](locks.md)."),
+    command("once.info", 2, &[Readonly, Admin, Noscript], Atomic(receipts::info))
+        .usage("id")
+        .summary("Gives a receipt's time left and its reply, or nil.")
+        .differs("Not in Redis."),
+    command("once.count", -1, &[Readonly, Admin, Noscript], Planned(receipts::count))
+        .usage("[pattern]")
+        .summary("Counts the receipts whose ids match.")
+        .differs("Not in Redis."),
+    command("once.list", -2, &[Readonly, Admin, Noscript], Planned(receipts::list))
+        .usage("pattern [COUNT count]")
+        .summary(
+            "Gives the id, time left and size of the matching receipts that will last longest.",
+        )
+        .differs("Not in Redis."),
+    command("once.drop", 2, &[Write, Admin, Noscript], Planned(receipts::remove))
+        .usage("pattern")
+        .summary("Drops the receipts whose ids match, so that their commands can run again.")
+        .differs("Not in Redis."),
 ];
