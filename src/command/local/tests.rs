@@ -2,9 +2,10 @@ use std::sync::mpsc;
 
 use crate::command::testing::{ask, call, endpoints, loading_replica, plan, replica, session};
 use crate::command::{Plan, Session};
-use crate::protocol::Key;
+use crate::protocol::membership::view::{Debt, Duty};
+use crate::protocol::{Key, ReplicaId};
 use crate::resp::Version;
-use crate::status::Endpoints;
+use crate::status::{Endpoints, PeerReport, PeerState};
 
 #[test]
 fn a_loading_replica_describes_itself_but_serves_no_key() {
@@ -126,4 +127,23 @@ fn docs_and_help_come_from_the_table() {
                 [name=key type=key key_spec_index=:0] [name=value type=string]]]]]]";
     assert_eq!(ask(&mut session, "COMMAND DOCS nothing MSET"), docs);
     assert!(ask(&mut session, "CONFIG HELP").starts_with("[CONFIG GET pattern ...     Gives"));
+}
+
+#[test]
+fn a_loading_replica_names_a_peer_only_while_it_sees_a_majority_that_is_up() {
+    let status = loading_replica();
+    let mut view = replica().membership.view().unwrap();
+    view.seats[0].duty = Duty::Learner(Debt { since: view.epoch, sources: 2 });
+    status.membership.offer(&view);
+    let named_with = |states: [PeerState; 2]| {
+        let reports = [2, 3].map(ReplicaId).into_iter().zip(states).map(|(id, state)| {
+            status.peer_reports.set_client_address(id, &format!("[::{id}]:6379"));
+            PeerReport { state, ..status.peer_reports.worst(id) }
+        });
+        status.peer_reports.update(0, reports.collect());
+        ask(&mut session(&status), "SENTINEL GET-MASTER-ADDR-BY-NAME mymaster")
+    };
+    assert!(status.loading().is_some());
+    assert_eq!(named_with([PeerState::Up, PeerState::Up]), "[::2 6379]");
+    assert_eq!(named_with([PeerState::Up, PeerState::Down]), "nil");
 }
