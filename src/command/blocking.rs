@@ -61,17 +61,21 @@ pub fn retry(session: &Session, call: Call, patience: Patience) -> Result<Plan, 
     Ok(Plan::task(async move |port| {
         let end = patience.timeout.and_then(|timeout| port.now().checked_add(timeout));
         let since = port.moment().wall;
-        let is_over = || port.is_abandoned() || end.is_some_and(|end| port.now() >= end);
+        let is_over = || end.is_some_and(|end| port.now() >= end);
         loop {
             let reply = Transaction::new(&port, body.clone(), keys.clone(), access).run().await?;
             if !reply.is_null() {
                 return Ok(reply);
-            } else if !is_over() {
+            } else if patience.timeout == Some(Duration::ZERO) {
+                return Ok(patience.otherwise);
+            } else if !is_over() && port.refusal().is_none() {
                 let (_counted, recheck) = (status.clients.block(), port.now() + RECHECK);
                 let deadline = end.map_or(recheck, |end| end.min(recheck));
                 port.wait(&patience.keys, patience.until, deadline, Some(since)).await;
             }
-            if is_over() {
+            if let Some(refusal) = port.refusal() {
+                return Ok(refusal);
+            } else if is_over() {
                 return Ok(patience.otherwise);
             }
             port.renew();

@@ -15,6 +15,10 @@ use crate::transaction::Access;
 /// A local command runs to its end on the worker, and each argument may ask for a long reply.
 const LOCAL_ARGUMENTS: usize = 1024;
 
+/// The commands that take an item for the client, and never wait for one.
+const POPS: [&str; 9] =
+    ["lpop", "rpop", "lmpop", "lmove", "rpoplpush", "spop", "zpopmin", "zpopmax", "zmpop"];
+
 /// A request for a known command, with a possible number of arguments.
 #[derive(Clone)]
 pub struct Call {
@@ -59,6 +63,18 @@ impl Call {
             _ => false,
         };
         single.then(|| &self.words[1])
+    }
+
+    /// Whether it may wait for an item or a lock.
+    pub fn may_block(&self) -> bool {
+        self.spec().has(Flag::Blocking)
+            || (self.words.len() > 4 && self.spec().name == "lock.acquire")
+    }
+
+    /// Whether it takes something that is lost to others if the client is not there to receive it.
+    pub fn takes(&self, session: &Session) -> bool {
+        let takes = |call: &Self| call.may_block() || POPS.contains(&call.spec().name);
+        takes(self) || (self.spec().name == "exec" && session.pending.calls().iter().any(takes))
     }
 
     /// Roughly the memory that it takes.

@@ -11,6 +11,16 @@ const UNCERTAIN: Reply = Reply::error(
 );
 pub const NOT_STARTED: Reply =
     Reply::error("NOQUORUM an earlier command in the pipeline failed; this one was not run");
+pub const LATE: Reply = Reply::error(
+    "NOQUORUM this replica was paused for longer than the request timeout; the command did not take effect",
+);
+pub const HUNG_UP: Reply = Reply::error(
+    "NOQUORUM the client has closed its side of the connection; the command did not take effect",
+);
+pub const CLOSING: Reply =
+    Reply::error("NOQUORUM the connection is being closed; the command did not take effect");
+pub const STOPPING: Reply =
+    Reply::error("NOQUORUM this replica is stopping; the command did not take effect");
 
 pub const NOT_READING: Reply =
     Reply::error("ERR output buffer limit reached: this and all later commands were not run");

@@ -34,11 +34,18 @@ pub struct Connection {
     session: Session,
     requests: Requests,
     input_ended: bool,
+    /// Whether the client's close has arrived, which may be before all its input is read.
+    hung_up: bool,
+    /// Whether the last command to start is one that may wait for an item or a lock.
+    may_block: bool,
     /// The next command, while it waits for the ones before it.
     held: Option<Received>,
     /// Keyed commands that begin before this place in the stream were sent without knowing of a
     /// failure. They are refused, so that they neither overtake it nor each wait out a timeout.
     refuse_before: u64,
+    /// Those that begin before this place may have waited out their timeout during a pause. Their
+    /// client may have given up and gone on through another replica, so they are refused too.
+    late_before: u64,
     pipeline: Pipeline,
     output: Output,
     phase: Phase,
@@ -66,8 +73,11 @@ impl Connection {
             session,
             requests: Requests::default(),
             input_ended: false,
+            hung_up: false,
+            may_block: false,
             held: None,
             refuse_before: 0,
+            late_before: 0,
             pipeline: Pipeline::new(request_timeout),
             output: Output::default(),
             phase: Phase::Open,
@@ -84,15 +94,38 @@ impl Connection {
         }
     }
 
-    /// The client has closed its half. What it sent is still run and answered.
+    /// The client has closed its half, and all that it sent has been received.
     pub fn end_of_input(&mut self) {
         self.input_ended = true;
-        self.stop_waiting();
+        self.on_hang_up();
     }
 
-    /// From now on a blocking command gives up at once, since nobody may be left to take its item.
-    pub fn stop_waiting(&mut self) {
-        self.pipeline.deserted = true;
+    /// The client's close has arrived. What it sent is still run and answered, but for commands that
+    /// take an item or wait for a lock, since nobody may be left to receive it.
+    pub fn on_hang_up(&mut self) {
+        self.hung_up = true;
+        self.pipeline.stop_waiting(failure::HUNG_UP);
+    }
+
+    /// The replica is stopping, so from now on a blocking command fails where it would wait.
+    pub fn on_shutdown(&mut self) {
+        self.pipeline.stop_waiting(failure::STOPPING);
+    }
+
+    /// The replica has not run for as long as the request timeout.
+    pub fn on_pause(&mut self) {
+        self.mark_input_late();
+        self.pipeline.on_pause();
+    }
+
+    /// No request that has been received so far, whole or in part, may start on a key any more.
+    pub fn mark_input_late(&mut self) {
+        self.late_before = self.requests.received();
+    }
+
+    /// Whether a command that may wait for an item or a lock is under way.
+    pub fn is_blocked(&self) -> bool {
+        self.may_block && !self.hung_up && !self.pipeline.is_empty()
     }
 
     /// Closes it once the commands that have started are answered.
@@ -197,10 +230,17 @@ impl Connection {
     ) {
         self.probation.note_command();
         self.stopwatch.start(call.as_ref().ok().and_then(Call::excerpt), moment.now);
+        self.may_block = call.as_ref().is_ok_and(Call::may_block);
+        let is_unwanted = self.hung_up && call.as_ref().is_ok_and(|it| it.takes(&self.session));
         let plan = match dispatch(&mut self.session, call) {
+            Plan::One(..) | Plan::Task(_) | Plan::Errand(_) if offset < self.late_before => {
+                self.refuse_before = self.requests.received();
+                Plan::Reply(failure::LATE)
+            }
             Plan::One(..) | Plan::Task(_) if offset < self.refuse_before => {
                 Plan::Reply(failure::NOT_STARTED)
             }
+            Plan::One(..) | Plan::Task(_) if is_unwanted => Plan::Reply(failure::HUNG_UP),
             plan => plan,
         };
         self.pipeline.start(plan, moment, submit);
@@ -235,7 +275,7 @@ impl Connection {
     }
 
     fn close(&mut self, mut closing: Closing) {
-        self.stop_waiting();
+        self.pipeline.stop_waiting(failure::CLOSING);
         if self.requests.backlog() > 0 {
             closing.note_input();
         }

@@ -30,8 +30,10 @@ pub struct Pipeline {
     brake: Brake,
     /// Whether a command has failed since the connection last cleared this.
     pub failing: bool,
-    /// Whether the client may have gone, so that no command should wait on its behalf.
-    pub deserted: bool,
+    /// Once no command may wait any more: what one that would is answered.
+    instead_of_waiting: Option<Reply>,
+    /// This many commands, from the front, had started before a pause.
+    late: usize,
 }
 
 struct Run {
@@ -53,12 +55,21 @@ enum Started {
 
 impl Pipeline {
     pub fn new(timeout: Duration) -> Self {
-        let (commands, first, run, brake, failing, deserted) = Default::default();
-        Self { timeout, commands, first, run, brake, failing, deserted }
+        let (commands, first, run, brake, failing, instead_of_waiting, late) = Default::default();
+        Self { timeout, commands, first, run, brake, failing, instead_of_waiting, late }
     }
 
     pub fn is_empty(&self) -> bool {
         self.commands.is_empty()
+    }
+
+    pub fn stop_waiting(&mut self, refusal: Reply) {
+        self.instead_of_waiting.get_or_insert(refusal);
+    }
+
+    /// What has started may end, but neither waits nor tries again.
+    pub fn on_pause(&mut self) {
+        self.late = self.commands.len();
     }
 
     /// Where in the stream the commands in flight began, if they are single operations.
@@ -141,7 +152,9 @@ impl Pipeline {
     ) {
         let Some(front) = self.commands.front_mut() else { return };
         if let Started::Again(key, op, deadline) = front {
-            if self.failing {
+            if self.late > 0 {
+                return *front = Started::Done(failure::LATE);
+            } else if self.failing {
                 return *front = Started::Done(failure::NOT_STARTED);
             }
             let start = retry(key.clone(), op.clone());
@@ -149,8 +162,12 @@ impl Pipeline {
             *front = Started::Task(Task::new(moment, timeout, start));
         }
         let Started::Task(task) = front else { return };
-        if self.deserted {
-            task.abandon();
+        if self.late > 0 {
+            // The clock of deadlines stands still while the machine is suspended.
+            task.expire();
+            task.abandon(&failure::LATE);
+        } else if let Some(refusal) = &self.instead_of_waiting {
+            task.abandon(refusal);
         }
         let send =
             |part, request: Request| submit(Ticket { command: self.first, part }, request.into());
@@ -162,7 +179,8 @@ impl Pipeline {
             }
             Some(Err(failure)) => {
                 self.failing = true;
-                failure::reply(failure)
+                let is_late = self.late > 0 && failure == Failure::NoQuorum;
+                if is_late { failure::LATE } else { failure::reply(failure) }
             }
         });
     }
@@ -172,6 +190,7 @@ impl Pipeline {
         let done = matches!(self.commands.front(), Some(Started::Done(_)));
         let Started::Done(reply) = done.then(|| self.commands.pop_front())?? else { return None };
         self.first = self.first.wrapping_add(1);
+        self.late = self.late.saturating_sub(1);
         if self.is_empty() {
             self.run = None;
             self.commands.shrink_to(KEPT_COMMANDS);

@@ -240,6 +240,29 @@ fn a_command_that_arrives_before_a_failure_is_reported_is_refused() {
 }
 
 #[test]
+fn after_a_pause_nothing_that_was_read_ahead_or_deferred_starts() {
+    let mut driver = Driver::after("INCR a\nINCR a\nINCR b\nPING\nINCR unfin");
+    driver.connection.on_pause();
+    driver.send("ished\n");
+    driver.give(1, Ok(Output::Deferred));
+    driver.complete(0, number(1));
+    assert_eq!(driver.read_codes(), [":1", "-NOQUORUM", "-NOQUORUM", "+PONG", "-NOQUORUM"]);
+    assert!(driver.in_flight.is_empty());
+
+    driver.send("INCR a\n");
+    assert_eq!(driver.in_flight.len(), 1);
+}
+
+#[test]
+fn a_transaction_does_not_try_again_after_a_pause_that_its_clock_did_not_count() {
+    let mut driver = Driver::after("MSET a 1 a 2\n");
+    driver.connection.on_pause();
+    driver.give(0, Ok(Output::Deferred));
+    assert!(driver.in_flight.is_empty());
+    assert_eq!(driver.read_codes(), ["-NOQUORUM"]);
+}
+
+#[test]
 fn one_reply_cannot_exceed_the_output_limit() {
     let mut driver = Driver::after("HVALS k\nPING\n");
     driver.complete_all(&Ok(Reply::Array(vec![largest_value(); 10_000])));

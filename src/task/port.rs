@@ -15,6 +15,7 @@ use slab::Slab;
 use super::request::{Inquiry, Request, Survey, Until, Wait};
 use crate::limits;
 use crate::protocol::{Failure, Key, ShardId, Store, UnixMillis};
+use crate::resp::Reply;
 use crate::step::{Output, Publication, Step};
 use crate::value::Value;
 
@@ -39,7 +40,8 @@ struct Exchange {
     deadline: Instant,
     unsent: Vec<(u32, Request)>,
     parts: Slab<Part>,
-    abandoned: bool,
+    /// Once the task is not to wait any more: what its client is told instead.
+    abandoned: Option<Reply>,
 }
 
 enum Part {
@@ -58,7 +60,7 @@ impl<T> Task<T> {
         F: Future<Output = T> + 'static,
     {
         let (deadline, unsent, parts) = (moment.now + timeout, Vec::new(), Slab::new());
-        let exchange = Exchange { moment, timeout, deadline, unsent, parts, abandoned: false };
+        let exchange = Exchange { moment, timeout, deadline, unsent, parts, abandoned: None };
         let port = Port(Rc::new(RefCell::new(exchange)));
         Self { future: Box::pin(start(port.clone())), port }
     }
@@ -79,9 +81,14 @@ impl<T> Task<T> {
         }
     }
 
-    /// Says that nobody may be there for the result. The task ends as soon as it safely can.
-    pub fn abandon(&mut self) {
-        self.port.0.borrow_mut().abandoned = true;
+    /// A task that waits its turn for an item or a lock ends with `refusal`, as soon as it safely can.
+    pub fn abandon(&mut self, refusal: &Reply) {
+        self.port.0.borrow_mut().abandoned.get_or_insert_with(|| refusal.clone());
+    }
+
+    /// Its time is up as of the next poll.
+    pub fn expire(&mut self) {
+        self.port.set_deadline(self.port.deadline().min(self.port.now()));
     }
 }
 
@@ -111,8 +118,9 @@ impl Port {
         self.set_deadline(self.now() + self.timeout());
     }
 
-    pub fn is_abandoned(&self) -> bool {
-        self.0.borrow().abandoned
+    /// What to end with, if the task has been abandoned.
+    pub fn refusal(&self) -> Option<Reply> {
+        self.0.borrow().abandoned.clone()
     }
 
     pub async fn step(&self, key: Key, step: Step) -> Result<Output, Failure> {
@@ -158,7 +166,7 @@ impl Port {
             keys.iter().map(|key| self.send(Request::Inquiry(wait(key)))).collect();
         poll_fn(|_| match waits.iter_mut().find_map(Pending::take) {
             Some(result) => Poll::Ready(matches!(result, Ok(Output::Outcome(true)))),
-            None if queued.is_some() && self.is_abandoned() => Poll::Ready(false),
+            None if queued.is_some() && self.refusal().is_some() => Poll::Ready(false),
             None => Poll::Pending,
         })
         .await

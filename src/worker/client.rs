@@ -3,7 +3,11 @@
 use std::io::{self, ErrorKind, Read, Write};
 use std::net::TcpStream;
 use std::sync::Arc;
+use std::time::Instant;
 
+use super::clients::late_input::LateInput;
+use super::clients::pauses::Pause;
+use super::clients::tcp_state::TcpState;
 use crate::connection::Connection;
 use crate::security::Channel;
 
@@ -21,12 +25,13 @@ pub struct Client {
     pub in_flight: usize,
     /// Whether it is on the list of clients to serve.
     pub listed: bool,
-    /// Whether results have come since the connection was last advanced.
-    pub has_results: bool,
+    /// Whether results have come since the connection was last advanced, or that was put off.
+    pub must_advance: bool,
     readable: bool,
     /// The end of the stream gives no event of its own after the last bytes.
     hung_up: bool,
     writable: bool,
+    late_input: Option<LateInput>,
 }
 
 impl Client {
@@ -36,20 +41,55 @@ impl Client {
             socket: Some(socket),
             in_flight: 0,
             listed: false,
-            has_results: false,
+            must_advance: false,
             readable: false,
             hung_up: false,
             writable: true,
+            late_input: None,
         }
     }
 
     pub fn on_event(&mut self, event: &mio::event::Event) {
-        self.hung_up |= event.is_read_closed() || event.is_error();
-        if self.hung_up {
-            self.connection.stop_waiting();
+        if event.is_read_closed() || event.is_error() {
+            self.on_hang_up();
         }
-        self.readable |= event.is_readable() || self.hung_up;
+        self.readable |= event.is_readable();
         self.writable |= event.is_writable() || event.is_error();
+    }
+
+    /// What wakes a blocked command may be handled before the event of a close that came first.
+    pub fn look_for_a_close(&mut self) {
+        if self.connection.is_blocked()
+            && let Some(socket) = &self.socket
+            && TcpState::of(socket.socket()).is_ok_and(|state| !state.is_open)
+        {
+            self.on_hang_up();
+        }
+    }
+
+    fn on_hang_up(&mut self) {
+        (self.hung_up, self.readable) = (true, true);
+        self.connection.on_hang_up();
+    }
+
+    pub fn on_pause(&mut self, pause: Pause) {
+        self.connection.on_pause();
+        let socket = self.socket.as_ref().map(Channel::socket);
+        self.late_input = socket.and_then(|socket| LateInput::find(socket, self.readable, pause));
+        self.readable |= self.late_input.is_some();
+        self.must_advance = true;
+    }
+
+    /// Input stops being late once the socket is empty, and no more is expected.
+    pub fn review_late_input(&mut self, now: Instant) {
+        self.late_input.take_if(|late| {
+            late.pass_time(now);
+            !self.readable && !late.expects_more()
+        });
+    }
+
+    pub fn wants_tick(&self) -> bool {
+        self.late_input.is_some() || self.connection.wants_tick()
     }
 
     pub fn is_open(&self) -> bool {
@@ -66,7 +106,10 @@ impl Client {
     }
 
     pub fn can_write(&self) -> bool {
-        self.is_open() && self.writable && !self.connection.output().is_empty()
+        self.is_open()
+            && self.writable
+            && !self.connection.output().is_empty()
+            && !self.late_input.as_ref().is_some_and(LateInput::expects_more)
     }
 
     pub fn read(&mut self, buffer: &mut [u8]) {
@@ -79,9 +122,15 @@ impl Client {
             None => self.readable = false,
             Some(0) => self.connection.end_of_input(),
             Some(count) => {
-                self.hung_up |= self.socket.as_ref().is_some_and(Channel::has_ended);
+                if self.socket.as_ref().is_some_and(Channel::has_ended) {
+                    self.on_hang_up();
+                }
                 self.readable = count == buffer.len() || self.hung_up;
-                self.connection.receive(&buffer[..count]);
+                let (bytes, is_all) = (&buffer[..count], !self.readable);
+                self.connection.receive(bytes);
+                if self.late_input.as_mut().is_some_and(|late| late.includes(bytes, is_all)) {
+                    self.connection.mark_input_late();
+                }
             }
         }
     }

@@ -10,6 +10,7 @@ mod harness;
 mod histories;
 mod import;
 mod keyspace;
+mod late;
 mod limits;
 mod locks;
 mod membership;

@@ -94,3 +94,15 @@ fn a_subscriber_that_reads_nothing_is_dropped_and_the_publisher_goes_on() {
     (0..200).for_each(|_| _ = publisher.call(&["PUBLISH", "news", &message]).integer());
     wait_until("it is dropped", || publisher.run("PUBLISH news x") == 0);
 }
+
+#[test]
+fn a_wait_that_sigterm_cuts_short_does_not_look_like_a_timeout() {
+    let mut cluster = Cluster::start(3);
+    cluster.client(2).run("LOCK.ACQUIRE k alice 600000");
+    let waiters =
+        ["BLPOP q 0", "LOCK.ACQUIRE k bob 1000 WAIT 600000"].map(|it| blocked(&cluster, 1, it));
+    assert!(cluster[1].process.terminate().success());
+    for mut waiter in waiters {
+        assert!(waiter.read().error().starts_with("NOQUORUM this replica is stopping"));
+    }
+}

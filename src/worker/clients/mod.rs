@@ -1,5 +1,9 @@
 //! A worker's clients, and which of them need attention in this turn.
 
+pub mod late_input;
+pub mod pauses;
+pub mod tcp_state;
+
 use std::os::fd::AsRawFd;
 use std::sync::Arc;
 use std::time::Duration;
@@ -19,6 +23,7 @@ use crate::connection::{Connection, Work};
 use crate::protocol::Failure;
 use crate::step::Output;
 use crate::task::Ticket;
+use pauses::Pauses;
 
 /// The most that one client is read in a turn.
 const READ_BYTES: usize = 64 << 10;
@@ -32,6 +37,7 @@ pub struct Clients {
     rung: Arc<Mutex<Vec<usize>>>,
     buffer: Box<[u8]>,
     reading: bool,
+    pauses: Pauses,
 }
 
 impl Clients {
@@ -45,6 +51,7 @@ impl Clients {
             rung: Arc::default(),
             buffer,
             reading: true,
+            pauses: Pauses::new(request_timeout),
         }
     }
 
@@ -70,7 +77,13 @@ impl Clients {
         {
             return warn!("cannot watch a client's socket: {error}");
         }
-        self.clients.insert(Client::new(socket, Connection::new(session, self.request_timeout)));
+        self.look_for_a_pause();
+        let pause = self.pauses.last().filter(|pause| pause.has_held_up(socket.socket()));
+        let mut client = Client::new(socket, Connection::new(session, self.request_timeout));
+        if let Some(pause) = pause {
+            client.on_pause(pause);
+        }
+        self.clients.insert(client);
     }
 
     pub fn have_work(&self) -> bool {
@@ -79,7 +92,7 @@ impl Clients {
 
     pub fn stop_reading(&mut self) {
         self.reading = false;
-        self.with_each(Connection::stop_waiting);
+        self.with_each(Connection::on_shutdown);
     }
 
     pub fn retire_all(&mut self) {
@@ -108,7 +121,7 @@ impl Clients {
     pub fn complete(&mut self, index: usize, ticket: Ticket, result: Result<Output, Failure>) {
         let client = &mut self.clients[index];
         client.in_flight -= 1;
-        client.has_results = true;
+        client.must_advance = true;
         client.connection.complete(ticket, result);
         list(client, index, &mut self.listed);
     }
@@ -116,66 +129,84 @@ impl Clients {
     /// Lists the clients that are under a time limit.
     pub fn wake_waiting(&mut self) {
         for (index, client) in &mut self.clients {
-            if client.connection.wants_tick() {
+            if client.wants_tick() {
                 list(client, index, &mut self.listed);
             }
         }
     }
 
     pub fn read(&mut self, clock: &Clock, submit: &mut dyn FnMut(Origin, Work)) {
+        self.look_for_a_pause();
         for index in self.rung.lock().drain(..) {
             if let Some(client) = self.clients.get_mut(index) {
                 list(client, index, &mut self.listed);
             }
         }
-        for &index in &self.listed {
+        for place in 0..self.listed.len() {
+            let index = self.listed[place];
             let client = &mut self.clients[index];
             if self.reading && client.can_read() {
                 client.read(&mut self.buffer);
             }
-            advance(client, (self.worker, index), clock, submit);
+            client.review_late_input(clock.now);
+            self.advance(index, clock, submit);
         }
     }
 
     /// Sends the replies, and keeps listed only the clients that could do more at once.
     pub fn write(&mut self, clock: &Clock, submit: &mut dyn FnMut(Origin, Work)) {
+        for place in 0..self.listed.len() {
+            let index = self.listed[place];
+            if self.clients[index].must_advance {
+                self.advance(index, clock, submit);
+            }
+            if self.clients[index].can_write() {
+                self.clients[index].write();
+                self.advance(index, clock, submit);
+            }
+        }
         self.listed.retain(|&index| {
             let client = &mut self.clients[index];
-            if client.has_results {
-                advance(client, (self.worker, index), clock, submit);
-            }
-            if client.can_write() {
-                client.write();
-                advance(client, (self.worker, index), clock, submit);
-            }
-            client.listed = client.can_write() || (self.reading && client.can_read());
+            client.listed =
+                client.must_advance || client.can_write() || (self.reading && client.can_read());
             let listed = client.listed;
-            if !client.is_open() && client.in_flight == 0 {
+            if !listed && !client.is_open() && client.in_flight == 0 {
                 self.clients.remove(index);
             }
             listed
         });
+    }
+
+    /// Commands start only here. A pause may fall anywhere in a turn, so each time it is looked for
+    /// anew, and after one nothing starts until the worker has read its clock again.
+    fn advance(&mut self, index: usize, clock: &Clock, submit: &mut dyn FnMut(Origin, Work)) {
+        self.look_for_a_pause();
+        let (client, worker) = (&mut self.clients[index], self.worker);
+        client.must_advance = self.pauses.last().is_some_and(|pause| clock.now < pause.ended);
+        if client.must_advance {
+            return;
+        }
+        client.look_for_a_close();
+        client.connection.advance(clock.moment(), &mut |ticket, work| {
+            client.in_flight += 1;
+            submit(Origin { worker, client: Some(index), ticket }, work);
+        });
+        if client.connection.is_finished() {
+            client.close();
+        }
+    }
+
+    fn look_for_a_pause(&mut self) {
+        let Some(pause) = self.pauses.look() else { return };
+        for (index, client) in &mut self.clients {
+            client.on_pause(pause);
+            list(client, index, &mut self.listed);
+        }
     }
 }
 
 fn list(client: &mut Client, index: usize, listed: &mut Vec<usize>) {
     if !std::mem::replace(&mut client.listed, true) {
         listed.push(index);
-    }
-}
-
-fn advance(
-    client: &mut Client,
-    (worker, index): (usize, usize),
-    clock: &Clock,
-    submit: &mut dyn FnMut(Origin, Work),
-) {
-    client.has_results = false;
-    client.connection.advance(clock.moment(), &mut |ticket, work| {
-        client.in_flight += 1;
-        submit(Origin { worker, client: Some(index), ticket }, work);
-    });
-    if client.connection.is_finished() {
-        client.close();
     }
 }
