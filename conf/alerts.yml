@@ -30,11 +30,18 @@ groups:
           summary: "{{ $labels.instance }} has answered NOQUORUM or UNCERTAIN."
 
       - alert: QuorateClockSkew
-        expr: abs(quorate_peer_clock_skew_seconds) > 0.1 + quorate_peer_round_trip_seconds / 2
+        expr: abs(quorate_clock_error_seconds) > 0.1
         for: 5m
         labels: {severity: warning}
         annotations:
-          summary: "The clocks of {{ $labels.instance }} and replica {{ $labels.peer }} differ, so leases end early."
+          summary: "The clock of replica {{ $labels.replica }} is wrong, as {{ $labels.instance }} sees it."
+
+      - alert: QuorateClocksDisagree
+        expr: quorate_clocks_agree == 0 and quorate_failures_tolerated >= 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "No majority of clocks agrees, so time runs on uncorrected at {{ $labels.instance }}."
 
       - alert: QuorateNearlyFull
         expr: quorate_data_bytes > 0.9 * (quorate_maxmemory_bytes > 0)

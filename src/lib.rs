@@ -28,6 +28,7 @@ mod status;
 mod step;
 mod storage;
 mod task;
+mod time;
 mod transaction;
 mod transport;
 mod value;

@@ -52,6 +52,7 @@ pub use operation::{Brake, Operation};
 pub use plan::{Done, Plan, retry};
 pub use session::Session;
 
+/// By this machine's clock, which may be wrong. No deadline may be made or judged by it.
 fn unix_time() -> Duration {
     SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default()
 }

@@ -4,12 +4,14 @@ use prometheus::core::Collector;
 use prometheus::proto::MetricFamily;
 use prometheus::{Counter, GaugeVec, Opts};
 
+use crate::protocol::ReplicaId;
 use crate::status::{PeerReport, PeerState, Status, usage};
+use crate::time::Source;
 
 const VALID: &str = "the names are valid";
 
 pub fn read(status: &Status) -> Vec<MetricFamily> {
-    [levels(status), totals(status), peers(status)].concat()
+    [levels(status), totals(status), peers(status), clocks(status)].concat()
 }
 
 fn levels(status: &Status) -> Vec<MetricFamily> {
@@ -102,6 +104,27 @@ fn peers(status: &Status) -> Vec<MetricFamily> {
         each("quorate_peer_clock_skew_seconds", "How far its clock is ahead.", |it| {
             it.skew_millis as f64 / 1e3
         }),
+    ]
+    .concat()
+}
+
+fn clocks(status: &Status) -> Vec<MetricFamily> {
+    let agree = f64::from(u8::from(status.time.source() == Source::Majority));
+    let error =
+        |id: ReplicaId| Some((vec![id.to_string()], status.time.error_of(id)? as f64 / 1e3));
+    [
+        gauge(
+            "quorate_clocks_agree",
+            "1 if a majority of the members' clocks agree.",
+            &[],
+            [(Vec::new(), agree)],
+        ),
+        gauge(
+            "quorate_clock_error_seconds",
+            "How far a member's clock is ahead of the cluster's time.",
+            &["replica"],
+            ReplicaId::all().filter_map(error),
+        ),
     ]
     .concat()
 }

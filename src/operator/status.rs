@@ -27,6 +27,10 @@ pub fn status(target: &Target) -> Result<()> {
     if let Some(levels) = levels(&members, &info) {
         say(levels);
     }
+    let warnings = clock_warnings(&info);
+    if !warnings.is_empty() {
+        say(format_args!("\n{}", warnings.join("\n")));
+    }
     match info.number::<i64>("failures_tolerated")? {
         ..0 => bail!("no majority is in reach of replica {id}"),
         0 => say("\nThe cluster can take no more failures."),
@@ -55,6 +59,22 @@ fn levels(members: &[Member], info: &Info) -> Option<String> {
             "\nThe cluster is at protocol level {cluster}. Not known to be at {newest}: {behind}."
         )
     })
+}
+
+fn clock_warnings(info: &Info) -> Vec<String> {
+    let describe = |id: &str| {
+        let millis = info.number::<i64>(&format!("clock{id}_error_ms")).ok()?;
+        let error = humantime::format_duration(Duration::from_millis(millis.unsigned_abs()));
+        let side = if millis > 0 { "ahead of" } else { "behind" };
+        Some(format!("Replica {id}'s clock is wrong: {error} {side} the cluster's time."))
+    };
+    let wrong = info.field("wrong_clocks").unwrap_or_default().split(',').filter_map(describe);
+    let source = match info.field("time_source").unwrap_or_default() {
+        "monotonic" => Some("No majority of clocks is seen to agree, so time runs on uncorrected."),
+        "unknown" => Some("This replica does not know the cluster's time."),
+        _ => None,
+    };
+    wrong.chain(source.map(String::from)).collect()
 }
 
 /// The round trip to a member that is up, and how far its clock is ahead.

@@ -10,7 +10,7 @@ use crate::level::Level;
 use crate::protocol::ids::Epoch;
 use crate::protocol::membership::founding::{Founding, Standing};
 use crate::protocol::membership::view::{ClusterId, Duty};
-use crate::protocol::{Identity, ReplicaId, View};
+use crate::protocol::{Identity, ReplicaId, ReplicaSet, View};
 
 pub struct Membership {
     pub me: Identity,
@@ -51,6 +51,11 @@ impl Membership {
     /// As of the newest view. This takes no lock.
     pub fn levels(&self) -> Levels {
         Levels(self.levels.load(Ordering::Acquire).to_le_bytes())
+    }
+
+    /// In the newest view. This takes no lock.
+    pub fn seats(&self) -> ReplicaSet {
+        self.levels().at_least(Level::FIRST)
     }
 
     /// The members' levels that we can pass on.

@@ -11,6 +11,7 @@ mod peers;
 mod reach;
 mod scripts;
 mod slowlog;
+mod time;
 pub mod usage;
 
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -38,6 +39,7 @@ pub use scripts::SCRIPT_FLUSH;
 use scripts::Scripts;
 use slowlog::SlowLog;
 pub use slowlog::{Excerpt, SlowCommand};
+pub use time::{ClusterTime, Exchange, wall_clock};
 
 pub struct Status {
     pub settings: Settings,
@@ -48,6 +50,7 @@ pub struct Status {
     pub membership: Membership,
     pub peer_reports: Peers,
     pub reach: Reach,
+    pub time: ClusterTime,
     pub channels: Channels,
     pub scripts: Scripts,
     pub buffers: Buffers,
@@ -90,6 +93,7 @@ impl Status {
             membership: Membership::new(me, settings.peers.clone(), stored),
             peer_reports: Peers::new(settings.workers),
             reach: Reach::default(),
+            time: ClusterTime::new(settings.id, settings.request_timeout),
             channels: Channels::default(),
             scripts: Scripts::default(),
             buffers: Buffers::new(settings.maxmemory_clients),
@@ -101,9 +105,10 @@ impl Status {
         }
     }
 
-    /// Why this replica may not vote, if it may not. Clients are then answered `LOADING`.
+    /// Why this replica may not serve, if it may not. Clients are then answered `LOADING`.
     pub fn loading(&self) -> Option<&'static str> {
-        self.membership.loading()
+        let no_time = "this replica waits for a majority to tell it the time";
+        self.membership.loading().or_else(|| self.time.is_missing().then_some(no_time))
     }
 
     /// Whether it votes, and can reach a majority.

@@ -4,12 +4,8 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 use strum::IntoStaticStr;
-use tracing::warn;
 
 use crate::protocol::{MAX_REPLICAS, ReplicaId, ReplicaSet};
-
-/// Clocks that differ by more than this, beyond what the round trip explains, are warned about.
-const TOLERABLE_SKEW: Duration = Duration::from_millis(100);
 
 /// Ordered from best to worst.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, IntoStaticStr)]
@@ -32,13 +28,6 @@ pub struct PeerReport {
     pub skew_millis: i64,
 }
 
-impl PeerReport {
-    fn is_skewed(&self) -> bool {
-        Duration::from_millis(self.skew_millis.unsigned_abs())
-            > TOLERABLE_SKEW + self.round_trip / 2
-    }
-}
-
 /// What each worker last said of each peer.
 pub struct Peers(Mutex<Views>);
 
@@ -59,14 +48,7 @@ impl Peers {
     }
 
     pub fn update(&self, worker: usize, reports: Vec<PeerReport>) {
-        let before = std::mem::replace(&mut self.0.lock().by_worker[worker], reports.clone());
-        let was_skewed = |id| before.iter().any(|report| report.id == id && report.is_skewed());
-        for PeerReport { id, skew_millis, .. } in reports.into_iter().filter(PeerReport::is_skewed)
-        {
-            if worker == 0 && !was_skewed(id) {
-                warn!("replica {id}'s clock is {skew_millis:+} ms from ours, which shifts expiry");
-            }
-        }
+        self.0.lock().by_worker[worker] = reports;
     }
 
     pub fn set_refused(&self, peer: ReplicaId, refused: bool) {

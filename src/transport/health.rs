@@ -14,6 +14,8 @@ const DEAD_AFTER: Duration = Duration::from_secs(5);
 /// A pong clears suspicion only if it is this prompt. A peer that wakes from a pause is heard at
 /// once, but All-aboard would still wait for it until it has worked through its backlog.
 const PROMPT: Duration = Duration::from_millis(250);
+/// Between pings, while requests wait for the cluster's time.
+const HURRIED: Duration = Duration::from_millis(5);
 
 /// When it was sent, by its sender's clock for the link.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -22,6 +24,7 @@ pub struct Ping(Duration);
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Pong {
     pub ping: Ping,
+    /// By the machine's own clock, not the cluster's time.
     pub wall: UnixMillis,
 }
 
@@ -59,6 +62,10 @@ impl Health {
         if !self.suspected {
             (self.suspected, self.next_ping) = (true, now);
         }
+    }
+
+    pub fn hurry(&mut self, now: Instant) {
+        self.next_ping = self.next_ping.min(now + HURRIED);
     }
 
     pub fn hear(&mut self, now: Instant) {

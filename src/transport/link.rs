@@ -11,9 +11,11 @@ use super::frame::{FrameReader, FrameWriter, KEPT_BYTES, corrupt};
 use super::health::{Health, Ping, Pong};
 use super::route::Route;
 use crate::level::Level;
-use crate::protocol::{Message, UnixMillis, Value};
+use crate::protocol::{Message, Value};
+use crate::status::{ClusterTime, Exchange, wall_clock};
 use crate::step::Publication;
 use crate::task::Precedence;
+use crate::time::{MILLISECOND, Reading};
 
 /// Reads in one turn, so that a peer with much to say cannot starve the clients.
 const READS_PER_TURN: usize = 16;
@@ -26,6 +28,8 @@ enum Packet<M> {
     Ping(Ping),
     Pong(Pong),
     Aside(Aside),
+    /// Takes the place of a pong from the second level on.
+    Time(Ping, Reading),
 }
 
 /// What is no part of the protocol, and may be lost.
@@ -39,6 +43,7 @@ pub enum Aside {
 pub enum Delivery<V: Value> {
     Message(Message<V>),
     Aside(Aside),
+    Time(Exchange),
 }
 
 /// Encodes a message once, however many links it goes to.
@@ -169,7 +174,7 @@ impl Link {
     pub fn receive<V: Value>(
         &mut self,
         now: Instant,
-        wall: UnixMillis,
+        time: &ClusterTime,
         mut deliver: impl FnMut(Delivery<V>),
     ) -> io::Result<bool> {
         self.readable |= self.is_polled();
@@ -183,7 +188,7 @@ impl Link {
                     heard = true;
                     self.readable = filled || self.hung_up || self.is_polled();
                     self.health.hear(now);
-                    self.unpack(now, wall, &mut deliver)?;
+                    self.unpack(time, &mut deliver)?;
                 }
                 Err(error) if error.kind() == ErrorKind::WouldBlock => self.readable = false,
                 Err(error) if error.kind() == ErrorKind::Interrupted => {}
@@ -195,8 +200,7 @@ impl Link {
 
     fn unpack<V: Value>(
         &mut self,
-        now: Instant,
-        wall: UnixMillis,
+        time: &ClusterTime,
         deliver: &mut impl FnMut(Delivery<V>),
     ) -> io::Result<()> {
         while let Some(mut body) = self.reader.next()? {
@@ -212,11 +216,19 @@ impl Link {
                     },
                     Packet::Aside(aside) => deliver(Delivery::Aside(aside)),
                     Packet::Ping(ping) => {
-                        let pong = Packet::<()>::Pong(Pong { ping, wall });
+                        let pong = pong(ping, time.reading(), self.level);
                         self.held_until = None;
-                        self.writer.push(Encoder::default().packet(pong, Level::FIRST).bytes);
+                        self.writer.push(Encoder::default().packet(pong, self.level).bytes);
                     }
-                    Packet::Pong(pong) => self.health.on_pong(pong, now, wall),
+                    Packet::Pong(Pong { ping, wall }) => {
+                        // The peer has rounded it down.
+                        let wall = wall.saturating_mul(MILLISECOND).saturating_add(MILLISECOND / 2);
+                        let reading = Reading { wall, cluster: None };
+                        deliver(Delivery::Time(exchange(&mut self.health, ping, reading)));
+                    }
+                    Packet::Time(ping, reading) => {
+                        deliver(Delivery::Time(exchange(&mut self.health, ping, reading)));
+                    }
                 }
             }
         }
@@ -242,4 +254,19 @@ impl Link {
         }
         Ok(self.writer.backlog() < backlog)
     }
+}
+
+/// The answer to a ping from a peer of this level.
+fn pong(ping: Ping, reading: Reading, level: Level) -> Packet<()> {
+    match level {
+        Level::FIRST => Packet::Pong(Pong { ping, wall: reading.wall / MILLISECOND }),
+        _ => Packet::Time(ping, reading),
+    }
+}
+
+/// The clocks are read afresh, because the answer may have been made since this turn began.
+fn exchange(health: &mut Health, ping: Ping, reading: Reading) -> Exchange {
+    let (answered, pong) = (Instant::now(), Pong { ping, wall: reading.wall / MILLISECOND });
+    health.on_pong(pong, answered, wall_clock() / MILLISECOND);
+    Exchange { asked: answered - health.round_trip, answered, reading }
 }

@@ -1,25 +1,29 @@
 //! The time as of this turn, and periodic timers.
 
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, Instant};
 
 use crate::protocol::{Millis, UnixMillis};
+use crate::status::Status;
 use crate::task::Moment;
 
 pub struct Clock {
     origin: Instant,
     pub now: Instant,
+    /// The cluster's time, by which every deadline is made and judged.
     pub wall: UnixMillis,
+    /// Whether `wall` may be behind, so that no command may start until the peers have answered.
+    pub awaits_time: bool,
 }
 
 impl Clock {
     pub fn new() -> Self {
         let now = Instant::now();
-        Self { origin: now, now, wall: 0 }
+        Self { origin: now, now, wall: 0, awaits_time: false }
     }
 
-    pub fn read(&mut self) {
-        self.now = Instant::now();
-        self.wall = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_millis() as UnixMillis;
+    pub fn read(&mut self, status: &Status) {
+        let times = status.time.read(&status.membership);
+        (self.now, self.wall, self.awaits_time) = (times.now, times.cluster, times.is_awaited);
     }
 
     pub fn moment(&self) -> Moment {

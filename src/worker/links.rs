@@ -126,7 +126,7 @@ impl Links {
         let (mut asked, mut group) = (false, std::mem::take(&mut self.group));
         self.on_each(clock.now, |link| {
             let from = link.route.peer.id;
-            let heard = link.receive(clock.now, clock.wall, |delivery| match delivery {
+            let heard = link.receive(clock.now, &status.time, |delivery| match delivery {
                 Delivery::Message(message) => {
                     asked |= matches!(message, Message::Request(_));
                     group.push(message);
@@ -136,6 +136,7 @@ impl Links {
                 }
                 Delivery::Aside(Aside::Publication(it)) => status.deliver(&it),
                 Delivery::Aside(Aside::Precedence(it)) => waiters.hear(it, clock.now),
+                Delivery::Time(it) => status.time.hear(from, &it, &status.membership),
             });
             node.receive_all(from, &mut group);
             heard
@@ -173,6 +174,9 @@ impl Links {
         }
         messages.clear();
         self.exchange_suspects(clock.now, &mut node.cx);
+        if clock.awaits_time {
+            self.links.iter_mut().for_each(|(_, link)| link.health.hurry(clock.now));
+        }
         self.on_each(clock.now, |link| link.flush(clock.now));
     }
 

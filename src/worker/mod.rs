@@ -16,7 +16,7 @@ mod token;
 
 use std::io;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, Sender};
 use mio::{Events, Poll};
@@ -55,6 +55,7 @@ pub struct Shared {
 
 /// Starts the replica's workers, and gives their mailboxes once all have loaded their shards.
 pub fn spawn_all(shared: &Shared) -> anyhow::Result<Arc<[Mailbox]>> {
+    shared.status.time.distrust();
     let count = shared.status.settings.workers;
     let polls = (0..count).map(|_| Poll::new()).collect::<Result<Vec<_>, _>>()?;
     let opened = polls.iter().map(Mailbox::open).collect::<Result<Vec<_>, _>>()?;
@@ -157,6 +158,9 @@ impl Worker {
     /// How long to sleep if nothing arrives.
     fn patience(&self) -> Duration {
         let now = self.clock.now;
+        if self.clock.awaits_time {
+            return self.links.patience(now).min(TICK);
+        }
         if self.clients.have_work() || self.core.has_work() || !self.inbox.is_empty() {
             return Duration::ZERO;
         }
@@ -175,23 +179,30 @@ impl Worker {
     }
 
     fn turn(&mut self) {
+        let chores_due = self.chores.is_due(Instant::now());
+        if chores_due {
+            self.status.time.update(&self.status.membership);
+        }
         self.read_clock();
         self.follow_view();
         self.links.receive(&self.clock, &mut self.core, &self.status);
         self.read_mail();
         // Answers that are due now reach their clients in this turn, not the next.
         self.seal();
-        let chores_due = self.chores.is_due(self.clock.now);
         if chores_due {
             self.clients.wake_waiting();
             self.core.waiters.forget_old_rivals(self.clock.now);
-            self.janitor.inspect(&self.core.node, self.clock.moment());
+            if !self.status.time.is_missing() {
+                self.janitor.inspect(&self.core.node, self.clock.moment());
+            }
         }
         self.serve(Clients::read);
 
         // A lease must not be dated from before its request arrived.
         self.read_clock();
-        self.core.start(&self.clock);
+        if !self.clock.awaits_time {
+            self.core.start(&self.clock);
+        }
         self.keep_time(chores_due);
         self.follow_view();
         self.seal();
@@ -207,7 +218,7 @@ impl Worker {
     }
 
     fn read_clock(&mut self) {
-        self.clock.read();
+        self.clock.read(&self.status);
         let cx = &mut self.core.node.cx;
         (cx.now, cx.wall) = (self.clock.millis(self.clock.now), self.clock.wall);
     }
@@ -254,6 +265,9 @@ impl Worker {
             membership.offer(view);
             self.links.follow(view, node.cx.members.others());
             self.outgoing.wake_all();
+            // A survivor that has become a cluster of one has the time at once.
+            self.status.time.update(membership);
+            self.read_clock();
         }
     }
 
@@ -332,6 +346,9 @@ impl Worker {
 
     /// Lets the clients and the janitor go on, and routes the work that they start.
     fn serve(&mut self, phase: fn(&mut Clients, &Clock, &mut dyn FnMut(Origin, Work))) {
+        if self.clock.awaits_time {
+            return;
+        }
         let Self { index, status, helpers, clock, core, links, outgoing, .. } = self;
         let mut router = Router { status, helpers, clock, core, links, outgoing };
         phase(&mut self.clients, clock, &mut |origin, work| router.route(origin, work));

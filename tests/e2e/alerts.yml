@@ -13,10 +13,11 @@ tests:
       - {series: 'quorate_members{instance="b"}', values: 3x20}
       - {series: 'quorate_failures_total{instance="a", kind="uncertain"}', values: 0+1x20}
       - {series: 'quorate_failures_total{instance="b", kind="uncertain"}', values: 5x20}
-      - {series: 'quorate_peer_clock_skew_seconds{instance="a", peer="2"}', values: -0.3x20}
-      - {series: 'quorate_peer_clock_skew_seconds{instance="b", peer="1"}', values: 0.01x20}
-      - {series: 'quorate_peer_round_trip_seconds{instance="a", peer="2"}', values: 0.001x20}
-      - {series: 'quorate_peer_round_trip_seconds{instance="b", peer="1"}', values: 0.001x20}
+      - {series: 'quorate_clock_error_seconds{instance="a", replica="1"}', values: 0x20}
+      - {series: 'quorate_clock_error_seconds{instance="a", replica="2"}', values: -0.3x20}
+      - {series: 'quorate_clock_error_seconds{instance="b", replica="1"}', values: 0.01x20}
+      - {series: 'quorate_clocks_agree{instance="a"}', values: 0x20}
+      - {series: 'quorate_clocks_agree{instance="b"}', values: 1x20}
       - {series: 'quorate_data_bytes{instance="a"}', values: 95x20}
       - {series: 'quorate_data_bytes{instance="b"}', values: 95x20}
       - {series: 'quorate_maxmemory_bytes{instance="a"}', values: 100x20}
@@ -29,4 +30,7 @@ tests:
     promql_expr_test:
       - expr: count by (instance) (ALERTS{alertstate="firing"})
         eval_time: 19m
-        exp_samples: [{labels: '{instance="a"}', value: 7}]
+        exp_samples: [{labels: '{instance="a"}', value: 8}]
+      - expr: count by (replica) (ALERTS{alertname="QuorateClockSkew"})
+        eval_time: 19m
+        exp_samples: [{labels: '{replica="2"}', value: 1}]

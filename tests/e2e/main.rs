@@ -2,6 +2,7 @@
 
 mod backup;
 mod cli;
+mod clocks;
 mod collections;
 mod disk;
 mod faults;

@@ -62,6 +62,8 @@ fn prometheus_scrapes_the_metrics_and_they_add_up() {
         r#"quorate_operation_seconds_count{path="abd_write"}==7"#,
         "count(quorate_peer_round_trip_seconds>0)==2",
         "count(abs(quorate_peer_clock_skew_seconds)<1)==2",
+        "count(abs(quorate_clock_error_seconds)<0.1)==3",
+        "quorate_clocks_agree==1",
         "quorate_sync_seconds_count>=7",
         "quorate_keys==1",
         "quorate_data_bytes<process_resident_memory_bytes",

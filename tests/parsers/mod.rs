@@ -6,13 +6,14 @@ mod tests;
 
 use std::io::{self, Cursor, ErrorKind, Read, Write};
 use std::os::fd::RawFd;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use crate::command::Call;
 use crate::level::Level;
 use crate::operator::archive;
 use crate::protocol::{Identity, Incarnation, ReplicaId, ShardId};
 use crate::resp::{Request, Requests};
+use crate::status::ClusterTime;
 use crate::transport::frame::FrameWriter;
 use crate::transport::handshake::{Handshake, Role};
 use crate::transport::route::{Coverage, Route};
@@ -64,7 +65,8 @@ fn messages(wire: &[u8]) -> Vec<u8> {
     let route = Route::new(peer, ShardId::all().collect(), 0, Coverage::new());
     let (mut link, mut encoded) =
         (Link::new(route, Level::OURS, Box::new(Replay::of(wire))), Vec::new());
-    let _ = link.receive::<Value>(Instant::now(), 0, |delivery| {
+    let time = ClusterTime::new(ReplicaId(1), Duration::ZERO);
+    let _ = link.receive::<Value>(Instant::now(), &time, |delivery| {
         if let Delivery::Message(message) = delivery {
             encoded.extend_from_slice(Encoder::default().message(&message).bytes());
         }

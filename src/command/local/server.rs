@@ -7,14 +7,18 @@ use crate::command::scope::Scope;
 use crate::command::{Session, errors};
 use crate::resp::Reply;
 
-pub fn time(now: Duration) -> Result<Reply, Reply> {
+pub fn time(session: &mut Session, _: Args) -> Result<Reply, Reply> {
+    Ok(time_reply(session.status.time.now()))
+}
+
+fn time_reply(now: Duration) -> Reply {
     let parts = [now.as_secs(), now.subsec_micros().into()];
-    Ok(Reply::Array(parts.map(|part| Reply::bulk(part.to_string())).into()))
+    Reply::Array(parts.map(|part| Reply::bulk(part.to_string())).into())
 }
 
 /// A script sees the one reading of the clock that its keys expire by.
 pub fn time_nested(scope: &mut Scope, _: Args) -> Result<Reply, Reply> {
-    time(Duration::from_millis(scope.desk.now().max(0) as u64))
+    Ok(time_reply(Duration::from_millis(scope.desk.now().max(0) as u64)))
 }
 
 /// Every acknowledged write is at a majority already, and nothing tracks it beyond that. So the

@@ -7,7 +7,7 @@ use crate::command::spec::Flag;
 use crate::command::spec::Flag::*;
 use crate::command::spec::Handler::*;
 use crate::command::spec::{Spec, command};
-use crate::command::{dump, errand, load, scope, unix_time};
+use crate::command::{dump, errand, load, scope};
 
 const HANDSHAKE: &[Flag] = &[Noscript, Loading, Stale, Fast, NoAuth, AllowBusy];
 const OWN_CLIENT: &[Flag] = &[Noscript, Loading, Stale];
@@ -93,7 +93,7 @@ pub const SERVER: &[Spec] = &[
             "A subset of the fields, a Quorate section, and no Keyspace section. `used_memory` is \
              the resident size.",
         ),
-    command("time", 1, &[Loading, Stale, Fast], Local(|_, _| server::time(unix_time())))
+    command("time", 1, &[Loading, Stale, Fast], Local(server::time))
         .nested(server::time_nested)
         .summary("Reads this replica's clock.")
         .differs("In a script it stands still, at a whole millisecond."),

@@ -5,6 +5,7 @@
 
 mod authority;
 mod client;
+mod clock;
 mod cluster;
 pub mod history;
 mod load;
@@ -20,6 +21,7 @@ use nix::sys::resource::{Resource, getrlimit, setrlimit};
 
 pub use authority::Authority;
 pub use client::{Client, Info, Reply, encode, split_reply};
+pub use clock::WallClock;
 pub use cluster::{Cluster, Fault, Replica};
 pub use load::{Load, Record, assert_counted_exactly_once};
 pub use port::Port;

@@ -6,8 +6,8 @@ use std::fmt::Display;
 use std::{env, process};
 
 use super::{REDIS_VERSION, sentinel};
+use crate::command::Session;
 use crate::command::args::Args;
-use crate::command::{Session, unix_time};
 use crate::resp::Reply;
 use crate::status::usage;
 
@@ -57,7 +57,7 @@ fn server(session: &Session, report: &mut Report) {
     report.field("process_id", process::id());
     report.field("run_id", format_args!("{:040x}", status.run_id));
     report.field("tcp_port", status.settings.port);
-    report.field("server_time_usec", unix_time().as_micros());
+    report.field("server_time_usec", status.time.now().as_micros());
     report.field("uptime_in_seconds", uptime);
     report.field("uptime_in_days", uptime / (24 * 60 * 60));
 }

@@ -2,6 +2,7 @@
 
 use super::Report;
 use crate::level::Level;
+use crate::protocol::ReplicaId;
 use crate::status::Status;
 
 pub(super) fn section(status: &Status, report: &mut Report) {
@@ -16,6 +17,7 @@ pub(super) fn section(status: &Status, report: &mut Report) {
     report.field("workers", settings.workers);
     report.field("state", if status.loading().is_some() { "loading" } else { "serving" });
     report.field("failures_tolerated", status.tolerance());
+    clocks(status, report);
     let holdings = status.holdings();
     report.field("stored_keys", holdings.keys);
     report.field("data_bytes", status.data_bytes());
@@ -34,5 +36,16 @@ pub(super) fn section(status: &Status, report: &mut Report) {
                 "addr={address},state={state},rtt_us={round_trip},skew_ms={skew},level={level}"
             ),
         );
+    }
+}
+
+fn clocks(status: &Status, report: &mut Report) {
+    report.field("time_source", <&str>::from(status.time.source()));
+    let wrong: Vec<_> = status.time.wrong_clocks().iter().map(|id| id.to_string()).collect();
+    report.field("wrong_clocks", wrong.join(","));
+    for id in ReplicaId::all() {
+        if let Some(error) = status.time.error_of(id) {
+            report.field(format_args!("clock{id}_error_ms"), error);
+        }
     }
 }
