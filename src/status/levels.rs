@@ -3,7 +3,7 @@
 //! A level belongs to an identity, not to a seat, so a seat's next holder inherits nothing. What a
 //! replica says of itself stands until it says otherwise, however long it is down. What others say of
 //! it counts only until we meet it, and where they differ the lowest counts, since too low a level only
-//! delays a new ability.
+//! delays a new ability. A vacant seat keeps the level of its last holder, which may come back.
 
 use crate::level::Level;
 use crate::protocol::{Identity, MAX_REPLICAS, ReplicaId, ReplicaSet, View};
@@ -20,7 +20,7 @@ struct Known {
 
 impl KnownLevels {
     pub fn meet(&mut self, who: Identity, level: Level, view: Option<&View>) {
-        let is_seated = |who| view.is_some_and(|view| view.seat_of(who).is_some());
+        let is_seated = |who| view.is_some_and(|view| is_member(who, view));
         self.0.retain(|it| it.who.id != who.id || (it.who != who && is_seated(it.who)));
         self.0.push(Known { who, level, first_hand: true });
     }
@@ -29,7 +29,7 @@ impl KnownLevels {
         match self.0.iter_mut().find(|it| it.who == who) {
             Some(known) if known.first_hand => {}
             Some(known) => known.level = known.level.min(level),
-            None if view.seat_of(who).is_some() => {
+            None if is_member(who, view) => {
                 self.0.retain(|it| it.who.id != who.id || it.first_hand);
                 self.0.push(Known { who, level, first_hand: false });
             }
@@ -39,18 +39,22 @@ impl KnownLevels {
 
     /// Of those members whose level is known.
     pub fn of_members(&self, view: &View) -> Vec<(Identity, Level)> {
-        let seated = self.0.iter().filter(|it| view.seat_of(it.who).is_some());
+        let seated = self.0.iter().filter(|it| is_member(it.who, view));
         seated.map(|it| (it.who, it.level)).collect()
     }
 
     pub fn by_seat(&self, view: &View) -> Levels {
         let mut levels = Levels::default();
-        for seat in &view.seats {
-            let known = self.0.iter().find(|it| it.who == seat.holder);
-            levels.0[seat.holder.id.index()] = known.map_or(Level::FIRST, |it| it.level).0;
+        for id in view.seats.iter().map(|seat| seat.holder.id) {
+            let known = self.0.iter().find(|it| it.who.id == id && is_member(it.who, view));
+            levels.0[id.index()] = known.map_or(Level::FIRST, |it| it.level).0;
         }
         levels
     }
+}
+
+fn is_member(who: Identity, view: &View) -> bool {
+    view.seat_of(who).is_some() || view.has_vacated(who)
 }
 
 /// The level of each seat's holder, or 0 where there is no seat. It fits one atomic word.
@@ -113,6 +117,13 @@ mod tests {
         known.meet(member(3), Level::SECOND, Some(&view));
         known.hear_of(member(3), Level::FIRST, &view);
         assert_eq!(known.by_seat(&view).of_cluster(), Level::SECOND);
+    }
+
+    #[test]
+    fn a_vacant_seat_keeps_its_level() {
+        let (known, view) = cluster();
+        let vacated = view.amended(&Amendment::Vacate(member(2))).unwrap();
+        assert_eq!(known.by_seat(&vacated), known.by_seat(&view));
     }
 
     #[test]
