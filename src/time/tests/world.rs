@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use fastrand::Rng;
 
 use crate::protocol::{ReplicaId, ReplicaSet};
-use crate::time::{MILLISECOND, Micros, Reading, Source, Span, Timekeeper};
+use crate::time::{JUMP, MILLISECOND, Micros, Reading, Source, Span, Timekeeper};
 
 pub const SECOND: Micros = 1000 * MILLISECOND;
 pub const HOUR: Micros = 3600 * SECOND;
@@ -23,6 +23,7 @@ pub struct World {
     scheduled: u64,
 }
 
+#[derive(Default)]
 pub struct Host {
     id: ReplicaId,
     /// `None` while it is down.
@@ -39,6 +40,8 @@ pub struct Host {
     origin: Micros,
     suspended_until: Micros,
     runs: u32,
+    /// How far its wall clock was ahead of its monotonic one at the last update.
+    wall_offset: Micros,
 }
 
 enum Event {
@@ -58,11 +61,7 @@ struct Question {
 impl World {
     /// Every clock is right, and every host is down.
     pub fn new(seed: u64, size: usize) -> Self {
-        let host = |id| {
-            let (keeper, error, drift, side, is_old, origin, suspended_until, runs) =
-                Default::default();
-            Host { id, keeper, error, drift, side, is_old, origin, suspended_until, runs }
-        };
+        let host = |id| Host { id, ..Host::default() };
         Self {
             rng: Rng::with_seed(seed),
             now: 500_000 * HOUR,
@@ -117,16 +116,23 @@ impl World {
     }
 
     fn time_at(&mut self, index: usize) -> Option<Micros> {
-        let (now, members) = (self.now, self.members());
-        let host = Some(&mut self.hosts[index]).filter(|host| host.suspended_until <= now)?;
-        let (monotonic, wall) = (host.monotonic(now), now + host.error);
-        let keeper = host.keeper.as_mut()?;
-        keeper.update(monotonic, Span::of(wall, monotonic, monotonic), members);
+        let host = Some(&self.hosts[index]).filter(|host| host.suspended_until <= self.now)?;
+        let monotonic = host.monotonic(self.now);
+        if self.now + host.error - monotonic - host.wall_offset > JUMP {
+            self.update(index);
+        }
+        let keeper = self.hosts[index].keeper.as_ref()?;
         Some(monotonic + keeper.offset().filter(|_| keeper.source() != Source::Unknown)?)
     }
 
-    fn members(&self) -> ReplicaSet {
-        self.hosts.iter().map(|host| host.id).collect()
+    fn update(&mut self, index: usize) {
+        let members: ReplicaSet = self.hosts.iter().map(|host| host.id).collect();
+        let host = &mut self.hosts[index];
+        let (monotonic, wall) = (host.monotonic(self.now), self.now + host.error);
+        host.wall_offset = wall - monotonic;
+        if let Some(keeper) = &mut host.keeper {
+            keeper.update(monotonic, Span::of(wall, monotonic, monotonic), members);
+        }
     }
 
     fn handle(&mut self, event: Event) {
@@ -148,7 +154,7 @@ impl World {
             (host.monotonic(self.now), self.now + host.error, host.is_old);
         if let (Event::Pong(_, reading), Some(keeper)) = (event, &mut host.keeper) {
             keeper.hear(peer, question.asked, monotonic, reading);
-            self.time_at(receiver);
+            self.update(receiver);
         } else {
             let cluster = self.time_at(receiver).filter(|_| !is_old);
             self.send(Event::Pong(question, Reading { wall, cluster }));
@@ -157,10 +163,10 @@ impl World {
 
     fn beat(&mut self) {
         for from in 0..self.hosts.len() {
-            self.time_at(from);
             let host = &self.hosts[from];
             if host.keeper.is_some() && host.suspended_until <= self.now {
                 let (run, asked) = (host.runs, host.monotonic(self.now));
+                self.update(from);
                 for to in (0..self.hosts.len()).filter(|&to| to != from) {
                     self.send(Event::Ping(Question { from, run, to, asked }));
                 }
