@@ -12,6 +12,9 @@ use crate::harness::{Client, Record, Reply, encode, wait_until};
 use crate::network::client_address;
 
 pub const LEASE: Duration = Duration::from_millis(60);
+pub const LONG_LEASE: Duration = Duration::from_millis(600);
+/// It is taken before the clients start, and outlasts the round.
+const HOUR_LEASE: &str = "SET held me NX PX 3600000";
 const CLIENTS_PER_REPLICA: usize = 2;
 const PAUSE: Duration = Duration::from_millis(8);
 /// Writes move on to new keys, so that no key has more uncertain ones than the checker can bear.
@@ -26,6 +29,9 @@ pub struct Seen {
     pub registers: Vec<Record<Command>>,
     pub increments: Vec<Record<&'static str>>,
     pub leases: Vec<Record<String>>,
+    pub long_leases: Vec<Record<String>>,
+    /// Attempts to take the lease of an hour.
+    pub break_ins: Vec<Record<String>>,
     pub transfers: Vec<Record<String>>,
     pub balances: Vec<Record<&'static str>>,
     pub tokens: Vec<Record<String>>,
@@ -44,6 +50,7 @@ struct Connection {
 
 impl Clients {
     pub fn start(replicas: RangeInclusive<usize>) -> Self {
+        Connection { replica: 1, client: None }.insist(HOUR_LEASE);
         let (stop, start) = (Arc::new(AtomicBool::new(false)), Instant::now());
         let spawn = |replica| {
             let stop = stop.clone();
@@ -61,6 +68,8 @@ impl Clients {
             all.registers.extend(seen.registers);
             all.increments.extend(seen.increments);
             all.leases.extend(seen.leases);
+            all.long_leases.extend(seen.long_leases);
+            all.break_ins.extend(seen.break_ins);
             all.transfers.extend(seen.transfers);
             all.balances.extend(seen.balances);
             all.tokens.extend(seen.tokens);
@@ -83,7 +92,7 @@ fn work(mut connection: Connection, start: Instant, stop: &AtomicBool) -> Seen {
     while !stop.load(Relaxed) {
         let first = start.elapsed().as_secs() as u32 * KEYS_PER_SECOND;
         let key = first + fastrand::u32(..KEYS_PER_SECOND);
-        match fastrand::u8(..13) {
+        match fastrand::u8(..15) {
             0 | 1 => seen.increments.extend(connection.run("INCR counter")),
             2 => seen
                 .leases
@@ -103,6 +112,10 @@ fn work(mut connection: Connection, start: Instant, stop: &AtomicBool) -> Seen {
             6 => seen
                 .tokens
                 .extend(connection.run(format!("LOCK.ACQUIRE fenced {} 20", fastrand::u64(..)))),
+            7 => seen
+                .long_leases
+                .extend(connection.run(format!("SET long me NX PX {}", LONG_LEASE.as_millis()))),
+            8 => seen.break_ins.extend(connection.run(HOUR_LEASE.to_owned())),
             _ => seen.registers.extend(connection.run(Command::on(key, &seen.registers))),
         }
         thread::sleep(PAUSE);
@@ -130,10 +143,10 @@ impl Connection {
         Some(Record { replica: self.replica, command, sent, ended, reply })
     }
 
-    fn insist<C: Display + Copy>(&mut self, read: C) -> Record<C> {
+    fn insist<C: Display + Copy>(&mut self, command: C) -> Record<C> {
         let mut record = None;
-        wait_until("a read succeeds", || {
-            record = self.run(read).filter(Record::succeeded);
+        wait_until("a command succeeds", || {
+            record = self.run(command).filter(Record::succeeded);
             record.is_some()
         });
         record.unwrap()

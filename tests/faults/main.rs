@@ -1,5 +1,5 @@
-//! Real processes, each in a network namespace, under partitions, freezes, kills, restarts and
-//! membership changes, with a mixed load whose history is checked.
+//! Real processes, each in a network namespace, under partitions, freezes, kills, restarts, wrong
+//! clocks and membership changes, with a mixed load whose history is checked.
 //!
 //! `scripts/test-faults [TIME]` runs it, inside a namespace of its own.
 
@@ -7,6 +7,8 @@
 mod harness;
 
 mod clients;
+mod clocks;
+mod leases;
 mod nemesis;
 mod network;
 mod site;
@@ -17,6 +19,8 @@ use std::time::{Duration, Instant};
 use std::{env, thread};
 
 use clients::Clients;
+use clocks::WrongClocks;
+use fastrand::Rng;
 use nemesis::Nemesis;
 use network::Network;
 use site::Site;
@@ -46,8 +50,13 @@ fn main() {
 /// The seed picks the cluster and the faults. Their timing is the machine's.
 fn round(network: &Network, seed: u64) -> Counts {
     let (founders, durable) = (if seed % 4 < 2 { 3 } else { 5 }, seed % 2 == 1);
-    println!("SEED={seed}: {founders} replicas, {}", if durable { "durable" } else { "in memory" });
-    let mut site = Site::start(network, founders, durable);
+    let (clocks, time) = match seed % 3 {
+        0 => (WrongClocks::default(), "right clocks"),
+        _ => (WrongClocks::on_a_minority(founders, &mut Rng::with_seed(!seed)), "wrong clocks"),
+    };
+    let storage = if durable { "durable" } else { "in memory" };
+    println!("SEED={seed}: {founders} replicas, {storage}, {time}");
+    let mut site = Site::start(network, founders, durable, clocks);
     site.mend();
     let clients = Clients::start(site.ids());
     thread::sleep(CALM);
@@ -57,7 +66,7 @@ fn round(network: &Network, seed: u64) -> Counts {
         thread::sleep(nemesis.strike(&mut site));
     }
     site.mend();
-    let mut counts = verdict::judge(clients.finish(founders));
+    let mut counts = verdict::judge(clients.finish(founders), site.clocks.are_none());
     site.assert_nobody_crashed();
     counts.extend(nemesis.counts);
     println!("  {counts:?}");

@@ -25,6 +25,10 @@ impl Nemesis {
     /// Gives how long to wait before the next.
     pub fn strike(&mut self, site: &mut Site) -> Duration {
         self.amnesiac.take_if(|&mut id| site.serves(id));
+        if !site.clocks.are_none() && self.rng.bool() {
+            site.step_clocks(&mut self.rng);
+            *self.counts.entry("clocks stepped").or_default() += 1;
+        }
         let victim = self.rng.usize(site.ids());
         let name = match self.rng.u8(..14) {
             0..3 => self.partition(site),

@@ -3,9 +3,11 @@
 use std::fs;
 use std::ops::RangeInclusive;
 
+use fastrand::Rng;
 use tempfile::TempDir;
 
-use crate::harness::{Client, Process, Reply, wait_until};
+use crate::clocks::WrongClocks;
+use crate::harness::{Client, Process, Reply, quorate, wait_until};
 use crate::network::{CLIENT_PORT, Network, client_address, ip};
 
 pub struct Site<'a> {
@@ -13,6 +15,7 @@ pub struct Site<'a> {
     /// By id, from 1. `None` while it is down.
     replicas: Vec<Option<Replica>>,
     folders: Option<TempDir>,
+    pub clocks: WrongClocks,
 }
 
 struct Replica {
@@ -25,9 +28,14 @@ pub fn peer_address(id: usize) -> String {
 }
 
 impl<'a> Site<'a> {
-    pub fn start(network: &'a Network, founders: usize, durable: bool) -> Self {
+    pub fn start(
+        network: &'a Network,
+        founders: usize,
+        durable: bool,
+        clocks: WrongClocks,
+    ) -> Self {
         let folders = durable.then(|| TempDir::new_in(env!("CARGO_TARGET_TMPDIR")).unwrap());
-        Self { network, replicas: (0..=founders).map(|_| None).collect(), folders }
+        Self { network, replicas: (0..=founders).map(|_| None).collect(), folders, clocks }
     }
 
     pub fn ids(&self) -> RangeInclusive<usize> {
@@ -53,7 +61,7 @@ impl<'a> Site<'a> {
             return replica.process.thaw();
         }
         let peers: Vec<_> = (1..self.spare().max(id + 1)).map(peer_address).collect();
-        let mut command = self.network.on(id, env!("CARGO_BIN_EXE_quorate"));
+        let mut command = self.network.on(id, quorate().get_program().to_str().unwrap());
         command.args(["serve", "--id", &id.to_string(), "--peers", &peers.join(",")]);
         command.args(["--bind", &ip(id).to_string(), "--port", &CLIENT_PORT.to_string()]);
         command.args(["--workers", &fastrand::u8(1..=2).to_string(), "--request-timeout", "400ms"]);
@@ -62,7 +70,7 @@ impl<'a> Site<'a> {
             command.arg("--dir").arg(folders.path().join(id.to_string()));
         }
         self.replicas[id - 1] =
-            Some(Replica { process: Process::spawn(&mut command), frozen: false });
+            Some(Replica { process: self.clocks.spawn(id, &mut command), frozen: false });
     }
 
     pub fn freeze(&mut self, id: usize) {
@@ -72,7 +80,14 @@ impl<'a> Site<'a> {
         }
     }
 
+    pub fn step_clocks(&mut self, rng: &mut Rng) {
+        let has_time = |id| self.clocks.include(id) || self.serves(id);
+        let may_be_behind = (1..self.spare()).all(has_time);
+        self.clocks.step(rng, may_be_behind);
+    }
+
     pub fn kill(&mut self, id: usize) {
+        self.clocks.prepare_for_the_loss_of(id);
         if let Some(mut replica) = self.replicas[id - 1].take() {
             assert!(replica.process.is_running(), "replica {id} has crashed");
         }

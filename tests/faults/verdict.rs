@@ -1,18 +1,14 @@
 //! Checks what the clients saw.
 
-use std::time::Duration;
-
 use porcupine_rs::CheckResult;
 
 use crate::Counts;
-use crate::clients::{LEASE, Seen};
+use crate::clients::{LEASE, LONG_LEASE, Seen};
 use crate::harness::history::check;
 use crate::harness::{Record, Reply, assert_counted_exactly_once};
+use crate::leases::{ROUNDING, SHIFT, check_leases, check_tokens};
 
-/// Deadlines are in whole milliseconds.
-const ROUNDING: Duration = Duration::from_millis(1);
-
-pub fn judge(seen: Seen) -> Counts {
+pub fn judge(seen: Seen, clocks_were_right: bool) -> Counts {
     let last = seen.registers.iter().map(|record| record.command.key).max().unwrap();
     for key in 0..=last {
         let history = || Vec::from_iter(seen.registers.iter().filter(|it| it.command.key == key));
@@ -20,34 +16,31 @@ pub fn judge(seen: Seen) -> Counts {
     }
     assert_counted_exactly_once(&seen.increments, seen.total.as_ref().unwrap());
 
-    // Whichever of two leases came first, it ran its whole time from after its request.
-    let granted = |record: &&Record<String>| record.reply.as_ref().is_some_and(|it| *it == "OK");
-    let leases: Vec<_> = seen.leases.iter().filter(granted).collect();
-    let follows = |a: &Record<_>, b: &Record<_>| a.ended + ROUNDING >= b.sent + LEASE;
-    for (place, a) in leases.iter().enumerate() {
-        let overlapping = leases[..place].iter().find(|b| !follows(a, b) && !follows(b, a));
-        assert!(overlapping.is_none(), "two holders: {a:?} and {overlapping:?}");
-    }
+    // The short leases are too short to show anything beside what wrong clocks may do.
+    let shift = if clocks_were_right { ROUNDING } else { SHIFT };
+    let leases = check_leases(&seen.leases, LEASE.saturating_sub(shift))
+        + check_leases(&seen.long_leases, LONG_LEASE - shift);
+    let freed = seen.break_ins.iter().find(|it| it.succeeded() && it.reply != Some(Reply::Null));
+    assert!(freed.is_none(), "a lease of an hour has ended: {freed:?}");
 
     let (totals, tokens) = (check_totals(&seen.balances), check_tokens(&seen.tokens));
     let transfers = seen.transfers.iter().filter(|&it| outcome(it) == "acknowledged").count();
     let mut counts = Counts::from([
-        ("leases", leases.len()),
+        ("leases", leases),
         ("transfers", transfers),
         ("totals", totals),
         ("tokens", tokens),
     ]);
     assert!(counts.values().all(|&count| count > 0), "the round did no real work: {counts:?}");
-    let registers = seen.registers.iter().map(outcome);
-    for outcome in
-        registers.chain(seen.increments.iter().map(outcome)).chain(seen.leases.iter().map(outcome))
-    {
+    let locks = [&seen.leases, &seen.long_leases, &seen.break_ins, &seen.tokens];
+    let registers = seen.registers.iter().map(outcome).chain(seen.increments.iter().map(outcome));
+    for outcome in registers.chain(locks.into_iter().flatten().map(outcome)) {
         *counts.entry(outcome).or_default() += 1;
     }
     counts
 }
 
-/// Gives how many were checked, as does the next.
+/// Gives how many were checked.
 fn check_totals(reads: &[Record<&str>]) -> usize {
     let balance = |reply: &Reply| {
         if *reply == Reply::Null { 0 } else { reply.text().parse::<i64>().unwrap() }
@@ -56,22 +49,6 @@ fn check_totals(reads: &[Record<&str>]) -> usize {
     let total =
         |read: &Record<_>| read.reply.iter().flat_map(Reply::items).map(balance).sum::<i64>();
     answered.map(|read| assert_eq!(total(read), 0, "{read:?}")).count()
-}
-
-/// Every request has an owner of its own, so no two tokens may be equal.
-fn check_tokens(requests: &[Record<String>]) -> usize {
-    let granted = requests
-        .iter()
-        .filter(|&it| outcome(it) == "acknowledged" && it.reply != Some(Reply::Null));
-    let mut grants: Vec<_> = granted.map(|it| (it.reply.as_ref().unwrap().integer(), it)).collect();
-    grants.sort_by_key(|(token, _)| *token);
-    for (place, (token, grant)) in grants.iter().enumerate() {
-        let later = grants[..place]
-            .iter()
-            .find(|(lower, other)| lower == token || other.sent > grant.ended);
-        assert!(later.is_none(), "tokens fell: {grant:?} and then {later:?}");
-    }
-    grants.len()
 }
 
 fn outcome<C>(record: &Record<C>) -> &'static str {
