@@ -12,6 +12,7 @@ use tracing_subscriber::prelude::*;
 use tracing_subscriber::registry::LookupSpan;
 
 use crate::config::{Log, LogFormat, Mode};
+use crate::storage;
 
 /// Is named in each line, since the replicas of a local cluster all write to one terminal.
 struct Author(String);
@@ -29,9 +30,9 @@ pub fn start(Log { level, format }: Log, mode: &Mode) {
         LogFormat::Text => layer.with_ansi(colour).with_timer(author).with_target(false).boxed(),
         LogFormat::Json => layer.with_ansi(false).event_format(author).boxed(),
     };
-    // The storage engine has much to say, and its failures reach us as errors.
+    // The storage engine has much to say. Its errors reach the log as the causes of ours.
     let ours = Targets::new().with_target(env!("CARGO_CRATE_NAME"), level);
-    tracing_subscriber::registry().with(layer).with(ours).init();
+    tracing_subscriber::registry().with(layer.with_filter(ours)).with(storage::recorder()).init();
 }
 
 /// Says why the process ends, whatever the level.

@@ -15,7 +15,7 @@ pub const ADVICE: &str =
 
 const FORMAT: u32 = 1;
 const IDENTITY: &str = "identity.toml";
-/// The identity's name until the rest is in place. A folder that has it was never served from.
+/// The identity's name until the rest is in place. A folder that has it holds nothing of worth.
 const DRAFT: &str = "identity.draft";
 const ENGINE: &str = "records";
 const MARK: &str = "synced";
@@ -76,6 +76,12 @@ impl Folder {
             File::open(self.path.join(".."))?.sync_all()?;
         }
         Ok(())
+    }
+
+    /// Makes it a half-made folder again, which the next start empties.
+    pub fn discard(&self) -> Result<()> {
+        fs::rename(self.path.join(IDENTITY), self.path.join(DRAFT))?;
+        Ok(self.handle.sync_all()?)
     }
 }
 

@@ -4,12 +4,13 @@
 //! batch is robbed of its end. If the mark counts it as synced, the folder is still refused.
 
 use std::fs::{self, File};
-use std::io;
 use std::os::unix::fs::FileExt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use fjall::{Database, Error};
 use tracing::warn;
+
+use super::{cause, journals};
 
 /// Opens the database in `folder`. The journal is left as it was if the damage lies elsewhere.
 pub fn open_despite(
@@ -20,7 +21,7 @@ pub fn open_despite(
         Err(damage @ Error::JournalRecovery(_)) => damage,
         opened => return opened,
     };
-    let Some(path) = newest_journal(folder)? else { return Err(damage) };
+    let Some(path) = journals::list(folder)?.pop() else { return Err(damage) };
     // A batch ends in a byte that is not zero, and the rest of the file is zeros.
     let bytes = fs::read(&path)?;
     let Some(end) = bytes.iter().rposition(|&byte| byte != 0) else { return Err(damage) };
@@ -28,17 +29,12 @@ pub fn open_despite(
     journal.write_all_at(&[0], end as u64)?;
     let opened = open();
     match opened {
-        Ok(_) => warn!("the journal's last batch failed its checksum, and was dropped"),
+        Ok(_) => {
+            cause::forget();
+            warn!("the journal's last batch failed its checksum, and was dropped");
+        }
         Err(Error::JournalRecovery(_)) => journal.write_all_at(&[bytes[end]], end as u64)?,
         Err(_) => {}
     }
     opened
-}
-
-fn newest_journal(folder: &Path) -> io::Result<Option<PathBuf>> {
-    let number =
-        |path: &Path| path.file_name()?.to_str()?.strip_suffix(".jnl")?.parse::<u64>().ok();
-    let paths =
-        fs::read_dir(folder)?.map(|entry| Ok(entry?.path())).collect::<io::Result<Vec<_>>>()?;
-    Ok(paths.into_iter().filter_map(|path| Some((number(&path)?, path))).max().map(|it| it.1))
 }

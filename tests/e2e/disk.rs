@@ -2,7 +2,7 @@
 
 use std::fs;
 use std::os::unix::fs::FileExt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::Command;
 
 use tempfile::TempDir;
@@ -53,7 +53,7 @@ fn the_largest_key_and_value_survive_a_restart_and_an_expired_key_does_not() {
 }
 
 /// Replica 1 of 1, as a new process on a folder.
-fn serve(folder: &Path, ports: &[Port], flags: &[&str]) -> Command {
+pub fn serve(folder: &Path, ports: &[Port], flags: &[&str]) -> Command {
     let mut command = quorate();
     command.args(["serve", "--id", "1", "--peers", &ports[0].address().to_string()]);
     command.args(["--port", &ports[1].number().to_string(), "--dir"]).arg(folder).args(flags);
@@ -61,7 +61,7 @@ fn serve(folder: &Path, ports: &[Port], flags: &[&str]) -> Command {
 }
 
 #[track_caller]
-fn assert_refused(folder: &Path, flags: &[&str], reason: &str) {
+pub fn assert_refused(folder: &Path, flags: &[&str], reason: &str) {
     let ports = Port::reserve_consecutive(2);
     let mut process = Process::spawn(&mut serve(folder, &ports, flags));
     assert_eq!(process.wait().code(), Some(1));
@@ -154,19 +154,7 @@ fn assert_stops_unanswered(call: &str, errno: &str, reason: &str) {
     let mut cluster = Cluster::start_durable(1, &[]);
     let mut client = cluster.client(1);
     assert_eq!(client.run("INCR n"), 1);
-    let threads = fs::read_dir(format!("/proc/{}/task", cluster[1].process.pid())).unwrap();
-    let is_storage =
-        |task: &PathBuf| fs::read_to_string(task.join("comm")).is_ok_and(|it| it == "storage\n");
-    let storage = threads.map(|entry| entry.unwrap().path()).find(is_storage).unwrap();
-    let mut strace = Command::new("strace");
-    strace
-        .args(["-e", &format!("inject={call}:error={errno}"), "-p"])
-        .arg(storage.file_name().unwrap());
-    let mut strace = Process::spawn(&mut strace);
-    wait_until("strace is attached", || {
-        assert!(strace.is_running(), "strace may not attach; this test needs the right to ptrace");
-        strace.log().contains("attached")
-    });
+    let _strace = cluster[1].process.inject("storage", call, &format!("error={errno}"));
     assert!(client.try_run("INCR n").is_err());
     assert_eq!(cluster[1].process.wait().code(), Some(1));
     let log = cluster[1].process.log();

@@ -1,6 +1,8 @@
 //! A child process with a captured log, which does not outlive its test.
 
+use std::path::PathBuf;
 use std::process::{Child, Command, ExitStatus, Stdio};
+use std::time::{Duration, Instant};
 use std::{fs, thread};
 
 use nix::sys::signal::{self, Signal};
@@ -61,6 +63,36 @@ impl Process {
     pub fn bytes_written(&self) -> u64 {
         let counts = fs::read_to_string(format!("/proc/{}/io", self.pid())).unwrap();
         counts.lines().find_map(|line| line.strip_prefix("wchar: ")).unwrap().parse().unwrap()
+    }
+
+    /// The folder in `/proc` of the thread of this name.
+    pub fn thread(&self, name: &str) -> PathBuf {
+        let threads = fs::read_dir(format!("/proc/{}/task", self.pid())).unwrap();
+        let is_named = |thread: &PathBuf| {
+            fs::read_to_string(thread.join("comm")).is_ok_and(|it| it.trim_end() == name)
+        };
+        threads.map(|entry| entry.unwrap().path()).find(is_named).unwrap()
+    }
+
+    /// Has strace tamper with one thread's system calls, until what this gives is dropped.
+    pub fn inject(&self, thread: &str, calls: &str, fault: &str) -> Self {
+        let mut strace = Command::new("strace");
+        strace.args(["-e", &format!("trace={calls}"), "-e", &format!("inject={calls}:{fault}")]);
+        let mut strace =
+            Self::spawn(strace.arg("-p").arg(self.thread(thread).file_name().unwrap()));
+        wait_until("strace is attached", || {
+            assert!(strace.is_running(), "strace may not attach; this needs the right to ptrace");
+            strace.log().contains("attached")
+        });
+        strace
+    }
+
+    /// For what takes longer than `PATIENCE`. Returns once `condition` holds, or `limit` has passed.
+    pub fn linger(&mut self, limit: Duration, mut condition: impl FnMut(&mut Self) -> bool) {
+        let began = Instant::now();
+        while !condition(self) && began.elapsed() < limit {
+            thread::sleep(Duration::from_millis(50));
+        }
     }
 
     pub fn is_running(&mut self) -> bool {
