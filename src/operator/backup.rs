@@ -5,12 +5,13 @@ use std::io::{BufReader, BufWriter, Seek};
 use std::path::Path;
 use std::time::SystemTime;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 
 use super::archive::{self, Entry, Writer};
 use super::client::{Client, Frame};
+use super::loader::{self, LeftOut};
 use super::progress::Progress;
-use super::{loader, say};
+use super::say;
 use crate::config::Target;
 use crate::protocol::ShardId;
 
@@ -68,7 +69,8 @@ pub fn restore(target: &Target, path: &Path) -> Result<()> {
     file.rewind().with_context(name)?;
     let now = SystemTime::UNIX_EPOCH.elapsed()?.as_millis() as i64;
     let (mut keys, mut expired, mut progress) = (0, 0, Progress::new());
-    let restored = loader::load(target, |store| {
+    let left_out = LeftOut::default();
+    let restored = loader::load(target, &left_out, |store| {
         archive::read(BufReader::new(&file), |entry| {
             if entry.deadline.is_some_and(|deadline| deadline < now) {
                 expired += 1;
@@ -79,7 +81,10 @@ pub fn restore(target: &Target, path: &Path) -> Result<()> {
             store(entry)
         })
     });
-    restored.context("only part of the backup was restored; it is safe to run again")?;
-    say(format_args!("Restored {keys} keys, and skipped {expired} that have expired."));
+    let restored =
+        restored.context("only part of the backup was restored; it is safe to run again")?;
+    say(format_args!("Restored {restored} keys, and skipped {expired} that have expired."));
+    let left_out = left_out.count();
+    ensure!(left_out == 0, "{left_out} keys were left out; it is safe to run again");
     Ok(())
 }

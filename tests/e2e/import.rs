@@ -19,7 +19,7 @@ fn every_type_is_copied_with_its_ttl_and_what_is_left_out_is_named() {
         "XADD stream * f v",
         "SETRANGE huge 17000000 x",
     ]);
-    (0..5).for_each(|_| _ = source.call(&["RPUSH", "heavy", &"x".repeat(15 << 20)]));
+    (0..7).for_each(|_| _ = source.call(&["RPUSH", "heavy", &"x".repeat(15 << 20)]));
     source.call(&[&b"SET"[..], b"\xff\r\n", b""]);
     source.pipeline(&["SELECT 17", "SET far 1", "SELECT 3", "SET lease me EX 1000", "SELECT 0"]);
     copy.run("SET list old");

@@ -22,6 +22,7 @@ mod monitoring;
 mod parity;
 mod peers;
 mod rejoin;
+mod restore;
 mod scripts;
 mod secrets;
 mod sentinel;

@@ -6,24 +6,21 @@ mod source;
 use anyhow::{Context, Result, ensure};
 
 use super::client::Client;
+use super::loader::{self, LeftOut};
 use super::progress::Progress;
-use super::{loader, say};
+use super::say;
 use crate::config::Import;
 use crate::limits;
 use reader::Found;
 use source::Source;
-
-/// Past this many, the keys that are left out are only counted.
-const NAMED_KEYS: u64 = 1000;
-const NAME_BYTES: usize = 200;
 
 pub fn import(import: &Import) -> Result<()> {
     let source = Source::parse(import.source.expose())?;
     let connect = || source.connect(&import.source_ca_file).context("the source");
     let databases = databases(&mut connect()?, source.database).context("the source")?;
     let total: u64 = databases.iter().map(|(_, keys)| keys).sum();
-    let (mut copied, mut left, mut progress) = (0, 0, Progress::new());
-    let imported = loader::load(&import.target, |store| {
+    let (mut copied, left_out, mut progress) = (0, LeftOut::default(), Progress::new());
+    let imported = loader::load(&import.target, &left_out, |store| {
         for (number, keys) in databases {
             let Some(database) = u8::try_from(number).ok().filter(|&it| it < limits::DATABASES)
             else {
@@ -31,28 +28,23 @@ pub fn import(import: &Import) -> Result<()> {
                     "Left out database {number}, with {keys} keys: there are only {}",
                     limits::DATABASES
                 ));
-                left += keys;
+                left_out.add_unnamed(keys);
                 continue;
             };
             reader::read(&connect, database, |found| {
                 progress.show(format_args!("{copied} of about {total} keys"));
                 match found {
                     Found::Entry(entry) => store(entry).map(|()| copied += 1)?,
-                    Found::Unfit(name, why) => {
-                        left += 1;
-                        if left <= NAMED_KEYS {
-                            let name = name[..name.len().min(NAME_BYTES)].escape_ascii();
-                            say(format_args!("Left out \"{name}\" in database {database}: {why}"));
-                        }
-                    }
+                    Found::Unfit(name, why) => left_out.add(database, &name, why),
                 }
                 Ok(())
             })?;
         }
         Ok(())
     });
-    imported.context("the import is incomplete; it is safe to run again")?;
-    say(format_args!("Imported {copied} keys."));
+    let imported = imported.context("the import is incomplete; it is safe to run again")?;
+    say(format_args!("Imported {imported} keys."));
+    let left = left_out.count();
     ensure!(left == 0, "{left} keys were left out");
     Ok(())
 }

@@ -1,5 +1,7 @@
 //! A blocking RESP2 client.
 
+mod framing;
+
 use std::io::{Read, Write};
 use std::path::Path;
 use std::str::FromStr;
@@ -14,10 +16,13 @@ use redis_protocol::resp2::types::{BorrowedFrame, BytesFrame};
 use crate::config::{Login, Target};
 use crate::security::tls::Connector;
 use crate::{limits, net};
+use framing::Framing;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 /// Longer than any errand may take.
 const REPLY_TIMEOUT: Duration = Duration::from_secs(90);
+/// A server limits a reply by its strings and 4 bytes for each. On the wire an empty one takes 6.
+const REPLY_BYTES: usize = limits::OUTPUT_BYTES / 4 * 6;
 
 trait Stream: Read + Write + Send {}
 
@@ -108,8 +113,9 @@ impl Client {
     }
 
     pub fn select(&mut self, database: u32) -> Result<()> {
-        if std::mem::replace(&mut self.database, database) != database {
+        if self.database != database {
             self.call(&["SELECT", &database.to_string()])?;
+            self.database = database;
         }
         Ok(())
     }
@@ -133,14 +139,18 @@ impl Client {
     /// Sends what is queued, and gives the next reply.
     pub fn receive(&mut self) -> Result<Frame> {
         self.stream.write_all(&self.unsent.split()).context("cannot write to the server")?;
+        let mut framing = Framing::new();
         loop {
-            match decode_bytes_mut(&mut self.unread)
-                .context("the reply is not RESP; the server may need --tls-ca-file")?
-            {
-                Some((BytesFrame::Error(text), ..)) => bail!(Refused(text.to_string())),
-                Some((frame, ..)) => return Ok(Frame(frame)),
-                None => ensure!(self.unread.len() < limits::OUTPUT_BYTES, TooLong),
+            if framing.may_be_whole(&self.unread) {
+                match decode_bytes_mut(&mut self.unread)
+                    .context("the reply is not RESP; the server may need --tls-ca-file")?
+                {
+                    Some((BytesFrame::Error(text), ..)) => bail!(Refused(text.to_string())),
+                    Some((frame, ..)) => return Ok(Frame(frame)),
+                    None => {}
+                }
             }
+            ensure!(self.unread.len() < REPLY_BYTES, TooLong);
             let mut chunk = [0; 64 << 10];
             let count = self.stream.read(&mut chunk).context("no reply from the server")?;
             ensure!(count > 0, "the server closed the connection");
@@ -152,6 +162,14 @@ impl Client {
 impl Frame {
     pub fn is_null(&self) -> bool {
         matches!(self.0, BytesFrame::Null)
+    }
+
+    /// An error inside an array, as `EXEC` may give, becomes a refusal.
+    pub fn accepted(self) -> Result<Self> {
+        match self.0 {
+            BytesFrame::Error(text) => bail!(Refused(text.to_string())),
+            _ => Ok(self),
+        }
     }
 
     pub fn list(self) -> Result<Vec<Self>> {
