@@ -1,7 +1,7 @@
 //! A cluster of `quorate serve` processes on loopback.
 
 use std::ops::{Index, IndexMut};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus};
 
 use nix::sys::signal::Signal;
@@ -44,12 +44,20 @@ impl Cluster {
 
     /// Gives each replica a data folder too.
     pub fn start_durable(size: usize, flags: &[&str]) -> Self {
-        let folders = TempDir::new_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
-        let dirs: Vec<_> =
-            (1..=size).map(|id| format!("--dir={}/{id}", folders.path().display())).collect();
-        let each: Vec<_> = dirs.iter().map(|dir| [flags, &[dir]].concat()).collect();
-        let cluster = Self::start_each(&each.iter().map(Vec::as_slice).collect::<Vec<_>>());
-        Self { folders: Some(folders), ..cluster }
+        Self::start_from(quorate().get_program().as_ref(), size, flags, true)
+    }
+
+    /// Runs the given build, and not the one under test.
+    pub fn start_from(program: &Path, size: usize, flags: &[&str], durable: bool) -> Self {
+        let folders = durable.then(|| TempDir::new_in(env!("CARGO_TARGET_TMPDIR")).unwrap());
+        let dir = |id| folders.as_ref().map(|it| format!("--dir={}/{id}", it.path().display()));
+        let dirs: Vec<_> = (1..=size).map(dir).collect();
+        let each: Vec<_> =
+            dirs.iter().map(|dir| [flags, dir.as_deref().as_slice()].concat()).collect();
+        let each: Vec<_> = each.iter().map(Vec::as_slice).collect();
+        let mut cluster = Self { folders, ..Self::spawn_from(program, &each) };
+        cluster.wait_until_ready();
+        cluster
     }
 
     pub fn folder(&self, id: usize) -> PathBuf {
@@ -67,7 +75,8 @@ impl Cluster {
             .folders
             .as_ref()
             .map(|it| format!("--dir={}/{}", it.path().display(), port.number()));
-        let replica = Replica::spawn(id, port, &peers.join(","), dir.as_deref().as_slice());
+        let replica =
+            Replica::spawn(quorate(), id, port, &peers.join(","), dir.as_deref().as_slice());
         self.replicas.splice(id - 1..id.min(self.replicas.len()), [replica]);
         address
     }
@@ -113,9 +122,15 @@ impl Cluster {
 
     /// Like [`Self::start_each`], but waits only until each replica listens.
     pub fn spawn(flags: &[&[&str]]) -> Self {
+        Self::spawn_from(quorate().get_program().as_ref(), flags)
+    }
+
+    fn spawn_from(program: &Path, flags: &[&[&str]]) -> Self {
         let peer_ports: Vec<_> = flags.iter().map(|_| Port::reserve()).collect();
         let peers: Vec<_> = peer_ports.iter().map(|port| port.address().to_string()).collect();
-        let spawn = |((id, port), flags)| Replica::spawn(id, port, &peers.join(","), flags);
+        let spawn = |((id, port), flags)| {
+            Replica::spawn(Command::new(program), id, port, &peers.join(","), flags)
+        };
         Self {
             replicas: (1..).zip(peer_ports).zip(flags.iter().copied()).map(spawn).collect(),
             folders: None,
@@ -164,9 +179,14 @@ impl IndexMut<usize> for Cluster {
 }
 
 impl Replica {
-    fn spawn(id: usize, peer_port: Port, peers: &str, flags: &[&str]) -> Self {
+    fn spawn(
+        mut command: Command,
+        id: usize,
+        peer_port: Port,
+        peers: &str,
+        flags: &[&str],
+    ) -> Self {
         let client_port = Port::reserve();
-        let mut command = quorate();
         command.args(["serve", "--id", &id.to_string(), "--peers", peers]);
         command.args(["--port", &client_port.number().to_string()]).args(flags);
         let process = Process::spawn(&mut command);
@@ -220,6 +240,13 @@ impl Replica {
         self.process.kill();
         self.process = Process::spawn(&mut self.command);
         self.wait_until_listening();
+    }
+
+    /// Has it run the build under test from its next restart on, with the same flags.
+    pub fn upgrade(&mut self) {
+        let mut command = quorate();
+        command.args(self.command.get_args());
+        self.command = command;
     }
 
     fn wait_until_listening(&mut self) {
