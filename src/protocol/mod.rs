@@ -21,7 +21,7 @@ pub mod replicas;
 pub mod rule;
 pub mod shard;
 mod state;
-mod synod;
+pub mod synod;
 pub mod upkeep;
 
 pub use context::{Client, Context, Millis, Notice, Ticket, Timing};

@@ -83,8 +83,9 @@ impl<C: Command> Node<C> {
                 self.view = Some(view);
             }
             Record::Vote(epoch, vote) => {
-                if let Some(council) =
-                    self.council.as_mut().filter(|_| epoch == self.cx.members.epoch)
+                if let Some(council) = &mut self.council
+                    && epoch == self.cx.members.epoch
+                    && Rule::RestoreViewVote.holds()
                 {
                     council.synod.vote = vote;
                 }
@@ -206,7 +207,7 @@ impl<C: Command> Node<C> {
 
     /// Brings a shard up to date with a majority, and then gives `Notice::Gathered`. One at a time.
     pub fn gather(&mut self, id: ShardId) {
-        let sources = self.cx.members.majority();
+        let sources = if Rule::GatherFirst.holds() { self.cx.members.majority() } else { 0 };
         self.with_shard(id, |shard, cx| shard.start_copy(Purpose::Survey, sources, cx));
     }
 
@@ -259,6 +260,12 @@ impl<C: Command> Node<C> {
     #[cfg(test)]
     pub fn is_synced(&self) -> bool {
         !self.is_dirty() && !self.gate.is_syncing()
+    }
+
+    /// Our vote on the next view.
+    #[cfg(test)]
+    pub fn vote(&self) -> Option<&super::synod::Vote<View>> {
+        self.council.as_ref().map(|council| &council.synod.vote)
     }
 
     pub fn output(&mut self) -> &mut Outbox<C> {

@@ -1,7 +1,37 @@
 //! The safety rules that tests remove, one at a time, to prove that the checkers notice.
+//!
+//! The code that keeps a rule asks whether it `holds`, which outside the tests is always so.
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(test, derive(strum::EnumIter, strum::EnumString))]
 pub enum Rule {
+    // ABD.
+    /// A blind write takes a carstamp above those of a majority.
+    WriteAboveMajority,
+    /// A blind write is answered only once a majority has stored it.
+    StoreFirst,
+    /// A read stores its value at a majority before it answers.
+    WriteBack,
+
+    // Classic Paxos.
+    /// An acceptor refuses a ballot below one that it has promised.
+    KeepPromise,
+    /// A proposer helps the highest classic accept that its promises report.
+    HelpAccepted,
+    /// A promise brings the proposer's value up to date.
+    FreshBase,
+    /// A classic RMW is answered only once a majority has committed it.
+    CommitFirst,
+    /// A thin commit applies an accept only if that is the one that won.
+    ThinCommitWinner,
+    /// An RMW that the registry lists is not proposed again.
+    Registry,
+    /// An acceptor takes part in a slot only if it knows the winner of the one before.
+    LogTooHigh,
+
+    // All-aboard.
+    /// An All-aboard accept is chosen only once every member has it.
+    EveryAck,
     /// An acceptor refuses an All-aboard accept whose base is older than its own value.
     BaseCheck,
     /// An All-aboard accept is helped only if every promise in the quorum reports it.
@@ -10,32 +40,92 @@ pub enum Rule {
     SettledView,
     /// A member that refreshes drops an All-aboard accept of an earlier epoch that a source lacks.
     DiscardAllAboard,
-    /// An RMW that the registry lists is not proposed again.
-    Registry,
-    /// An acceptor takes part in a slot only if it knows the winner of the one before.
-    LogTooHigh,
-    /// A read stores its value at a majority before it answers.
-    WriteBack,
     /// A read waits for the slot in which its replica has accepted something.
     ReadAfterAccept,
-    /// A sweep's coordinator nominates no key for which it has accepted something.
-    SweepAfterAccept,
-    /// Nothing is sent or answered before what it rests on is synced.
-    SyncFirst,
-    /// A joiner copies promises, accepts and the registry, not only values.
-    CopyVotes,
+
+    // Views.
+    /// A proposer of a view or a verdict takes over the highest one that was accepted.
+    SynodHelps,
+    /// A request of another epoch is ignored.
+    Epoch,
+    /// A round that meets a new epoch forgets the answers that it has.
+    CountAgain,
+    /// A learner is no part of a quorum.
+    LearnerAbstains,
     /// Members copy from each other after a removal that leaves an even number.
     Refresh,
+    /// The number of seats changes only while a majority has nothing left to copy.
+    SettleFirst,
+    /// A carstamp holds the epoch of its write.
+    StampEpoch,
+
+    // Copies.
+    /// A copy comes from enough voters to meet every earlier quorum.
+    CopyQuorum,
+    /// A source gives pages only in the copier's epoch.
+    CopyInEpoch,
+    /// A source that has restarted gives its pages again from the first.
+    CursorBoot,
+    /// A joiner copies the registry.
+    CopyRegistry,
+    /// But only that of a source whose registers it has all got.
+    RegistryWithSlots,
+    /// A joiner copies promises.
+    CopyPromises,
+    /// A joiner copies the accept that a proposer would have had to help.
+    CopyAccepts,
+
+    // Sweeps.
+    /// A key is erased only if the holder of every seat has frozen it.
+    EveryConsent,
+    /// A member freezes only a key that it holds just as the coordinator does.
+    FreezeIdentical,
+    /// And only one that it has no command on.
+    FreezeIdle,
+    /// A sweep's coordinator nominates no key for which it has accepted something.
+    SweepAfterAccept,
+    /// No sweep starts, and nobody consents to one, while a member is copying.
+    SweepSettled,
     /// A key takes no part in the protocol between a member's consent to erase it and the verdict.
     Freeze,
+    /// A member that awaits a verdict is not copied from.
+    CopyAfterVerdict,
+    /// A member that has accepted a verdict awaits it, even if it froze nothing.
+    AwaitAccepted,
     /// A request of another generation is ignored.
     Generation,
+    /// And so is a page.
+    PageGeneration,
+
+    // The disk.
+    /// Nothing is sent or answered before what it rests on is synced.
+    SyncFirst,
+    /// A durable replica draws its ids from a new range at each start.
+    BootSerials,
+    /// Promises and accepts are stored with their register.
+    StoreOpenSlot,
+    /// The registry is restored.
+    RestoreRegistry,
+    /// Frozen keys are restored.
+    RestoreFrozen,
+    /// The vote on a verdict is restored.
+    RestoreVerdictVote,
+    /// The vote on the next view is restored.
+    RestoreViewVote,
+
+    // Commands on several keys.
     /// A transaction reads its intents again once it has them all, since a blind write replaces one.
     RereadIntents,
     /// A read of several keys without intents reads them twice, and must find the same versions.
     RereadVersions,
     /// Once a pipelined command has met an intent, those behind it on that key wait too.
     HaltRun,
+    /// A listing or a backup first brings each shard up to date with a majority.
+    GatherFirst,
+    /// It reads each key that has an accept.
+    ListAfterAccept,
+    /// It reads each key that is under an intent.
+    ListAfterIntent,
 }
 
 #[cfg(not(test))]

@@ -40,7 +40,10 @@ impl<C: Command> Shard<C> {
             id,
             boot: boot.unwrap_or(0),
             store: Store::new(boot.is_some()),
-            tasks: Tasks::new(Serials::new(id, boot.unwrap_or(0))),
+            tasks: Tasks::new(Serials::new(
+                id,
+                boot.filter(|_| Rule::BootSerials.holds()).unwrap_or(0),
+            )),
             sweeper: Sweeper::new(id),
             patrol: Patrol::default(),
             backlog: Backlog::default(),
@@ -107,7 +110,10 @@ impl<C: Command> Shard<C> {
                 self.store.with(&key, |mut it| it.learn(News::ThinCommit(decision), &mut cx.tally));
                 self.work(cx, |tasks, sweeper, ground| tasks.wake(&key, sweeper, ground));
             }
-            Message::Upkeep(_, epoch, upkeep) if epoch == cx.members.epoch => {
+            Message::Upkeep(_, epoch, upkeep)
+                if epoch == cx.members.epoch
+                    || (!matches!(*upkeep, Upkeep::Sweep(..)) && !Rule::CopyInEpoch.holds()) =>
+            {
                 self.on_upkeep(from, *upkeep, cx);
             }
             Message::Upkeep(..) | Message::Council(..) | Message::View(_) | Message::Commit(..) => {
@@ -193,11 +199,14 @@ impl<C: Command> Shard<C> {
     pub fn restore(&mut self, record: Record<C::Value>) {
         match record {
             Record::Register(_, key, Some(register)) => self.store.restore(key, register),
-            Record::Session(_, id) => self.store.register_committed(id),
+            Record::Session(_, id) if Rule::RestoreRegistry.holds() => {
+                self.store.register_committed(id)
+            }
             Record::Sweep(_, record) => self.sweeper.restore(record),
             Record::Patch(_, key, _, Some(patch)) => self.store.restore_patch(&key, patch),
             Record::Register(.., None)
             | Record::Patch(.., None)
+            | Record::Session(..)
             | Record::View(_)
             | Record::Vote(..) => {}
         }
@@ -205,7 +214,7 @@ impl<C: Command> Shard<C> {
 
     fn on_request(&mut self, from: ReplicaId, request: Request<C::Value>, cx: &mut Context<C>) {
         let Request { round, generation, key, news, question } = request;
-        if round.epoch != cx.members.epoch || !cx.members.we_vote() {
+        if (round.epoch != cx.members.epoch && Rule::Epoch.holds()) || !cx.members.we_vote() {
             return cx.tally.note(Event::WrongEpoch);
         } else if generation != self.sweeper.ledger().generation && Rule::Generation.holds() {
             self.sweeper.on_other_generation(from, cx);
@@ -248,7 +257,11 @@ impl<C: Command> Shard<C> {
                 self.comparer.on_digests(from, request, &theirs, &self.store);
             }
             // The copier would take keys that may be about to go, without being frozen itself.
-            Upkeep::PageRequest(_) if self.sweeper.is_pending() => self.sweeper.obstruct(),
+            Upkeep::PageRequest(_)
+                if self.sweeper.is_pending() && Rule::CopyAfterVerdict.holds() =>
+            {
+                self.sweeper.obstruct()
+            }
             Upkeep::PageRequest(request) => {
                 let page = Page::of(&self.store, self.boot, self.sweeper.ledger().clone(), request);
                 cx.send_upkeep(from, self.id, Upkeep::Page(page));
@@ -260,7 +273,7 @@ impl<C: Command> Shard<C> {
         self.work(cx, |_, sweeper, ground| sweeper.learn(page.ledger.clone(), ground));
         let current = page.ledger.generation == self.sweeper.ledger().generation;
         let awaited = self.copiers.iter_mut().find(|copier| copier.awaits(from, page.request));
-        if let Some(copier) = awaited.filter(|_| current) {
+        if let Some(copier) = awaited.filter(|_| current || !Rule::PageGeneration.holds()) {
             copier.on_page(from, page, &mut self.store, cx);
             self.finish_copies(cx);
             self.work(cx, |tasks, sweeper, ground| tasks.wake_all(sweeper, ground));
@@ -293,6 +306,10 @@ impl<C: Command> Shard<C> {
 
 #[cfg(test)]
 impl<C: Command> Shard<C> {
+    pub fn id(&self) -> ShardId {
+        self.id
+    }
+
     pub fn tasks(&self) -> &Tasks<C> {
         &self.tasks
     }

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::ids::{Ballot, ReplicaId};
 use super::replicas::{Members, ReplicaSet};
+use super::rule::Rule;
 
 #[derive(Clone, Debug, Hash, Serialize, Deserialize)]
 pub enum Talk<T> {
@@ -105,6 +106,7 @@ impl<T: Clone> Synod<T> {
     ) -> Effect<T> {
         let Some(bid) = self.count(from, ballot, false) else { return Effect::None };
         if let Some((earlier, value)) = accepted.filter(|(earlier, _)| Some(*earlier) > bid.adopted)
+            && Rule::SynodHelps.holds()
         {
             (bid.adopted, bid.value) = (Some(earlier), value);
         }

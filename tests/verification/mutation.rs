@@ -79,7 +79,7 @@ fn answering_before_the_sync_is_caught() {
 #[test]
 fn copying_values_alone_is_caught() {
     breaks_script_and_simulator(
-        Rule::CopyVotes,
+        Rule::CopyAccepts,
         upkeep::a_joiner_takes_over_an_accept_that_was_never_committed,
     );
 }

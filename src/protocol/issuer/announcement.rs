@@ -12,6 +12,7 @@ use crate::protocol::ids::{Carstamp, ReplicaId, Slot};
 use crate::protocol::key::Key;
 use crate::protocol::message::{News, Question, Response};
 use crate::protocol::replicas::ReplicaSet;
+use crate::protocol::rule::Rule;
 
 /// What a role leaves behind when it is done with a batch.
 pub struct Conclusion<C: Command> {
@@ -45,6 +46,14 @@ impl<C: Command> Announcement<C> {
     /// Gives `None` if the clients could be answered at once.
     pub fn start(conclusion: Conclusion<C>, site: &mut Site<C>) -> Option<Self> {
         let Conclusion { path, mut answers, publish } = conclusion;
+        let waits = match path {
+            Path::AbdWrite => Rule::StoreFirst.holds(),
+            Path::Classic => Rule::CommitFirst.holds(),
+            _ => true,
+        };
+        if !waits {
+            release(&mut answers, path, site.cx);
+        }
         let (peers, alone) = (site.cx.members.peers(), ReplicaSet::only(site.me()));
         let publish = publish.filter(|_| !site.cx.members.is_majority(alone));
         let Some(Publication { news, stamp, slot, informed }) = publish else {

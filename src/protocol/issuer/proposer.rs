@@ -15,6 +15,7 @@ use crate::protocol::facts::{Accepted, Decision, Proposal};
 use crate::protocol::ids::{Ballot, ReplicaId, RmwId, Slot};
 use crate::protocol::message::{Message, News, Question, Response};
 use crate::protocol::replicas::Members;
+use crate::protocol::rule::Rule;
 use crate::protocol::state::promises::{Obligation, Promises};
 
 #[derive(Clone, Debug, Hash)]
@@ -102,7 +103,7 @@ impl<C: Command> Proposer<C> {
             (Response::Promise { accepted, newer }, State::Proposing { round, promises, .. }) => {
                 round.count(from);
                 promises.add(accepted.map(|it| *it));
-                if let Some(update) = newer {
+                if let Some(update) = newer.filter(|_| Rule::FreshBase.holds()) {
                     site.local.merge(update);
                 }
             }
@@ -164,7 +165,7 @@ impl<C: Command> Proposer<C> {
             }
             State::Accepting { round, ballot, straggling } => {
                 let silent = members.all.without(round.answered());
-                if !ballot.is_all_aboard() {
+                if !ballot.is_all_aboard() || !Rule::EveryAck.holds() {
                     let chosen = members.is_majority(round.answered());
                     return if chosen { self.commit(queue, site) } else { Step::Wait };
                 } else if silent.is_empty() {

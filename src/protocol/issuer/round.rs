@@ -8,6 +8,7 @@ use crate::protocol::ids::{Carstamp, Generation, ReplicaId, RoundId, ShardId, Sl
 use crate::protocol::key::Key;
 use crate::protocol::message::{Message, News, Question, Request, Response};
 use crate::protocol::replicas::ReplicaSet;
+use crate::protocol::rule::Rule;
 use crate::protocol::state::acceptor::Acceptor;
 
 /// The wait doubles this often, and no more, so that a key is served soon after a partition heals.
@@ -139,7 +140,10 @@ impl<V: Value> Round<V> {
 
     /// Starts again from no answers, since quorums are counted within one epoch.
     pub fn restart<C: Command<Value = V>>(&mut self, key: &Key, cx: &mut Context<C>) {
-        (self.id.epoch, self.answered) = (cx.members.epoch, ReplicaSet::only(cx.members.me));
+        self.id.epoch = cx.members.epoch;
+        if Rule::CountAgain.holds() {
+            self.answered = ReplicaSet::only(cx.members.me);
+        }
         self.ask(cx.members.peers(), key, cx);
     }
 

@@ -6,9 +6,10 @@ use super::round::{Round, Site};
 use super::step::Step;
 use crate::protocol::data::{Command, Value};
 use crate::protocol::event::{Event, Path};
-use crate::protocol::ids::{Ballot, Carstamp, ReplicaId, Slot};
+use crate::protocol::ids::{Ballot, Carstamp, Epoch, ReplicaId, Slot};
 use crate::protocol::message::{News, Question, Response};
 use crate::protocol::replicas::ReplicaSet;
+use crate::protocol::rule::Rule;
 
 #[derive(Clone, Debug, Hash)]
 pub struct Writer<V: Value> {
@@ -33,7 +34,9 @@ impl<V: Value> Writer<V> {
     pub fn on_response(&mut self, from: ReplicaId, response: Response<V>) {
         if let Response::Stamp(stamp) = response {
             self.round.count(from);
-            self.highest = self.highest.max(stamp);
+            if Rule::WriteAboveMajority.holds() {
+                self.highest = self.highest.max(stamp);
+            }
         }
     }
 
@@ -54,10 +57,8 @@ impl<V: Value> Writer<V> {
             value.apply(change);
         }
         // Our register holds our earlier writes, so no carstamp is ever used twice.
-        let stamp = self
-            .highest
-            .max(site.local.register.stamp())
-            .overwritten_by(site.me(), site.cx.members.epoch);
+        let epoch = if Rule::StampEpoch.holds() { site.cx.members.epoch } else { Epoch::default() };
+        let stamp = self.highest.max(site.local.register.stamp()).overwritten_by(site.me(), epoch);
         site.local.register.write(stamp, value);
         Step::Done(Conclusion {
             path: Path::AbdWrite,

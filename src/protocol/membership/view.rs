@@ -137,7 +137,7 @@ impl Duty {
     }
 
     pub fn votes(self) -> bool {
-        !matches!(self, Self::Learner(_))
+        !matches!(self, Self::Learner(_)) || !Rule::LearnerAbstains.holds()
     }
 
     pub fn debt(self) -> Option<Debt> {
@@ -274,7 +274,8 @@ impl View {
     fn settle(&mut self, changing: ReplicaId) -> Result<(), Objection> {
         let complete = self.seats.iter().filter(|seat| seat.duty == Duty::Voter).count();
         let learns = |seat: &Seat| !seat.duty.votes() && seat.holder.id != changing;
-        if complete < self.majority() || self.seats.iter().any(learns) {
+        let settled = complete >= self.majority() && !self.seats.iter().any(learns);
+        if !settled && Rule::SettleFirst.holds() {
             return Err(Objection::Unsettled);
         }
         self.seats.iter_mut().for_each(|seat| seat.duty = Duty::Voter);

@@ -149,10 +149,12 @@ impl<V: Value> Acceptor<'_, V> {
     /// An equal ballot passes: it is the same proposer's accept, or a resend.
     fn check_ballot(&self, ballot: Ballot) -> Verdict<(), V> {
         match self.register.promised() {
-            Some(promised) if promised > ballot => Err(match self.register.accepted() {
-                Some(_) => Response::SeenHigherAcc(promised),
-                None => Response::SeenHigherProp(promised),
-            }),
+            Some(promised) if promised > ballot && Rule::KeepPromise.holds() => {
+                Err(match self.register.accepted() {
+                    Some(_) => Response::SeenHigherAcc(promised),
+                    None => Response::SeenHigherProp(promised),
+                })
+            }
             _ => Ok(()),
         }
     }

@@ -11,6 +11,7 @@ use crate::protocol::data::Value;
 use crate::protocol::ids::{Carstamp, ShardId};
 use crate::protocol::key::{Key, KeySet};
 use crate::protocol::record::Record;
+use crate::protocol::rule::Rule;
 
 /// What a patch costs the storage engine beyond its contents, its removal included.
 const PATCH_OVERHEAD: usize = 256;
@@ -88,6 +89,10 @@ impl Journal {
         if let Some(register) = bulky {
             self.runs.insert(key.clone(), Run { stamp: Some(register.stamp()), ..Run::default() });
         }
-        records.push(Record::Register(shard, key, register.map(Register::without_trail)));
+        let stored = |register: &Register<V>| match Rule::StoreOpenSlot.holds() {
+            true => register.without_trail(),
+            false => register.committed().clone().into(),
+        };
+        records.push(Record::Register(shard, key, register.map(stored)));
     }
 }

@@ -56,6 +56,9 @@ impl<V: Value> Promises<V> {
         let vouched_for = self.unanimous || !Rule::UnanimousHelp.holds();
         match self.highest.take() {
             None => Obligation::Free,
+            Some(it) if !it.ballot.is_all_aboard() && !Rule::HelpAccepted.holds() => {
+                Obligation::Free
+            }
             Some(accepted) if accepted.ballot.is_all_aboard() && !vouched_for => Obligation::Ignore,
             Some(accepted) => Obligation::Help(accepted),
         }

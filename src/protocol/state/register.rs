@@ -6,6 +6,7 @@ use super::trail::{Trail, is_bulky};
 use crate::protocol::data::Value;
 use crate::protocol::facts::{Accepted, Content, Decision, Hop, Proposal, Snapshot, Update};
 use crate::protocol::ids::{Ballot, Carstamp, Epoch, Slot};
+use crate::protocol::rule::Rule;
 
 #[derive(Clone, Debug)]
 pub struct Register<V: Value>(Form<V>);
@@ -153,7 +154,8 @@ impl<V: Value> Register<V> {
         }
     }
 
-    /// Only for an accept that some member is known to lack. Its epoch is over, so it is not chosen.
+    /// Only for an accept that some member is known to lack. That member has left the accept's epoch and
+    /// so can never take it, which means that it was not answered and never will be.
     pub fn discard_all_aboard_before(&mut self, epoch: Epoch) {
         if self
             .accepted()
@@ -182,7 +184,10 @@ impl<V: Value> Register<V> {
 
     /// Commits what we accepted, if that is what won. Says whether it was.
     pub fn commit_accepted(&mut self, decision: Decision) -> bool {
-        let won = |accepted: &mut Accepted<V>| accepted.proposal.decision() == decision;
+        let won = |accepted: &mut Accepted<V>| {
+            let ours = accepted.proposal.decision();
+            ours == decision || (ours.slot == decision.slot && !Rule::ThinCommitWinner.holds())
+        };
         let Form::Extended(extended) = &mut self.0 else { return false };
         let winner = extended.open.as_mut().and_then(|open| open.accepted.take_if(won));
         winner.inspect(|winner| self.commit(&winner.proposal)).is_some()
@@ -238,7 +243,7 @@ impl<V: Value> Register<V> {
     }
 
     fn new(committed: Snapshot<V>, open: Option<OpenSlot<V>>) -> Self {
-        let mut register = Self(Form::AtRest(committed));
+        let mut register = Self::from(committed);
         if open.is_some() {
             register.extend().open = open;
         }
@@ -295,7 +300,13 @@ impl<V: Value> Register<V> {
 
 impl<V: Value> Default for Register<V> {
     fn default() -> Self {
-        Self(Form::AtRest(Snapshot::default()))
+        Snapshot::default().into()
+    }
+}
+
+impl<V: Value> From<Snapshot<V>> for Register<V> {
+    fn from(committed: Snapshot<V>) -> Self {
+        Self(Form::AtRest(committed))
     }
 }
 

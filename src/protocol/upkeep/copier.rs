@@ -26,7 +26,10 @@ pub enum Purpose {
 
 impl<V: Value> Page<V> {
     pub fn of(store: &Store<V>, boot: u32, ledger: Ledger, request: PageRequest) -> Self {
-        let place = request.cursor.filter(|cursor| cursor.boot == boot).map(|cursor| cursor.place);
+        let place = request
+            .cursor
+            .filter(|cursor| cursor.boot == boot || !Rule::CursorBoot.holds())
+            .map(|cursor| cursor.place);
         let registry =
             if place.is_none() { store.registry().entries().collect() } else { Vec::new() };
         let (registers, next) = store.page(place);
@@ -88,7 +91,7 @@ impl<V: Value> Copier<V> {
     }
 
     pub fn is_complete(&self) -> bool {
-        self.finished.len() >= self.sources
+        self.finished.len() + usize::from(!Rule::CopyQuorum.holds()) >= self.sources
     }
 
     fn request(&self, source: ReplicaId) -> PageRequest {
@@ -125,8 +128,8 @@ impl<V: Value> Copier<V> {
         cx: &mut Context<C>,
     ) {
         (self.ticks, self.resends) = (0, 0);
-        let votes_too = self.purpose == Purpose::Debt && Rule::CopyVotes.holds();
-        if votes_too {
+        let votes_too = self.purpose == Purpose::Debt;
+        if votes_too && Rule::CopyRegistry.holds() {
             self.registries[from.index()].extend(page.registry);
         }
         for (key, register) in page.registers {
@@ -144,7 +147,8 @@ impl<V: Value> Copier<V> {
 
     /// Takes over the sources' votes, as a proposer would from their promises.
     pub fn finish<C: Command<Value = V>>(mut self, store: &mut Store<V>, cx: &mut Context<C>) {
-        let registered = self.finished.iter().flat_map(|source| &self.registries[source.index()]);
+        let sources = if Rule::RegistryWithSlots.holds() { self.finished } else { self.asked };
+        let registered = sources.iter().flat_map(|source| &self.registries[source.index()]);
         registered.for_each(|&id| store.register_committed(id));
         for key in store.open_keys() {
             self.open.entry(key.clone()).or_default();
@@ -158,14 +162,23 @@ impl<V: Value> Copier<V> {
                 let mut accepts = self.finished.iter().map(accepted);
                 let mut promises = Promises::new(accepts.next().flatten());
                 accepts.for_each(|accepted| promises.add(accepted));
-                if let Obligation::Help(accepted) = promises.obligation() {
-                    cx.tally.note(Event::AcceptCopied);
-                    local.adopt(accepted);
-                } else if Rule::DiscardAllAboard.holds() {
+                match promises.obligation() {
+                    Obligation::Help(accepted) if Rule::CopyAccepts.holds() => {
+                        cx.tally.note(Event::AcceptCopied);
+                        local.adopt(accepted);
+                    }
                     // A smaller quorum might be unanimous on it, though no majority vouched for it.
-                    local.discard_all_aboard_before(cx.members.epoch);
+                    Obligation::Free | Obligation::Ignore if Rule::DiscardAllAboard.holds() => {
+                        local.discard_all_aboard_before(cx.members.epoch);
+                    }
+                    _ => {}
                 }
-                reports.values().filter_map(Register::promised).for_each(|it| local.promise(it));
+                if Rule::CopyPromises.holds() {
+                    reports
+                        .values()
+                        .filter_map(Register::promised)
+                        .for_each(|it| local.promise(it));
+                }
             });
         }
     }

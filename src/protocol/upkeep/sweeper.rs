@@ -98,7 +98,11 @@ impl Sweeper {
     }
 
     pub fn restore(&mut self, record: SweepRecord) {
-        (self.ledger, self.synod.vote, self.frozen) = (record.ledger, record.vote, record.frozen);
+        self.ledger = record.ledger;
+        self.frozen = record.frozen.filter(|_| Rule::RestoreFrozen.holds());
+        if Rule::RestoreVerdictVote.holds() {
+            self.synod.vote = record.vote;
+        }
     }
 
     pub fn on_new_epoch(&mut self) {
@@ -118,7 +122,7 @@ impl Sweeper {
         let turn = || (members.place() as u64 + shift) % members.all.len() as u64;
         // Sweeps that keep failing must leave their keys thawed for most of the time.
         let rest = cx.timing.doubled(1, self.cancellations());
-        members.is_settled()
+        may_sweep(members)
             && cx.suspects.is_empty()
             && self.waited >= rest + (TURN_CHORES + cx.chores_for(2)) * turn() as u32
     }
@@ -201,8 +205,7 @@ impl Sweeper {
         }
         self.learn(ledger, ground);
         match sweep {
-            // A member that is copying would miss the erasure.
-            Sweep::Freeze(_) if self.is_pending() || !members.is_settled() => {
+            Sweep::Freeze(_) if self.is_pending() || !may_sweep(members) => {
                 self.send(sender, Sweep::Busy, ground.cx);
             }
             Sweep::Freeze(nominees) => {
@@ -250,7 +253,10 @@ impl Sweeper {
             if ours.stamp > theirs.stamp || ours.slot > theirs.slot {
                 ground.backlog.note(&ours.key, ReplicaSet::only(coordinator));
             }
-            if (ours.stamp, ours.slot) == (theirs.stamp, theirs.slot) && !in_use(&ours.key) {
+            let identical = (ours.stamp, ours.slot) == (theirs.stamp, theirs.slot);
+            if (identical || !Rule::FreezeIdentical.holds())
+                && (!in_use(&ours.key) || !Rule::FreezeIdle.holds())
+            {
                 frozen.push((ours.key, place));
             } else {
                 ground.cx.tally.note(Event::NomineeKept);
@@ -269,7 +275,10 @@ impl Sweeper {
         // If it kept a key because it lags, repair lets a later sweep succeed.
         let kept = self.frozen.iter().flatten().filter(|(_, at)| theirs.binary_search(at).is_err());
         kept.for_each(|(key, _)| ground.backlog.note(key, ReplicaSet::only(from)));
-        if *answered == ground.cx.members.held() {
+        let members = ground.cx.members;
+        if *answered == members.held()
+            || (!Rule::EveryConsent.holds() && members.is_majority(*answered))
+        {
             let verdict = std::mem::take(agreed);
             self.propose(verdict, ground);
         }
@@ -284,7 +293,7 @@ impl Sweeper {
     fn carry_out<C: Command>(&mut self, effect: Effect<Places>, ground: &mut Ground<C>) {
         self.dirty = true;
         // Votes on a verdict are not copied, so a member that has cast one sees it through first.
-        if self.synod.accepted().is_some() && !self.is_pending() {
+        if self.synod.accepted().is_some() && !self.is_pending() && Rule::AwaitAccepted.holds() {
             (self.frozen, self.waited) = (Some(Vec::new()), 0);
         }
         let sweeps = self.ledger.sweeps + 1;
@@ -310,6 +319,11 @@ impl Sweeper {
     }
 }
 
+/// A member that is copying would miss the erasure.
+fn may_sweep(members: Members) -> bool {
+    if Rule::SweepSettled.holds() { members.is_settled() } else { members.we_vote() }
+}
+
 /// A newcomer cannot copy before the verdict, so the verdict must not need the newcomer.
 fn electorate(members: Members) -> Members {
     Members { all: members.all.without(members.newcomer), ..members }
@@ -320,5 +334,17 @@ impl Nominee {
         let (stamp, slot) =
             store.get(key).map(|it| (it.stamp(), it.last_slot())).unwrap_or_default();
         Self { key: key.clone(), stamp, slot }
+    }
+}
+
+#[cfg(test)]
+impl Sweeper {
+    /// All that it must still know after a restart.
+    pub fn memory(&self) -> impl std::hash::Hash {
+        (&self.ledger, &self.synod.vote, &self.frozen)
+    }
+
+    pub fn accepted_verdict(&self) -> Option<&Places> {
+        self.synod.accepted()
     }
 }
