@@ -1,14 +1,21 @@
 //! The faults that strike during the storm.
 
 use fastrand::Rng;
+use strum::{EnumIter, IntoEnumIterator};
 
 use super::{MILLI, Micros};
-use crate::protocol::{ReplicaId, ReplicaSet};
+use crate::protocol::{MAX_REPLICAS, ReplicaId, ReplicaSet};
 
 #[derive(Debug)]
 pub enum Fault {
     /// Messages from one set to another are lost; the other direction is a fault of its own.
     Cut {
+        from: ReplicaSet,
+        to: ReplicaSet,
+        lasts: Micros,
+    },
+    /// They wait instead, and their senders know it.
+    Congest {
         from: ReplicaSet,
         to: ReplicaSet,
         lasts: Micros,
@@ -33,6 +40,10 @@ pub enum Fault {
         via: ReplicaId,
         leaver: ReplicaId,
     },
+    /// An operator adds or removes members, each as soon as it may, until there are this many.
+    Resize {
+        seats: usize,
+    },
     /// Sets how far its wall clock is off, so that the clock may also jump back.
     Skew {
         replica: ReplicaId,
@@ -45,40 +56,64 @@ pub enum Fault {
     },
 }
 
+#[derive(Clone, Copy, EnumIter)]
+enum Kind {
+    CutLink,
+    Deafen,
+    CutOneWay,
+    Partition,
+    /// One replica, for long enough to lose its seat.
+    Isolate,
+    Congest,
+    Pause,
+    Crash,
+    Skew,
+    Suspect,
+    Restart,
+    Wipe,
+    PowerCut,
+    Add,
+    Remove,
+    Resize,
+    Shrink,
+}
+
 /// A schedule of faults within the first `storm` microseconds.
+///
+/// Each seed draws from a few kinds of its own. A schedule that needs the same fault several times, or
+/// needs another to stay away, is then far likelier than under one even mix.
 pub fn storm(founders: usize, storm: Micros, rng: &mut Rng) -> Vec<(Micros, Fault)> {
     let mut faults = Vec::new();
     let all: ReplicaSet = ReplicaId::all().take(founders + 1).collect();
-    let kinds = [12, 16, 24][rng.usize(..3)];
+    let kinds = [1, 2, 3, 4, 6, 24][rng.usize(..6)];
+    let mix: Vec<Kind> = (0..kinds).filter_map(|_| rng.choice(Kind::iter())).collect();
     for _ in 0..rng.usize(..24) {
         let (at, lasts) = (rng.u64(..storm), MILLI + (rng.u64(..storm / 2) >> rng.u32(..4)));
         let [replica, other] = [(); 2].map(|()| ReplicaId(rng.u8(1..=all.len() as u8)));
         let side: ReplicaSet = all.iter().filter(|_| rng.bool()).collect();
         let (one, rest) = (ReplicaSet::only(replica), all.without(side));
-        let mut strike = |fault| faults.push((at, fault));
-        match rng.u8(..kinds) {
-            0 | 1 => strike(Fault::Cut { from: one, to: ReplicaSet::only(other), lasts }),
-            2 => strike(Fault::Cut { from: all, to: one, lasts }),
-            3 => strike(Fault::Cut { from: side, to: rest, lasts }),
-            4 | 5 => {
-                strike(Fault::Cut { from: side, to: rest, lasts });
-                strike(Fault::Cut { from: rest, to: side, lasts });
-            }
-            6 | 7 => strike(Fault::Pause { replica, lasts }),
-            8 => strike(Fault::Crash(replica)),
-            9 | 10 => strike(Fault::Skew { replica, millis: rng.i64(-50..50) }),
-            11 => strike(Fault::Suspect { replica, suspect: other }),
-            12..=14 => {
-                strike(Fault::Restart { replica, after: lasts / 8, wiped: rng.u8(..4) == 0 })
-            }
-            15 => {
-                let power_cut =
-                    |replica| Fault::Restart { replica, after: lasts / 8, wiped: false };
-                all.iter().map(power_cut).for_each(strike);
-            }
-            16..=18 => strike(Fault::Add { via: replica }),
-            _ => strike(Fault::Remove { via: replica, leaver: other }),
-        }
+        let cut = |from, to, lasts| Fault::Cut { from, to, lasts };
+        let restart = |replica, wiped| Fault::Restart { replica, after: lasts / 8, wiped };
+        let struck = match mix[rng.usize(..mix.len())] {
+            Kind::CutLink => vec![cut(one, ReplicaSet::only(other), lasts)],
+            Kind::Deafen => vec![cut(all, one, lasts)],
+            Kind::CutOneWay => vec![cut(side, rest, lasts)],
+            Kind::Partition => vec![cut(side, rest, lasts), cut(rest, side, lasts)],
+            Kind::Isolate => vec![cut(one, all, 4 * lasts), cut(all, one, 4 * lasts)],
+            Kind::Congest => vec![Fault::Congest { from: one, to: side, lasts }],
+            Kind::Pause => vec![Fault::Pause { replica, lasts }],
+            Kind::Crash => vec![Fault::Crash(replica)],
+            Kind::Skew => vec![Fault::Skew { replica, millis: rng.i64(-50..50) }],
+            Kind::Suspect => vec![Fault::Suspect { replica, suspect: other }],
+            Kind::Restart => vec![restart(replica, false)],
+            Kind::Wipe => vec![restart(replica, true)],
+            Kind::PowerCut => all.iter().map(|replica| restart(replica, false)).collect(),
+            Kind::Add => vec![Fault::Add { via: replica }],
+            Kind::Remove => vec![Fault::Remove { via: replica, leaver: other }],
+            Kind::Resize => vec![Fault::Resize { seats: rng.usize(3..=MAX_REPLICAS) }],
+            Kind::Shrink => vec![Fault::Resize { seats: 3 }],
+        };
+        faults.extend(struck.into_iter().map(|fault| (at, fault)));
     }
     faults
 }

@@ -15,7 +15,7 @@ pub struct Hosts<C: Command> {
     pub view: View,
     /// The most seats in any view that a member may still be in.
     widest: usize,
-    /// The additions and removals that were asked for, and may yet come about.
+    /// The changes that were asked for, and may yet come about.
     pub requested: Vec<Amendment>,
 }
 
@@ -39,8 +39,9 @@ impl<C: Command> Hosts<C> {
         &mut self.all[id.index()]
     }
 
-    pub fn node(&self, id: ReplicaId) -> Option<&Node<C>> {
-        self.get(id).node.as_ref()
+    /// Those of the living seats.
+    pub fn nodes(&self) -> impl Iterator<Item = &Node<C>> {
+        self.living().iter().flat_map(|id| self.get(id).nodes())
     }
 
     /// Puts an empty machine in a host's place, and gives who it is.
@@ -51,12 +52,12 @@ impl<C: Command> Hosts<C> {
         me
     }
 
-    pub fn observe(&mut self, id: ReplicaId) -> Result<(), String> {
+    pub fn observe(&mut self, id: ReplicaId, worker: usize) -> Result<(), String> {
         let seats = self.view.seats.len();
         if self.widest < seats || (self.widest > seats && self.is_known_to_all()) {
             self.widest = seats;
         }
-        match self.all[id.index()].node.as_ref().and_then(Node::view) {
+        match self.all[id.index()].workers[worker].node.view() {
             Some(view) if view.epoch > self.view.epoch => self.view = view.clone(),
             Some(view) if view.epoch == self.view.epoch && *view != self.view => {
                 return Err("one epoch has two views".into());
@@ -65,9 +66,17 @@ impl<C: Command> Hosts<C> {
         }
         self.requested.retain(|amendment| match amendment {
             Amendment::Remove(leaver) => self.view.seat_of(*leaver).is_some(),
+            Amendment::Vacate(_) => false,
             _ => self.view.amended(amendment).is_ok(),
         });
         Ok(())
+    }
+
+    /// Notes the members that would lose their seats if this view were decided.
+    pub fn foresee(&mut self, proposed: &View) {
+        let holders = self.view.seats.iter().filter(|it| !it.is_vacant()).map(|seat| seat.holder);
+        let doomed = holders.filter(|&holder| proposed.has_vacated(holder));
+        self.requested.extend(doomed.map(Amendment::Vacate));
     }
 
     /// The seats whose machines are up, or will be.
@@ -76,10 +85,14 @@ impl<C: Command> Hosts<C> {
         ids.filter(|&id| !self.get(id).dead_for_good).collect()
     }
 
-    /// The voters that have their memory, and that nobody has asked to remove.
+    /// The voters that have their memory, and that nobody has asked to unseat.
     pub fn dependable(&self) -> ReplicaSet {
-        let keeps = |me| !self.requested.contains(&Amendment::Remove(me));
-        let votes = |me| self.view.seat_of(me).is_some_and(|seat| seat.duty.votes());
+        let keeps = |me| {
+            [Amendment::Remove(me), Amendment::Vacate(me)]
+                .iter()
+                .all(|it| !self.requested.contains(it))
+        };
+        let votes = |me| self.view.seat_of(me).is_some_and(|seat| seat.votes());
         self.living()
             .iter()
             .filter(|&id| votes(self.get(id).me) && keeps(self.get(id).me))
@@ -102,16 +115,16 @@ impl<C: Command> Hosts<C> {
 
     fn is_known_to_all(&self) -> bool {
         let knows = |node: &Node<C>| node.is_synced() && node.view() == Some(&self.view);
-        self.living().iter().all(|id| self.node(id).is_some_and(knows))
+        self.living().iter().all(|id| self.get(id).is_up()) && self.nodes().all(knows)
     }
 
     /// Whether every living seat is in the newest view, votes, and has no command in flight.
     pub fn are_at_rest(&self) -> bool {
-        self.living().iter().all(|id| {
-            let votes = self.view.seat_of(self.get(id).me).is_some_and(|it| it.duty == Duty::Voter);
-            let idle =
-                |node: &Node<C>| node.shards().all(|it| it.tasks().job_keys().next().is_none());
-            votes && self.node(id).is_some_and(|node| node.view() == Some(&self.view) && idle(node))
-        })
+        let votes = |host: &Host<C>| {
+            host.is_up() && self.view.seat_of(host.me).is_some_and(|it| it.duty == Duty::Voter)
+        };
+        let idle = |node: &Node<C>| node.shards().all(|it| it.tasks().job_keys().next().is_none());
+        self.living().iter().all(|id| votes(self.get(id)))
+            && self.nodes().all(|node| node.view() == Some(&self.view) && idle(node))
     }
 }

@@ -3,10 +3,10 @@
 use fastrand::Rng;
 
 use super::world::World;
-use crate::protocol::{Command, Failure, Key, Millis, ReplicaId, Ticket};
+use crate::protocol::{Command, Failure, Key, Millis, Path, ReplicaId, ShardId, Ticket};
 
 pub type ValueOf<L> = <<L as Load>::Command as Command>::Value;
-pub type Answer<L> = Result<<<L as Load>::Command as Command>::Output, Failure>;
+pub type Answer<L> = Result<(<<L as Load>::Command as Command>::Output, Path), Failure>;
 
 pub trait Load: Sized {
     type Command: Command;
@@ -14,7 +14,8 @@ pub trait Load: Sized {
     /// How many times longer than one operation a call may take.
     const SLOWNESS: Millis;
     const MOST_CLIENTS: usize;
-    /// What some seed must add to `World::reached`.
+    const REACHES_EVERY_BRANCH: bool;
+    /// What some seed must add to `World::coverage`.
     const MUST_REACH: &[&str];
 
     fn new(rng: &mut Rng) -> Self;
@@ -33,10 +34,17 @@ pub trait Load: Sized {
         answer: Answer<Self>,
     ) -> Result<(), String>;
 
-    /// Follows all that a replica does.
-    fn after_turn(world: &mut World<Self>, replica: ReplicaId) -> Result<(), String>;
+    fn on_gathered(
+        world: &mut World<Self>,
+        replica: ReplicaId,
+        shard: ShardId,
+    ) -> Result<(), String>;
 
-    fn on_stop(_: &mut World<Self>, _: ReplicaId) {}
+    /// Follows all that a worker does.
+    fn after_turn(world: &mut World<Self>, replica: ReplicaId, worker: usize)
+    -> Result<(), String>;
+
+    fn on_stop(world: &mut World<Self>, replica: ReplicaId);
 
     fn needs_ticks(&self, _: ReplicaId) -> bool {
         false

@@ -4,6 +4,8 @@
 //! `SEED=17 cargo test --lib replay_registers -- --ignored --nocapture` prints every step of one
 //! run, and so does `replay_transactions`.
 
+mod curse;
+mod disk;
 mod faults;
 mod host;
 mod hosts;
@@ -24,6 +26,7 @@ use strum::IntoEnumIterator;
 
 use crate::protocol::Path;
 use crate::protocol::event::{Event, Tally};
+use crate::protocol::rule::REMOVED;
 pub use load::Load;
 pub use registers::Registers;
 pub use transactions::Transactions;
@@ -58,16 +61,14 @@ impl Coverage {
             .for_each(|(name, count)| *self.situations.entry(name).or_default() += count);
     }
 
-    /// A load that names no situations must reach every branch of the protocol.
+    /// What the seeds must reach between them.
     fn counts<L: Load>(&self) -> Vec<(String, u64)> {
         let paths = Path::iter().map(|path| format!("answered by {path:?}")).zip(self.tally.paths);
         let events = Event::iter().map(|event| format!("{event:?}")).zip(self.tally.events);
         let count =
             |&name: &&str| (name.to_owned(), self.situations.get(name).copied().unwrap_or(0));
-        match L::MUST_REACH {
-            [] => paths.chain(events).collect(),
-            situations => situations.iter().map(count).collect(),
-        }
+        let branches = paths.chain(events).filter(|_| L::REACHES_EVERY_BRANCH);
+        branches.chain(world::SITUATIONS.iter().chain(L::MUST_REACH).map(count)).collect()
     }
 }
 
@@ -110,6 +111,12 @@ fn variable(name: &str) -> Option<u64> {
     std::env::var(name).ok().map(|text| text.parse().unwrap_or_else(|_| panic!("bad {name}")))
 }
 
+/// `WITHOUT` may name a rule to remove.
+fn replay<L: Load>() {
+    REMOVED.set(std::env::var("WITHOUT").ok().map(|name| name.parse().expect("no such rule")));
+    trial::run::<L>(variable("SEED").expect("set SEED"), true).unwrap();
+}
+
 fn soak_seeds() -> Range<u64> {
     let first = variable("SEED").unwrap_or(0);
     first..first + variable("SEEDS").unwrap_or(100_000)
@@ -150,11 +157,11 @@ fn soak_transactions() {
 #[test]
 #[ignore = "a debugging aid; needs SEED"]
 fn replay_registers() {
-    trial::run::<Registers>(variable("SEED").expect("set SEED"), true).unwrap();
+    replay::<Registers>();
 }
 
 #[test]
 #[ignore = "a debugging aid; needs SEED"]
 fn replay_transactions() {
-    trial::run::<Transactions>(variable("SEED").expect("set SEED"), true).unwrap();
+    replay::<Transactions>();
 }

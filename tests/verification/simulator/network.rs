@@ -2,10 +2,10 @@
 
 use fastrand::Rng;
 
+use super::curse::Curse;
 use super::{MILLI, Micros};
-use crate::protocol::message::{Question, Request};
-use crate::protocol::{self, MAX_REPLICAS, ReplicaId, Value};
-use crate::verification::replica::{Envelope, Message};
+use crate::protocol::{MAX_REPLICAS, ReplicaId, ReplicaSet, Value};
+use crate::verification::replica::Envelope;
 
 type PerPair<T> = [[T; MAX_REPLICAS]; MAX_REPLICAS];
 
@@ -19,6 +19,8 @@ pub struct Network {
     weather: Weather,
     /// Until when each direction of each link is cut.
     cut: PerPair<Micros>,
+    /// And until when it is congested.
+    stalled: PerPair<Micros>,
     last_arrival: PerPair<Micros>,
 }
 
@@ -28,26 +30,7 @@ struct Weather {
     loss: f32,
     duplication: f32,
     delay: f32,
-    /// One kind of request that is mostly lost, which stretches the moments between two rounds.
-    cursed: Option<Curse>,
-}
-
-#[derive(Clone, Copy, Debug)]
-enum Curse {
-    Accepts,
-    Confirms,
-}
-
-impl Curse {
-    fn befalls<V: Value>(self, message: &Message<V>) -> bool {
-        let protocol::Message::Request(Request { question, .. }) = message else {
-            return matches!((self, message), (Self::Confirms, protocol::Message::Commit(..)));
-        };
-        matches!(
-            (self, question),
-            (Self::Accepts, Question::Accept(_)) | (Self::Confirms, Question::Confirm { .. })
-        )
-    }
+    curses: Vec<Curse>,
 }
 
 impl Network {
@@ -55,8 +38,8 @@ impl Network {
     pub fn new(wide: bool, rng: &mut Rng) -> Self {
         let mut chance = |most: f32| if rng.bool() { 0.0 } else { rng.f32() * most };
         let (loss, duplication, delay) = (chance(0.3), chance(0.2), chance(0.2));
-        let cursed = [None, None, Some(Curse::Accepts), Some(Curse::Confirms)][rng.usize(..4)];
-        let weather = Weather { loss, duplication, delay, cursed };
+        let curses = (0..rng.usize(..4)).map(|_| Curse::new(rng)).collect();
+        let weather = Weather { loss, duplication, delay, curses };
         let far =
             if wide { rng.u64(15..100) * MILLI } else { [50, 300, 3 * MILLI][rng.usize(..3)] };
         let share = if wide { 3 } else { 1 };
@@ -68,6 +51,7 @@ impl Network {
             reorders: rng.bool(),
             weather,
             cut: Default::default(),
+            stalled: Default::default(),
             last_arrival: Default::default(),
         }
     }
@@ -84,8 +68,17 @@ impl Network {
         now < self.cut[from.index()][to.index()]
     }
 
+    pub fn congest(&mut self, from: ReplicaId, to: ReplicaId, until: Micros) {
+        self.stalled[from.index()][to.index()] = until;
+    }
+
+    /// The peers to which a replica has bytes waiting.
+    pub fn congested(&self, from: ReplicaId, now: Micros) -> ReplicaSet {
+        ReplicaId::all().filter(|to| now < self.stalled[from.index()][to.index()]).collect()
+    }
+
     pub fn heal(&mut self) {
-        (self.weather, self.cut) = Default::default();
+        (self.weather, self.cut, self.stalled) = Default::default();
     }
 
     pub fn arrivals<V: Value>(
@@ -95,12 +88,15 @@ impl Network {
         rng: &mut Rng,
     ) -> Vec<Micros> {
         let (from, to) = (envelope.from.index(), envelope.to.index());
-        let cursed = self.weather.cursed.is_some_and(|curse| curse.befalls(&envelope.message));
-        if now < self.cut[from][to] || rng.f32() < if cursed { 0.6 } else { self.weather.loss } {
+        if now < self.cut[from][to] || rng.f32() < self.weather.loss {
             return Vec::new();
         }
-        let mut arrival = now + self.distance[from] + self.distance[to] + rng.u64(..self.jitter);
-        if !self.reorders {
+        let leaves = now.max(self.stalled[from][to]);
+        let mut arrival = leaves + self.distance[from] + self.distance[to] + rng.u64(..self.jitter);
+        if let Some(curse) = self.weather.curses.iter().find(|it| it.befalls(envelope, rng)) {
+            return curse.delay.map(|most| arrival + rng.u64(..most)).into_iter().collect();
+        }
+        if !self.reorders && leaves == now {
             arrival = arrival.max(self.last_arrival[from][to]);
             self.last_arrival[from][to] = arrival;
         }

@@ -20,9 +20,13 @@ pub fn run<L: Load>(seed: u64, trace: bool) -> Result<Coverage, String> {
     fastrand::seed(!seed);
     let mut world = World::<L>::new(Rng::with_seed(seed), trace)?;
     storm(&mut world)?;
-    // A reckless run may have lost its majority. It must then be unavailable, but never wrong.
-    if world.hosts.can_spare(ReplicaSet::default()) {
+    // A run may have lost its majority. It must then be unavailable, but never wrong.
+    let has_majority = world.hosts.can_spare(ReplicaSet::default());
+    if has_majority {
         calm(&mut world)?;
+    }
+    if !has_majority || world.rng.u8(..8) == 0 {
+        disaster(&mut world, has_majority)?;
     }
     world.finish()
 }
@@ -36,11 +40,11 @@ fn storm<L: Load>(world: &mut World<L>) -> Result<(), String> {
         let replica = world.any_of(ReplicaId::all().take(founders + extra).collect());
         world.add_client(replica, 30);
     }
-    while world.now < length {
-        world.step()?;
-    }
+    world.run_for(length)?;
+    // A proposal to vacate a seat may still be on its way, and decides who can be counted on.
+    let aftermath = if world.must_reclaim { 1_000 * MILLI } else { 0 };
     world.end_storm();
-    Ok(())
+    world.run_for(aftermath)
 }
 
 /// The network has healed, perhaps for a bare majority only. What the storm left is still there.
@@ -50,21 +54,39 @@ fn calm<L: Load>(world: &mut World<L>) -> Result<(), String> {
         world.strike(Fault::Crash(replica))?;
     }
     let servers = world.hosts.dependable();
-    until(world, "restart", |world| servers.iter().all(|id| world.hosts.node(id).is_some()))?;
+    until(world, "restart", |world| servers.iter().all(|id| world.hosts.get(id).is_up()))?;
+    serve_and_mend(world, servers)
+}
+
+/// All but one are lost. If that one was current, so that the history goes on, nothing else may be.
+fn disaster<L: Load>(world: &mut World<L>, current: bool) -> Result<(), String> {
+    let candidates = world.hosts.living().iter().filter(|&id| world.hosts.get(id).serves());
+    let Some(survivor) = world.rng.choice(candidates.collect::<Vec<_>>()) else { return Ok(()) };
+    if current {
+        world.coverage.note("a current survivor recovered all");
+        until(world, "repair each other", all_agree)?;
+    } else {
+        world.coverage.note("a survivor recovered what it had");
+        world.load.check()?;
+    }
+    (world.lost_writes, world.must_reclaim) = (!current, false);
+    world.recover(survivor)?;
+    world.strike(Fault::Resize { seats: 3 })?;
+    until(world, "grow again", |world| world.hosts.dependable().len() == 3)?;
+    serve_and_mend(world, ReplicaSet::only(survivor))
+}
+
+fn serve_and_mend<L: Load>(world: &mut World<L>, servers: ReplicaSet) -> Result<(), String> {
     let round_trip = world.network.longest_round_trip() / MILLI;
     world.demand_success(L::SLOWNESS * (CALM_TIMEOUT + 100 * round_trip.saturating_sub(20)));
     let clients: Vec<usize> = servers.iter().map(|id| world.add_client(id, 3)).collect();
     until(world, "come to rest", |world| world.clients_are_done() && world.hosts.are_at_rest())?;
     until(world, "clear their intents and decisions", holds_nothing_provisional)?;
-    let one_is_down = |world: &World<L>| world.hosts.living().len() < world.hosts.view.seats.len();
-    until(world, "reclaim their dead keys", |world| {
-        one_is_down(world) || holds_no_dead_key(world)
-    })?;
-    // What a peer has missed is remembered in memory only.
-    if !world.lost_a_memory {
-        until(world, "repair each other", all_agree)?;
-        until(world, "end their repairs", |world| one_is_down(world) || owes_no_repair(world))?;
-    }
+    until(world, "repair each other", all_agree)?;
+    world.must_reclaim = true;
+    until(world, "reclaim their dead keys", holds_no_dead_key)?;
+    until(world, "end their repairs", owes_no_repair)?;
+    until(world, "find each other current", are_known_to_be_current)?;
     for key in 0..world.load.keys().len() {
         let client = clients[world.rng.usize(..clients.len())];
         L::send_read(world, client, key)?;
@@ -88,12 +110,10 @@ fn until<L: Load>(
     Ok(())
 }
 
-fn living_nodes<L: Load>(world: &World<L>) -> impl Iterator<Item = &Node<L::Command>> {
-    world.hosts.living().iter().filter_map(|id| world.hosts.node(id))
-}
-
 fn holds_nothing_provisional<L: Load>(world: &World<L>) -> bool {
-    living_nodes(world)
+    world
+        .hosts
+        .nodes()
         .flat_map(Node::shards)
         .all(|it| it.store().provisional_keys().next().is_none())
 }
@@ -101,16 +121,16 @@ fn holds_nothing_provisional<L: Load>(world: &World<L>) -> bool {
 /// Nor any that is about to die.
 fn holds_no_dead_key<L: Load>(world: &World<L>) -> bool {
     let soon = (world.now / MILLI) as i64 + 1000;
-    living_nodes(world).flat_map(Node::shards).all(|it| it.store().dead_keys(soon).next().is_none())
+    world.hosts.nodes().flat_map(Node::shards).all(|it| it.store().dead_keys(soon).next().is_none())
 }
 
 /// A replica that holds an accept, and has missed only its commit, needs no repair.
 fn all_agree<L: Load>(world: &World<L>) -> bool {
     world.load.keys().iter().all(|key| {
-        let held = |node: &Node<L::Command>| {
-            node.shard(shard_of(key)).store().get(key).cloned().unwrap_or_default()
-        };
-        let registers: Vec<_> = living_nodes(world).map(held).collect();
+        let nodes =
+            world.hosts.living().iter().filter_map(|id| world.hosts.get(id).node_of(shard_of(key)));
+        let held = nodes.map(|node| node.shard(shard_of(key)).store().get(key).cloned());
+        let registers: Vec<_> = held.map(Option::unwrap_or_default).collect();
         let newest = registers.iter().map(|register| register.stamp()).max();
         registers.iter().all(|it| {
             [Some(it.stamp()), it.accepted().map(|it| it.proposal.result())].contains(&newest)
@@ -119,5 +139,9 @@ fn all_agree<L: Load>(world: &World<L>) -> bool {
 }
 
 fn owes_no_repair<L: Load>(world: &World<L>) -> bool {
-    living_nodes(world).flat_map(Node::shards).all(|shard| shard.backlog() == 0 && !shard.is_busy())
+    world.hosts.nodes().flat_map(Node::shards).all(|shard| shard.backlog() == 0 && !shard.is_busy())
+}
+
+fn are_known_to_be_current<L: Load>(world: &World<L>) -> bool {
+    world.hosts.nodes().all(|node| node.current() == world.hosts.living())
 }

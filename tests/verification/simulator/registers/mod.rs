@@ -1,7 +1,15 @@
 //! Single operations on toy registers, submitted straight to the protocol.
 
 mod agreement;
+mod erasures;
+mod held;
+mod invariants;
+mod quorums;
+mod registries;
 mod workload;
+
+use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
 
 use fastrand::Rng;
 
@@ -9,15 +17,20 @@ use super::MILLI;
 use super::host::shard_of;
 use super::load::{Answer, Load};
 use super::world::World;
-use crate::protocol::{Client, Key, Millis, ReplicaId, Ticket};
+use crate::protocol::ids::Carstamp;
+use crate::protocol::{Client, Key, Millis, Path, ReplicaId, ShardId, Ticket};
 use crate::verification::cell::Op;
 use crate::verification::replica::{committed, key};
-use agreement::Agreement;
+use invariants::Invariants;
 use workload::Workload;
 
 pub struct Registers {
     workload: Workload,
-    agreement: Agreement,
+    invariants: Invariants,
+    /// The chance that a burst also gathers a shard, as a listing would.
+    gathering: f32,
+    /// By replica and shard, the writes that were complete when a gather began.
+    gathers: BTreeMap<(ReplicaId, u8), Vec<(u64, Carstamp)>>,
 }
 
 impl Load for Registers {
@@ -25,10 +38,13 @@ impl Load for Registers {
 
     const SLOWNESS: Millis = 1;
     const MOST_CLIENTS: usize = 8;
+    const REACHES_EVERY_BRANCH: bool = true;
     const MUST_REACH: &[&str] = &[];
 
     fn new(rng: &mut Rng) -> Self {
-        Self { workload: Workload::new(rng), agreement: Agreement::default() }
+        let (workload, gathering) = (Workload::new(rng), [0.0, 0.0, 0.3][rng.usize(..3)]);
+        let invariants = Invariants::new(workload.keys);
+        Self { workload, invariants, gathering, gathers: BTreeMap::new() }
     }
 
     fn keys(&self) -> Vec<Key> {
@@ -40,6 +56,9 @@ impl Load for Registers {
         let World { rng, load: Self { workload, .. }, .. } = world;
         let (key, count) = (rng.usize(..workload.keys), [1, 1, 1, 2, 3][rng.usize(..5)]);
         let ops: Vec<Op> = (0..count).map(|_| workload.pick(key, rng)).collect();
+        if world.rng.f32() < world.load.gathering {
+            gather(world, world.clients[client].replica, shard_of(&self::key(key)))?;
+        }
         send(world, client, key, &ops)
     }
 
@@ -54,24 +73,54 @@ impl Load for Registers {
         answer: Answer<Self>,
     ) -> Result<(), String> {
         world.log(format_args!("answer {}: {answer:?}", ticket.0));
-        let client = world.load.workload.answer(ticket.0 as usize, answer);
-        world.on_reply(client, answer.is_ok())
+        let Self { workload, invariants, .. } = &mut world.load;
+        let (key, call) = workload.answer(ticket.0 as usize, answer.map(|(seen, _)| seen));
+        // All-aboard answers before any member has applied its result.
+        if answer.is_ok_and(|(_, path)| path != Path::AllAboard) {
+            Workload::proof(key, &call).inspect(|&number| invariants.on_acknowledged(key, number));
+        }
+        world.on_reply(call.client, answer.is_ok())
     }
 
-    fn after_turn(world: &mut World<Self>, replica: ReplicaId) -> Result<(), String> {
-        let Some(node) = world.hosts.node(replica).filter(|node| node.is_synced()) else {
-            return Ok(());
+    fn on_gathered(world: &mut World<Self>, replica: ReplicaId, id: ShardId) -> Result<(), String> {
+        let completed = world.load.gathers.remove(&(replica, id.0)).expect("it was asked for");
+        let shard = world.hosts.get(replica).node_of(id).expect("it is up").shard(id);
+        let lacks = |(index, (generation, stamp)): (usize, (u64, Carstamp))| {
+            shard_of(&key(index)) == id
+                && shard.sweeper().ledger().generation.0 == generation
+                && committed(shard, &key(index)).stamp < stamp
         };
-        (0..world.load.workload.keys).try_for_each(|index| {
-            let (key, agreement) = (key(index), &mut world.load.agreement);
-            let shard = node.shard(shard_of(&key));
-            agreement.observe(index, shard.sweeper().ledger().generation, &committed(shard, &key))
-        })
+        match completed.into_iter().enumerate().any(lacks) && !world.lost_writes {
+            true => Err("a shard was gathered without a completed write".into()),
+            false => Ok(()),
+        }
+    }
+
+    fn after_turn(
+        world: &mut World<Self>,
+        replica: ReplicaId,
+        worker: usize,
+    ) -> Result<(), String> {
+        match world.lost_writes {
+            true => Ok(()),
+            false => world.load.invariants.observe(&world.hosts, replica, worker),
+        }
+    }
+
+    fn on_stop(world: &mut World<Self>, replica: ReplicaId) {
+        world.load.invariants.on_stop(replica);
+        world.load.gathers.retain(|gather, _| gather.0 != replica);
     }
 
     fn check(&self) -> Result<(), String> {
         self.workload.check()
     }
+}
+
+fn gather(world: &mut World<Registers>, replica: ReplicaId, shard: ShardId) -> Result<(), String> {
+    let Entry::Vacant(idle) = world.load.gathers.entry((replica, shard.0)) else { return Ok(()) };
+    idle.insert(world.load.invariants.completed());
+    world.act_on(replica, shard, |node| node.gather(shard))
 }
 
 fn send(
@@ -86,7 +135,7 @@ fn send(
         world.log(format_args!("call {ticket}: {op:?} on key {index}"));
     }
     world.clients[client].in_flight += ops.len();
-    world.act(world.clients[client].replica, |node| {
+    world.act_on(world.clients[client].replica, shard_of(&key(index)), |node| {
         for (ticket, &op) in (first as u64..).map(Ticket).zip(ops) {
             node.submit(shard_of(&key(index)), key(index), op, Client { ticket, deadline });
         }

@@ -27,7 +27,7 @@ pub struct Workload {
 
 impl Workload {
     pub fn new(rng: &mut Rng) -> Self {
-        let keys = rng.usize(2..=3);
+        let keys = [2, 3, 3, 6][rng.usize(..4)];
         let mut weights = [(); 6].map(|()| rng.u8(..4));
         weights[rng.usize(..6)] += 1;
         // Only a crowd of readers notices a write that is stuck half-way.
@@ -60,8 +60,8 @@ impl Workload {
         self.calls.len() - 1
     }
 
-    /// Records an answer, and gives its client.
-    pub fn answer(&mut self, ticket: usize, result: Result<Seen, Failure>) -> usize {
+    /// Records an answer, and gives its key and call.
+    pub fn answer(&mut self, ticket: usize, result: Result<Seen, Failure>) -> (usize, Call) {
         self.events += 1;
         let (key, call) = &mut self.calls[ticket];
         assert!(call.returned.replace((self.events, result)).is_none(), "answered twice");
@@ -69,7 +69,15 @@ impl Workload {
         if let Ok(seen @ Some(_)) = result {
             self.last_seen[*key] = seen;
         }
-        call.client
+        (*key, *call)
+    }
+
+    /// The number that an acknowledged call wrote or saw, if the key holds that number only once.
+    pub fn proof(key: usize, call: &Call) -> Option<u64> {
+        match call.op {
+            Op::Set(number) | Op::SetFor { number, .. } => Some(number),
+            _ => call.seen()?.filter(|number| key == COUNTER || number.is_multiple_of(1000)),
+        }
     }
 
     pub fn next_ticket(&self) -> usize {

@@ -3,6 +3,7 @@
 use fastrand::Rng;
 use redis_protocol::resp2::types::OwnedFrame as Frame;
 
+use super::logs::LogCall;
 use crate::verification::history::MAX_CLIENTS;
 
 pub const KEYS: usize = 3;
@@ -28,10 +29,12 @@ pub enum Call {
     IncrOnce(usize),
     Acquire,
     Release,
+    /// These are judged apart from the rest.
+    Log(LogCall),
 }
 
 impl Call {
-    pub const KINDS: usize = 13;
+    pub const KINDS: usize = 13 + LogCall::KINDS;
 
     pub fn of_kind(kind: usize, rng: &mut Rng) -> Vec<Self> {
         let (a, b, number) = (rng.usize(..KEYS), rng.usize(..KEYS), 1000 * rng.i64(1..1 << 40));
@@ -49,12 +52,13 @@ impl Call {
             9 => vec![Self::Exec(a, b)],
             10 => vec![Self::IncrOnce(rng.usize(..IDS))],
             11 => vec![Self::Acquire, Self::Release],
-            _ => vec![Self::Set(a, number), Self::Get(other)],
+            12 => vec![Self::Set(a, number), Self::Get(other)],
+            _ => vec![Self::Log(LogCall::of_kind(kind - 13, rng))],
         }
     }
 
     pub fn writes(self) -> bool {
-        !matches!(self, Self::Get(_) | Self::GetAll | Self::Watch(_))
+        !matches!(self, Self::Get(_) | Self::GetAll | Self::Watch(_) | Self::Log(_))
     }
 
     /// The reply to the last line is the call's.
@@ -75,6 +79,7 @@ impl Call {
             Self::IncrOnce(id) => format!("ONCE {id} {FOR_EVER} INCR {}", id % KEYS),
             Self::Acquire => format!("LOCK.ACQUIRE lock {client} {FOR_EVER}"),
             Self::Release => format!("LOCK.RELEASE lock {client}"),
+            Self::Log(call) => call.lines(),
         };
         lines + "\n"
     }
@@ -142,6 +147,7 @@ impl Store {
                 let count = self.receipts[id].unwrap_or_else(|| self.incr(id % KEYS));
                 Frame::Integer(*self.receipts[id].insert(count))
             }
+            Call::Log(_) => return true,
             Call::Acquire => return self.acquire(client, seen),
             Call::Release => {
                 Frame::Integer(self.holder.take_if(|it| it.0 == client).is_some().into())

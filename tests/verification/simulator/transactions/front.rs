@@ -1,4 +1,4 @@
-//! Plays a worker's part between one run of a node and its connections, waiters and janitor.
+//! Plays the workers' part between one run of a replica's nodes and its connections.
 
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
@@ -7,27 +7,33 @@ use slab::Slab;
 
 use crate::command::{Operation, testing};
 use crate::connection::{Connection, Work};
-use crate::protocol::{self, Client, Failure, Node};
+use crate::protocol::{self, Client, Failure, Node, ShardId, Store};
 use crate::step::{Output, Step};
-use crate::task::{Inquiry, Moment, Ticket, Waiters};
+use crate::task::{Inquiry, Moment, Surveys, Ticket, Waiters};
 use crate::transaction::Janitor;
-use crate::verification::simulator::host::shard_of;
+use crate::verification::simulator::host::{Host, SHARDS, shard_of};
 
 pub struct Front {
     origin: Instant,
     /// By client, each with what a crash would interrupt.
     connections: BTreeMap<usize, (Connection, Option<&'static str>)>,
     stirred: Vec<usize>,
+    workers: [Worker; SHARDS.len()],
+    askers: Slab<(Asker, Ticket)>,
+}
+
+struct Worker {
     /// By their periods. Only the last one starts anything, since the timeout rises after the storm.
     janitors: BTreeMap<Duration, Janitor>,
     waiters: Waiters<(Asker, Ticket)>,
-    askers: Slab<(Asker, Ticket)>,
+    surveys: Surveys<(Asker, Ticket)>,
 }
 
 #[derive(Clone, Copy)]
 enum Asker {
     Client(usize),
-    Janitor(Duration),
+    /// Of that worker and period.
+    Janitor(usize, Duration),
 }
 
 #[derive(Default)]
@@ -41,12 +47,17 @@ pub struct Turn {
 
 impl Front {
     pub fn new(origin: Instant) -> Self {
-        let (connections, stirred, janitors, askers) = Default::default();
-        Self { origin, connections, stirred, janitors, waiters: Waiters::new(), askers }
+        let (connections, stirred, askers) = Default::default();
+        let worker = |_| Worker {
+            janitors: BTreeMap::new(),
+            waiters: Waiters::new(),
+            surveys: Surveys::new(),
+        };
+        Self { origin, connections, stirred, workers: SHARDS.map(worker), askers }
     }
 
     pub fn has_waiters(&self) -> bool {
-        self.waiters.next_deadline().is_some()
+        self.workers.iter().any(|worker| worker.waiters.next_deadline().is_some())
     }
 
     pub fn into_clients(self) -> impl Iterator<Item = (usize, Option<&'static str>)> {
@@ -66,8 +77,8 @@ impl Front {
 
     fn complete(&mut self, (asker, ticket): (Asker, Ticket), answer: Result<Output, Failure>) {
         match asker {
-            Asker::Janitor(period) => {
-                self.janitors.get_mut(&period).unwrap().complete(ticket, answer)
+            Asker::Janitor(worker, period) => {
+                self.workers[worker].janitors.get_mut(&period).unwrap().complete(ticket, answer)
             }
             Asker::Client(client) => {
                 let (connection, step) = self.connections.get_mut(&client).unwrap();
@@ -78,43 +89,92 @@ impl Front {
         }
     }
 
-    pub fn turn(&mut self, node: &mut Node<Operation>, moment: Moment, timeout: Duration) -> Turn {
-        for (asker, in_time) in self.waiters.poll(node, moment.now) {
-            self.complete(asker, Ok(Output::Outcome(in_time)));
-        }
+    pub fn on_gathered(&mut self, shard: ShardId, host: &mut Host<Operation>) {
+        let worker = host.owner(shard);
+        self.workers[worker].surveys.on_gathered(shard, &mut host.workers[worker].node);
+    }
+
+    pub fn turn(&mut self, host: &mut Host<Operation>, moment: Moment, timeout: Duration) -> Turn {
         let (mut turn, mut work) = (Turn::default(), Vec::new());
-        self.janitors.entry(timeout).or_insert_with(|| Janitor::new(timeout)).inspect(node, moment);
-        for (&period, janitor) in &mut self.janitors {
-            janitor.poll(moment, |ticket, request| {
-                work.push((Asker::Janitor(period), ticket, request.into()))
-            });
+        for (index, worker) in host.workers.iter_mut().enumerate() {
+            self.poll_worker(index, &mut worker.node, moment, timeout, &mut work);
         }
         turn.janitor_acted = !work.is_empty();
         for client in std::mem::take(&mut self.stirred) {
             let (connection, step) = self.connections.get_mut(&client).unwrap();
             connection.advance(moment, &mut |ticket, started| {
                 *step = crash_during(&started);
-                work.push((Asker::Client(client), ticket, started));
+                work.push(((Asker::Client(client), ticket), started));
             });
             turn.outputs.push((client, connection.output().to_vec()));
             connection.sent(connection.output().len());
         }
         turn.started_work = !work.is_empty();
-        turn.rarity = work.iter().find_map(|(.., work)| rarity(work));
-        for (asker, ticket, work) in work {
-            match work {
-                Work::Operation(key, operation, deadline) => {
-                    let ticket = protocol::Ticket(self.askers.insert((asker, ticket)) as u64);
-                    let deadline = (deadline - self.origin).as_millis() as u64;
-                    node.submit(shard_of(&key), key, operation, Client { ticket, deadline });
-                }
-                Work::Inquiry(Inquiry::Wait(wait)) => {
-                    self.waiters.add((asker, ticket), shard_of(&wait.key), wait, node, moment);
-                }
-                _ => unreachable!("no simulated command needs that"),
-            }
-        }
+        turn.rarity = work.iter().find_map(|(_, work)| rarity(work));
+        work.into_iter().for_each(|(asker, work)| self.route(asker, work, host, moment));
         turn
+    }
+
+    fn poll_worker(
+        &mut self,
+        index: usize,
+        node: &mut Node<Operation>,
+        moment: Moment,
+        timeout: Duration,
+        work: &mut Vec<((Asker, Ticket), Work)>,
+    ) {
+        let Worker { waiters, surveys, .. } = &mut self.workers[index];
+        surveys.expire(moment.now);
+        let (waits, surveys) = (waiters.poll(node, moment.now), surveys.take_results());
+        for (asker, in_time) in waits {
+            self.complete(asker, Ok(Output::Outcome(in_time)));
+        }
+        for (asker, made) in surveys {
+            self.complete(asker, made.then_some(Output::Outcome(true)).ok_or(Failure::NoQuorum));
+        }
+        let janitors = &mut self.workers[index].janitors;
+        janitors.entry(timeout).or_insert_with(|| Janitor::new(timeout)).inspect(node, moment);
+        for (&period, janitor) in janitors {
+            janitor.poll(moment, |ticket, request| {
+                work.push(((Asker::Janitor(index, period), ticket), request.into()))
+            });
+        }
+    }
+
+    fn route(
+        &mut self,
+        asker: (Asker, Ticket),
+        work: Work,
+        host: &mut Host<Operation>,
+        moment: Moment,
+    ) {
+        let shard = match &work {
+            Work::Operation(key, ..) => shard_of(key),
+            Work::Inquiry(Inquiry::Wait(wait)) => shard_of(&wait.key),
+            Work::Inquiry(Inquiry::Survey(survey)) => survey.shard,
+            _ => unreachable!("no simulated command needs that"),
+        };
+        let owner = host.owner(shard);
+        let (worker, node) = (&mut self.workers[owner], &mut host.workers[owner].node);
+        match work {
+            Work::Operation(key, operation, deadline) => {
+                let ticket = protocol::Ticket(self.askers.insert(asker) as u64);
+                let deadline = (deadline - self.origin).as_millis() as u64;
+                node.submit(shard, key, operation, Client { ticket, deadline });
+            }
+            Work::Inquiry(Inquiry::Wait(wait)) => {
+                worker.waiters.add(asker, shard, wait, node, moment)
+            }
+            Work::Inquiry(Inquiry::Survey(survey)) if SHARDS.contains(&shard) => {
+                worker.surveys.add(asker, survey, node);
+            }
+            // The simulator puts no key in the other shards.
+            Work::Inquiry(Inquiry::Survey(survey)) => {
+                (survey.look)(&Store::new(false), moment.wall);
+                self.complete(asker, Ok(Output::Outcome(true)));
+            }
+            _ => unreachable!("it has a shard"),
+        }
     }
 }
 

@@ -36,7 +36,11 @@ pub fn is_strictly_serializable(records: &[Record]) -> bool {
     let (mut operations, mut turns) = (Vec::new(), Turns::default());
     for (place, record) in records.iter().enumerate() {
         let watched = place > 0 && matches!(records[place - 1].call, Call::Watch(_));
+        let unguarded = watched && records[place - 1].seen().is_none();
         let return_time = match &record.returned {
+            _ if unguarded && record.has_code("EXECABORT") => continue,
+            _ if unguarded && record.seen().is_some() => return false,
+            _ if matches!(record.call, Call::Log(_)) => continue,
             Some((at, _)) if record.seen().is_some() => *at as i64,
             _ if record.is_uncertain() => i64::MAX,
             _ => continue,

@@ -3,24 +3,28 @@
 mod calls;
 mod front;
 mod history;
+mod logs;
 
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use fastrand::Rng;
 use redis_protocol::resp2::decode::decode;
+use redis_protocol::resp2::types::OwnedFrame as Frame;
 
 use super::MILLI;
 use super::faults::Fault;
 use super::load::{Answer, Load};
 use super::world::{Happening, World};
 use crate::command::Operation;
-use crate::protocol::{Key, MAX_REPLICAS, Millis, ReplicaId, Ticket};
+use crate::protocol::event::Event;
+use crate::protocol::{Key, MAX_REPLICAS, Millis, Node, ReplicaId, ShardId, Ticket};
 use crate::step::Output;
 use crate::task::Moment;
 use calls::{Call, KEYS};
 use front::Front;
 use history::{Record, is_strictly_serializable};
+use logs::Logs;
 
 /// Each write of unknown outcome doubles the checker's search, so past this many there are only reads.
 const MAX_UNCERTAIN: usize = 7;
@@ -31,6 +35,10 @@ pub struct Transactions {
     kinds: Vec<usize>,
     fronts: [Option<Front>; MAX_REPLICAS],
     records: Vec<Record>,
+    logs: Logs,
+    sent_hops: bool,
+    /// Whether a reply in this turn has made its client send another call.
+    sent_more: bool,
     /// For each client, the record that each reply to come belongs to, if it is a call's last.
     awaited: Vec<VecDeque<Option<usize>>>,
     /// Counts calls and returns, which orders them more finely than simulated time does.
@@ -42,6 +50,7 @@ impl Load for Transactions {
 
     const SLOWNESS: Millis = 8;
     const MOST_CLIENTS: usize = 6;
+    const REACHES_EVERY_BRANCH: bool = false;
     const MUST_REACH: &[&str] = &[
         "crashed opening",
         "crashed claiming",
@@ -55,13 +64,15 @@ impl Load for Transactions {
         "a step was escorted",
         "a janitor stepped in",
         "a command was deferred",
+        "a backup took several pages",
+        "a bulky value travelled as changes",
     ];
 
     fn new(rng: &mut Rng) -> Self {
         let kinds = (0..Call::KINDS).flat_map(|kind| vec![kind; [0, 0, 1, 3][rng.usize(..4)]]);
         let (kinds, origin) = (kinds.chain([1, 5]).collect(), Instant::now());
-        let (fronts, records, awaited, events) = Default::default();
-        Self { origin, kinds, fronts, records, awaited, events }
+        let (fronts, records, logs, sent_hops, sent_more, awaited, events) = Default::default();
+        Self { origin, kinds, fronts, records, logs, sent_hops, sent_more, awaited, events }
     }
 
     fn keys(&self) -> Vec<Key> {
@@ -89,19 +100,41 @@ impl Load for Transactions {
         answer: Answer<Self>,
     ) -> Result<(), String> {
         world.log(format_args!("answer {}: {answer:?}", ticket.0));
-        if matches!(answer, Ok(Output::Deferred)) {
+        if matches!(answer, Ok((Output::Deferred, _))) {
             world.coverage.note("a command was deferred");
         }
-        world.load.fronts[replica.index()].as_mut().expect("it asked").on_answer(ticket, answer);
+        let front = world.load.fronts[replica.index()].as_mut().expect("it asked");
+        front.on_answer(ticket, answer.map(|(output, _)| output));
         Ok(())
     }
 
-    fn after_turn(world: &mut World<Self>, replica: ReplicaId) -> Result<(), String> {
+    fn on_gathered(
+        world: &mut World<Self>,
+        replica: ReplicaId,
+        shard: ShardId,
+    ) -> Result<(), String> {
+        let front = world.load.fronts[replica.index()].as_mut().expect("it asked");
+        front.on_gathered(shard, world.hosts.get_mut(replica));
+        // The next gather may have begun.
+        world.act_on(replica, shard, |_| {})
+    }
+
+    fn after_turn(
+        world: &mut World<Self>,
+        replica: ReplicaId,
+        worker: usize,
+    ) -> Result<(), String> {
         let (origin, timeout) = (world.load.origin, Duration::from_millis(world.timeout));
-        let Some(node) = &mut world.hosts.get_mut(replica).node else { return Ok(()) };
-        let moment = Moment { now: origin + Duration::from_micros(world.now), wall: node.cx.wall };
+        let host = world.hosts.get_mut(replica);
+        let Some(cx) = host.workers.get(worker).map(|it| &it.node.cx) else { return Ok(()) };
+        let moment = Moment { now: origin + Duration::from_micros(world.now), wall: cx.wall };
+        if cx.tally.events[Event::HopsSent as usize] > 0
+            && !std::mem::replace(&mut world.load.sent_hops, true)
+        {
+            world.coverage.note("a bulky value travelled as changes");
+        }
         let front = world.load.fronts[replica.index()].get_or_insert_with(|| Front::new(origin));
-        let turn = front.turn(node, moment, timeout);
+        let turn = front.turn(host, moment, timeout);
         if turn.janitor_acted {
             world.coverage.note("a janitor stepped in");
         }
@@ -111,13 +144,10 @@ impl Load for Transactions {
             while let Some((reply, length)) = decode(output).unwrap() {
                 output = &output[length..];
                 let Some(place) = world.load.awaited[client].pop_front().unwrap() else { continue };
-                world.log(format_args!("reply {place}: {reply:?}"));
-                world.load.events += 1;
-                world.load.records[place].returned = Some((world.load.events, reply));
-                world.on_reply(client, world.load.records[place].seen().is_some())?;
+                on_reply(world, place, reply)?;
             }
         }
-        if !turn.started_work {
+        if !turn.started_work && !std::mem::take(&mut world.load.sent_more) {
             return Ok(());
         }
         turn.rarity.inspect(|rarity| world.coverage.note(rarity));
@@ -125,7 +155,7 @@ impl Load for Transactions {
             let (at, after) = (world.now + world.rng.u64(..MILLI), world.rng.u64(..20 * MILLI));
             world.schedule(at, Happening::Strike(Fault::Restart { replica, after, wiped: false }));
         }
-        world.act(replica, |node| node.start())
+        world.act_on_each(replica, Node::start)
     }
 
     fn on_stop(world: &mut World<Self>, replica: ReplicaId) {
@@ -147,24 +177,41 @@ impl Load for Transactions {
     }
 }
 
-fn send(world: &mut World<Transactions>, client: usize, calls: &[Call]) -> Result<(), String> {
-    let (replica, timeout) = (world.clients[client].replica, Duration::from_millis(world.timeout));
-    world.log(format_args!(
-        "client {client} sends {calls:?}, from call {}",
-        world.load.records.len()
-    ));
-    let load = &mut world.load;
-    load.awaited.resize_with(world.clients.len(), VecDeque::new);
-    for &call in calls {
-        let lines = call.lines(client);
-        load.awaited[client]
-            .extend(lines.lines().skip(1).map(|_| None).chain([Some(load.records.len())]));
-        load.events += 1;
-        load.records.push(Record { client, call, called: load.events, returned: None });
-        load.fronts[replica.index()]
-            .get_or_insert_with(|| Front::new(load.origin))
-            .receive(client, &lines, timeout);
+fn on_reply(world: &mut World<Transactions>, place: usize, reply: Frame) -> Result<(), String> {
+    world.log(format_args!("reply {place}: {reply:?}"));
+    let Transactions { records, logs, events, .. } = &mut world.load;
+    *events += 1;
+    records[place].returned = Some((*events, reply));
+    let (Record { client, call, called, .. }, seen) =
+        (records[place].clone(), records[place].seen());
+    let succeeded = seen.is_some();
+    if let (Call::Log(call), Some(reply), false) = (call, seen, world.lost_writes)
+        && let Some(next_page) = logs.on_reply(call, (called, *events), reply)?
+    {
+        world.coverage.note("a backup took several pages");
+        enqueue(world, client, Call::Log(next_page), called);
+        world.load.sent_more = true;
     }
-    world.clients[client].in_flight += calls.len();
-    world.act(replica, |_| {})
+    world.on_reply(client, succeeded)
+}
+
+fn send(world: &mut World<Transactions>, client: usize, calls: &[Call]) -> Result<(), String> {
+    for &call in calls {
+        world.load.events += 1;
+        enqueue(world, client, call, world.load.events);
+    }
+    world.act(world.clients[client].replica, 0, |_| {})
+}
+
+fn enqueue(world: &mut World<Transactions>, client: usize, call: Call, called: u64) {
+    let (replica, timeout) = (world.clients[client].replica, Duration::from_millis(world.timeout));
+    world.log(format_args!("client {client} sends call {}: {call:?}", world.load.records.len()));
+    let (load, lines) = (&mut world.load, call.lines(client));
+    load.awaited.resize_with(world.clients.len(), VecDeque::new);
+    load.awaited[client]
+        .extend(lines.lines().skip(1).map(|_| None).chain([Some(load.records.len())]));
+    load.records.push(Record { client, call, called, returned: None });
+    let front = load.fronts[replica.index()].get_or_insert_with(|| Front::new(load.origin));
+    front.receive(client, &lines, timeout);
+    world.clients[client].in_flight += 1;
 }

@@ -46,8 +46,7 @@ impl<L: Load> World<L> {
 
     pub(super) fn send_burst(&mut self, client: usize) -> Result<(), String> {
         let Some(left) = self.clients[client].bursts_left.checked_sub(1) else { return Ok(()) };
-        let node = self.hosts.node(self.clients[client].replica);
-        if !node.is_some_and(|node| node.cx.members.we_vote()) {
+        if !self.hosts.get(self.clients[client].replica).serves() {
             self.schedule(self.now + 5 * MILLI, Happening::Send { client });
             return Ok(());
         }

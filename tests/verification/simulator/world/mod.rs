@@ -1,32 +1,43 @@
 //! A queue of happenings, and the machines and clients that they happen to.
 
 mod clients;
+mod operator;
 mod strikes;
+mod workers;
 
 use std::collections::BTreeMap;
 
 use fastrand::Rng;
 
 use super::faults::Fault;
-use super::host::{Disk, Host};
 use super::hosts::Hosts;
 use super::load::{Load, ValueOf};
 use super::network::Network;
 use super::{Coverage, MILLI, Micros};
-use crate::protocol::{Amendment, Millis, Node, Notice, ReplicaId, ReplicaSet, Timing, Value};
-use crate::verification::replica::{Envelope, envelopes};
+use crate::protocol::{Millis, Node, ReplicaId, ReplicaSet, Timing, Value};
+use crate::verification::replica::Envelope;
 use clients::Client;
+
+/// What some seed of each load must come to.
+pub const SITUATIONS: &[&str] = &[
+    "a replica ran two workers",
+    "a replica lost its seat and came back empty",
+    "a current survivor recovered all",
+    "a survivor recovered what it had",
+];
 
 #[derive(Debug)]
 pub enum Happening<V: Value> {
     Deliver(Box<Envelope<V>>),
-    /// For one run of one replica.
-    Timer(ReplicaId, u64, Timer),
+    /// For one run of one replica, and one of its workers.
+    Timer(ReplicaId, u64, usize, Timer),
     Send {
         client: usize,
     },
     Strike(Fault),
     Boot(ReplicaId),
+    /// The operator takes the next step toward `wanted_seats`.
+    Resize,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -34,6 +45,8 @@ pub enum Timer {
     Tick,
     Chore,
     Synced,
+    /// Another worker has entered a view.
+    Follow,
 }
 
 pub struct World<L: Load> {
@@ -41,15 +54,23 @@ pub struct World<L: Load> {
     pub now: Micros,
     pub hosts: Hosts<L::Command>,
     pub load: L,
-    pub lost_a_memory: bool,
+    /// Whether a recovery may have lost writes, so that the history is judged no further.
+    pub lost_writes: bool,
+    /// Whether the members take their seats from those that are away.
+    pub must_reclaim: bool,
     trace: bool,
     /// By time, then by the order of scheduling.
     agenda: BTreeMap<(Micros, u64), Happening<ValueOf<L>>>,
     scheduled: u64,
     pub network: Network,
+    /// The last message that was sent.
+    wire: Vec<u8>,
     timing: Timing,
     chore_period: Micros,
     sync_time: Micros,
+    /// The chance that a replica starts with two workers.
+    two_workers: f32,
+    wanted_seats: Option<usize>,
     /// Whether faults may destroy the majority.
     reckless: bool,
     /// The chance that a replica restarts just after it has voted or taken a step of upkeep.
@@ -83,14 +104,18 @@ impl<L: Load> World<L> {
             now: 0,
             hosts: Hosts::new(founders, || rng.f32() < disks),
             load: L::new(&mut rng),
-            lost_a_memory: false,
+            lost_writes: false,
+            must_reclaim: rng.u8(..4) == 0,
             trace,
             agenda: BTreeMap::new(),
             scheduled: 0,
+            wire: Vec::new(),
             network: Network::new(wide, &mut rng),
             timing: if wide || rng.u8(..3) == 0 { Timing::DEFAULT } else { hasty },
             chore_period: if wide { 100 } else { rng.u64(8..30) } * MILLI,
             sync_time: [100, 2 * MILLI][rng.usize(..2)],
+            two_workers: [0.0, 0.0, 0.5][rng.usize(..3)],
+            wanted_seats: None,
             reckless: rng.u8(..10) == 0,
             ambush: [0.0, 0.0, 0.004, 0.03][rng.usize(..4)],
             clients: Vec::new(),
@@ -103,19 +128,29 @@ impl<L: Load> World<L> {
         world.timing.chore = (world.chore_period / MILLI) as u32;
         let view = world.hosts.view.clone();
         for id in ReplicaId::all().take(founders) {
-            world.boot(id);
-            world.act(id, |node| node.enter(view.clone()))?;
+            world.boot(id)?;
+            world.act_on_each(id, |node| node.enter(view.clone()))?;
             // Founding has a model of its own, so here it is over and on disk.
-            world.hosts.get_mut(id).disk.as_mut().map(Disk::sync);
+            world.hosts.get_mut(id).disk.iter_mut().for_each(|disk| disk.sync(0));
         }
         Ok(world)
     }
 
     pub fn finish(mut self) -> Result<Coverage, String> {
-        self.load.check()?;
-        let nodes = ReplicaId::all().filter_map(|id| self.hosts.node(id));
+        if !self.lost_writes {
+            self.load.check()?;
+        }
+        let nodes = ReplicaId::all().flat_map(|id| self.hosts.get(id).nodes());
         nodes.for_each(|node| self.coverage.add_tally(&node.cx.tally));
         Ok(self.coverage)
+    }
+
+    pub fn run_for(&mut self, time: Micros) -> Result<(), String> {
+        let end = self.now + time;
+        while self.now < end {
+            self.step()?;
+        }
+        Ok(())
     }
 
     pub fn any_of(&mut self, replicas: ReplicaSet) -> ReplicaId {
@@ -127,8 +162,9 @@ impl<L: Load> World<L> {
         self.agenda.insert((at, self.scheduled), happening);
     }
 
-    fn set_timer(&mut self, id: ReplicaId, timer: Timer, after: Micros) {
-        self.schedule(self.now + after, Happening::Timer(id, self.hosts.get(id).run, timer));
+    fn set_timer(&mut self, id: ReplicaId, worker: usize, timer: Timer, after: Micros) {
+        let run = self.hosts.get(id).run;
+        self.schedule(self.now + after, Happening::Timer(id, run, worker, timer));
     }
 
     pub fn step(&mut self) -> Result<(), String> {
@@ -139,7 +175,8 @@ impl<L: Load> World<L> {
         self.now = at;
         let id = match happening {
             Happening::Strike(fault) => return self.strike(fault),
-            Happening::Timer(id, run, _) if run != self.hosts.get(id).run => return Ok(()),
+            Happening::Resize => return self.resize(),
+            Happening::Timer(id, run, ..) if run != self.hosts.get(id).run => return Ok(()),
             Happening::Deliver(ref envelope) => envelope.to,
             Happening::Timer(id, ..) | Happening::Boot(id) => id,
             Happening::Send { client } => self.clients[client].replica,
@@ -154,116 +191,15 @@ impl<L: Load> World<L> {
             Happening::Deliver(envelope) => {
                 let Envelope { from, message, .. } = *envelope;
                 self.lay_ambush(id, &message);
-                self.act(id, |node| node.receive(from, message))
+                let receive = |node: &mut Node<_>| node.receive(from, message.clone());
+                match message.shard() {
+                    Some(shard) => self.act_on(id, shard, |node| node.receive(from, message)),
+                    None => self.act_on_each(id, receive),
+                }
             }
-            Happening::Timer(_, _, timer) => self.on_timer(id, timer),
+            Happening::Timer(_, _, worker, timer) => self.on_timer(id, worker, timer),
             Happening::Send { client } => self.send_burst(client),
-            Happening::Boot(_) | Happening::Strike(_) => {
-                self.boot(id);
-                Ok(())
-            }
-        }
-    }
-
-    fn boot(&mut self, id: ReplicaId) {
-        let host = self.hosts.get_mut(id);
-        if host.node.is_none() && !host.dead_for_good {
-            self.scheduled += 1;
-            host.boot(self.scheduled, self.timing);
-            let after = self.rng.u64(..self.chore_period);
-            self.set_timer(id, Timer::Chore, after);
-        }
-    }
-
-    fn on_timer(&mut self, id: ReplicaId, timer: Timer) -> Result<(), String> {
-        let Host { node: Some(node), disk, ticking, .. } = self.hosts.get_mut(id) else {
-            return Ok(());
-        };
-        // The failure detector owes the protocol nothing: it forgives the dead as well.
-        if self.rng.u8(..8) == 0 {
-            node.cx.suspects = ReplicaSet::default();
-        }
-        match timer {
-            Timer::Tick => {
-                *ticking = false;
-                self.act(id, Node::tick)
-            }
-            Timer::Synced => {
-                disk.as_mut().unwrap().sync();
-                self.act(id, Node::on_synced)
-            }
-            Timer::Chore => {
-                self.set_timer(id, Timer::Chore, self.chore_period);
-                ReplicaId::all().try_for_each(|peer| self.shake_hands(id, peer))?;
-                self.act(id, Node::chore)
-            }
-        }
-    }
-
-    /// What the transport's calls do: tell a replica of its seat, and notice one that is empty.
-    fn shake_hands(&mut self, id: ReplicaId, peer: ReplicaId) -> Result<(), String> {
-        let (Some(ours), Some(theirs)) = (self.hosts.node(id), self.hosts.node(peer)) else {
-            return Ok(());
-        };
-        let (Some(view), None) = (ours.view(), theirs.view()) else { return Ok(()) };
-        let Some(seat) = view.seat(peer).filter(|_| !self.network.is_cut(id, peer, self.now))
-        else {
-            return Ok(());
-        };
-        let (old, new, address) = (seat.holder, self.hosts.get(peer).me, seat.address.clone());
-        if old == new {
-            let view = view.clone();
-            self.act(peer, |node| node.enter(view))
-        } else {
-            self.act(id, |node| node.wish(Amendment::Reseat { old, new: new.incarnation, address }))
-        }
-    }
-
-    /// Lets a replica do something, if it is up, and carries out what comes of it.
-    pub fn act(
-        &mut self,
-        id: ReplicaId,
-        action: impl FnOnce(&mut Node<L::Command>),
-    ) -> Result<(), String> {
-        let Host { node: Some(node), disk, skew_millis, ticking, .. } = self.hosts.get_mut(id)
-        else {
-            return Ok(());
-        };
-        node.cx.now = self.now / MILLI;
-        node.cx.wall = node.cx.now as i64 + *skew_millis;
-        node.cx.round_trip = ((self.network.longest_round_trip() + self.sync_time) / MILLI) as u32;
-        action(node);
-        let syncs = node.seal().map(|records| disk.as_mut().unwrap().unsynced = records).is_some();
-        let ticks =
-            (node.is_busy() || self.load.needs_ticks(id)) && !std::mem::replace(ticking, true);
-        let output = node.output();
-        let messages = envelopes(id, &mut output.messages);
-        let (answers, notices) =
-            (std::mem::take(&mut output.answers), std::mem::take(&mut output.notices));
-        self.hosts.observe(id)?;
-        if syncs {
-            let after = self.rng.u64(..self.sync_time);
-            self.set_timer(id, Timer::Synced, after);
-        }
-        if ticks {
-            self.set_timer(id, Timer::Tick, MILLI);
-        }
-        for envelope in messages {
-            for at in self.network.arrivals(&envelope, self.now, &mut self.rng) {
-                self.schedule(at, Happening::Deliver(Box::new(envelope.clone())));
-            }
-        }
-        answers.into_iter().try_for_each(|(client, result)| {
-            L::on_answer(self, id, client.ticket, result.map(|it| it.0))
-        })?;
-        notices.into_iter().try_for_each(|notice| self.on_notice(id, notice))?;
-        L::after_turn(self, id)
-    }
-
-    fn on_notice(&mut self, id: ReplicaId, notice: Notice) -> Result<(), String> {
-        match notice {
-            Notice::Copied(debt, shards) => self.act(id, |node| node.on_copied(debt, shards)),
-            Notice::Gathered(_) => Ok(()),
+            Happening::Boot(_) | Happening::Strike(_) | Happening::Resize => self.boot(id),
         }
     }
 

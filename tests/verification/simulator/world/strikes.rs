@@ -3,41 +3,46 @@
 use super::{Happening, World};
 use crate::protocol::message::Question;
 use crate::protocol::{Amendment, Message, ReplicaId, ReplicaSet};
-use crate::verification::simulator::MILLI;
 use crate::verification::simulator::faults::Fault;
 use crate::verification::simulator::load::{Load, ValueOf};
+use crate::verification::simulator::{MILLI, Micros};
 
 impl<L: Load> World<L> {
     pub fn strike(&mut self, fault: Fault) -> Result<(), String> {
         self.log(format_args!("{fault:?}"));
         match fault {
             Fault::Cut { from, to, lasts } => {
-                for (from, to) in from.iter().flat_map(|from| to.iter().map(move |to| (from, to))) {
-                    self.network.cut(from, to, self.now + lasts);
-                }
+                links(from, to).for_each(|(from, to)| self.network.cut(from, to, self.now + lasts));
+            }
+            Fault::Congest { from, to, lasts } => {
+                links(from, to)
+                    .for_each(|(from, to)| self.network.congest(from, to, self.now + lasts));
             }
             Fault::Pause { replica, lasts } => {
                 self.hosts.get_mut(replica).paused_until = self.now + lasts
             }
             Fault::Skew { replica, millis } => self.hosts.get_mut(replica).skew_millis = millis,
             Fault::Suspect { replica, suspect } if suspect != replica => {
-                return self.act(replica, |node| node.cx.suspects.insert(suspect));
+                return self.act_on_each(replica, |node| node.cx.suspects.insert(suspect));
             }
             Fault::Crash(replica) if self.may_lose(replica) => {
                 self.stop(replica);
                 self.hosts.get_mut(replica).dead_for_good = true;
             }
-            Fault::Restart { replica, after, wiped } if self.hosts.node(replica).is_some() => {
+            Fault::Restart { replica, after, wiped } if self.hosts.get(replica).is_up() => {
                 let forgets = wiped || self.hosts.get(replica).disk.is_none();
                 if !forgets || self.may_lose(replica) {
-                    self.stop(replica);
-                    forgets.then(|| self.hosts.wipe(replica));
-                    self.schedule(self.now + after, Happening::Boot(replica));
+                    self.restart(replica, after, forgets);
                 }
             }
             Fault::Add { via } => return self.add_member(via),
             Fault::Remove { via, leaver } => {
                 return self.request(via, Amendment::Remove(self.hosts.get(leaver).me));
+            }
+            Fault::Resize { seats } => {
+                if self.wanted_seats.replace(seats).is_none() {
+                    return self.resize();
+                }
             }
             Fault::Suspect { .. } | Fault::Crash(_) | Fault::Restart { .. } => {}
         }
@@ -61,8 +66,9 @@ impl<L: Load> World<L> {
     pub fn end_storm(&mut self) {
         self.clients.iter_mut().for_each(|client| client.bursts_left = 0);
         self.agenda.retain(|_, happening| !matches!(happening, Happening::Strike(_)));
+        self.wanted_seats = None;
         self.network.heal();
-        (self.reckless, self.ambush) = (false, 0.0);
+        (self.reckless, self.must_reclaim, self.ambush) = (false, false, 0.0);
     }
 
     fn may_lose(&self, replica: ReplicaId) -> bool {
@@ -70,12 +76,20 @@ impl<L: Load> World<L> {
             && (self.reckless || self.hosts.can_spare(ReplicaSet::only(replica)))
     }
 
-    fn stop(&mut self, replica: ReplicaId) {
+    pub(super) fn restart(&mut self, replica: ReplicaId, after: Micros, forgets: bool) {
+        self.stop(replica);
+        forgets.then(|| self.hosts.wipe(replica));
+        self.schedule(self.now + after, Happening::Boot(replica));
+    }
+
+    pub(super) fn stop(&mut self, replica: ReplicaId) {
         let host = self.hosts.get_mut(replica);
-        host.node.take().inspect(|node| self.coverage.add_tally(&node.cx.tally));
-        // A batch may reach the disk without its sync being reported.
-        if let Some(disk) = host.disk.as_mut().filter(|_| self.rng.bool()) {
-            disk.sync();
+        for (index, worker) in host.workers.drain(..).enumerate() {
+            self.coverage.add_tally(&worker.node.cx.tally);
+            // A batch may reach the disk without its sync being reported.
+            if let Some(disk) = host.disk.as_mut().filter(|_| self.rng.bool()) {
+                disk.sync(index);
+            }
         }
         // It may die half-way through a broadcast.
         self.agenda.retain(|_, happening| match happening {
@@ -84,28 +98,9 @@ impl<L: Load> World<L> {
         });
         L::on_stop(self, replica);
         self.disconnect(replica);
-        self.lost_a_memory = true;
     }
+}
 
-    fn add_member(&mut self, via: ReplicaId) -> Result<(), String> {
-        let adding = self.hosts.requested.iter().any(|it| matches!(it, Amendment::Add { .. }));
-        let vacant = ReplicaId::all().find(|&id| self.hosts.view.seat(id).is_none());
-        let Some(id) = vacant.filter(|&id| !adding && self.hosts.may_stop(id)) else {
-            return Ok(());
-        };
-        self.stop(id);
-        let (newcomer, after) = (self.hosts.wipe(id), self.hosts.view.epoch);
-        self.boot(id);
-        self.request(via, Amendment::Add { newcomer, address: id.to_string(), after })
-    }
-
-    fn request(&mut self, via: ReplicaId, amendment: Amendment) -> Result<(), String> {
-        self.hosts.requested.push(amendment.clone());
-        let safe = self.reckless || self.hosts.can_spare(ReplicaSet::default());
-        if safe && self.hosts.view.amended(&amendment).is_ok() {
-            return self.act(via, |node| node.wish(amendment));
-        }
-        self.hosts.requested.pop();
-        Ok(())
-    }
+fn links(from: ReplicaSet, to: ReplicaSet) -> impl Iterator<Item = (ReplicaId, ReplicaId)> {
+    from.iter().flat_map(move |from| to.iter().map(move |to| (from, to)))
 }

@@ -1,0 +1,68 @@
+//! Bad luck that befalls one kind of message, which stretches the moments between two steps.
+
+use fastrand::Rng;
+use strum::{EnumIter, IntoEnumIterator};
+
+use super::{MILLI, Micros};
+use crate::protocol::message::Question;
+use crate::protocol::message::upkeep::Upkeep;
+use crate::protocol::{Message, ReplicaId, ReplicaSet, Value};
+use crate::verification::replica::Envelope;
+
+#[derive(Debug)]
+pub struct Curse {
+    kind: Kind,
+    /// It befalls what these are sent.
+    victims: ReplicaSet,
+    /// How late a message may be. With `None` it is lost.
+    pub delay: Option<Micros>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, EnumIter)]
+enum Kind {
+    Questions,
+    Accepts,
+    Commits,
+    Replies,
+    /// Copies are slow.
+    Pages,
+    Sweeps,
+    /// Some members lag in an old epoch.
+    Views,
+    Council,
+}
+
+impl Curse {
+    pub fn new(rng: &mut Rng) -> Self {
+        let everyone = rng.bool();
+        Self {
+            kind: rng.choice(Kind::iter()).unwrap(),
+            victims: ReplicaId::all().filter(|_| everyone || rng.bool()).collect(),
+            delay: [None, None, Some(20 * MILLI), Some(150 * MILLI)][rng.usize(..4)],
+        }
+    }
+
+    pub fn befalls<V: Value>(&self, envelope: &Envelope<V>, rng: &mut Rng) -> bool {
+        self.victims.contains(envelope.to)
+            && self.kind == Kind::of(&envelope.message)
+            && rng.f32() < 0.6
+    }
+}
+
+impl Kind {
+    fn of<V: Value>(message: &Message<V>) -> Self {
+        match message {
+            Message::Request(request) => match request.question {
+                Question::Accept(_) => Self::Accepts,
+                Question::Confirm { .. } => Self::Commits,
+                _ => Self::Questions,
+            },
+            Message::Commit(..) => Self::Commits,
+            Message::Reply { .. } => Self::Replies,
+            Message::Upkeep(.., upkeep) if matches!(**upkeep, Upkeep::Sweep(..)) => Self::Sweeps,
+            Message::Upkeep(..) => Self::Pages,
+            Message::View(_) => Self::Views,
+            Message::Council(..) => Self::Council,
+        }
+    }
+}
