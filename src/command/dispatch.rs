@@ -8,6 +8,10 @@ use crate::resp::Reply;
 const FOR_SUBSCRIBERS: [&str; 7] =
     ["subscribe", "unsubscribe", "psubscribe", "punsubscribe", "ping", "quit", "reset"];
 
+const NO_TIME: Reply = Reply::error(
+    "NOQUORUM no majority has told this replica the time; the command did not take effect",
+);
+
 pub fn dispatch(session: &mut Session, call: Result<Call, Reply>) -> Plan {
     let call = match call {
         Ok(call) => call,
@@ -21,7 +25,12 @@ pub fn dispatch(session: &mut Session, call: Result<Call, Reply>) -> Plan {
     match admit(session, &call) {
         Err(refusal) => refuse(session, call.spec().name == "exec", refusal),
         Ok(()) if multi::is_queued(session, &call) => Plan::Reply(multi::queue(session, call)),
-        Ok(()) => call.plan(session).unwrap_or_else(Plan::Reply),
+        Ok(()) => match call.plan(session).unwrap_or_else(Plan::Reply) {
+            Plan::One(..) | Plan::Task(_) if session.status.time.is_missing() => {
+                Plan::Reply(NO_TIME)
+            }
+            plan => plan,
+        },
     }
 }
 

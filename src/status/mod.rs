@@ -105,15 +105,14 @@ impl Status {
         }
     }
 
-    /// Why this replica may not serve, if it may not. Clients are then answered `LOADING`.
+    /// Why this replica may not vote, if it may not. Clients are then answered `LOADING`.
     pub fn loading(&self) -> Option<&'static str> {
-        let no_time = "this replica waits for a majority to tell it the time";
-        self.membership.loading().or_else(|| self.time.is_missing().then_some(no_time))
+        self.membership.loading()
     }
 
-    /// Whether it votes, and can reach a majority.
+    /// Whether it votes, knows the time, and can reach a majority.
     pub fn is_ready(&self) -> bool {
-        self.loading().is_none() && self.reach.has_majority()
+        self.loading().is_none() && !self.time.is_missing() && self.reach.has_majority()
     }
 
     /// A client that found us through `SENTINEL` asks again only when its connection is closed.

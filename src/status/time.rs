@@ -19,7 +19,7 @@ const NO_OFFSET: Micros = Micros::MIN;
 pub struct ClusterTime {
     /// The zero of the monotonic clock.
     origin: Instant,
-    /// How long requests wait for the time, before they are answered `LOADING`.
+    /// How long requests wait for the time, before they are refused.
     patience: Duration,
     state: Mutex<State>,
     /// Copies of what is behind the lock, for the hot path.

@@ -153,9 +153,10 @@ fn a_cold_start_with_two_clocks_that_disagree_serves_by_the_earlier() {
     site.cluster.ids().for_each(|id| site.cluster[id].process.kill());
     site.restart(3);
     let refusal = site.run(3, "LOCK.ACQUIRE lock second 1000");
-    assert_eq!(refusal.error(), "LOADING this replica waits for a majority to tell it the time");
+    assert!(refusal.error().starts_with("NOQUORUM no majority has told this replica the time"));
+    assert_eq!(site.run(3, "PING"), "PONG");
     site.restart(2);
-    site.cluster[3].wait_until_serving();
+    wait_until("it has the time", || site.run(3, "GET unrelated") == Reply::Null);
     assert_eq!(site.run(3, "LOCK.ACQUIRE lock second 1000"), Reply::Null);
     site.assert_grants_a_true_lease(3);
 }
