@@ -52,6 +52,8 @@ impl<C: Command> Queue<C> {
     ///
     /// What is left of the old batch goes into the new one, so it must have had no effect.
     pub fn close_batch(&mut self, cx: &mut Context<C>) -> Option<Class> {
+        // After a pause, a command's time may be up before any tick has seen it.
+        self.expire(false, cx);
         self.entries.retain(|entry| entry.client.is_some());
         let classes = self.entries.iter().take(BATCH_COMMANDS).map(|entry| entry.command.class());
         let (class, size) = match classes.clone().next()? {

@@ -2,13 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use super::script::Script;
+use super::script::{Script, TIMEOUT};
 use crate::protocol::event::Event;
 use crate::protocol::ids::{Ballot, Carstamp, Epoch, Generation, RmwId, RoundId, Slot, TaskId};
 use crate::protocol::message::{Question, Request};
-use crate::protocol::{Message, Path, ReplicaId, ReplicaSet, ShardId};
+use crate::protocol::{Failure, Message, Path, ReplicaId, ReplicaSet, ShardId};
 use crate::verification::cell::Op::{Add, Get, Set};
-use crate::verification::replica::{Envelope, key};
+use crate::verification::replica::{Envelope, Replica, key};
 
 #[test]
 fn log_too_high_at_an_accept_is_cured_without_a_new_propose() {
@@ -143,4 +143,14 @@ fn a_blind_write_takes_its_turn_behind_a_starving_proposer() {
         assert_eq!((script.reached(Event::WriteYielded), script.took(Path::AbdWrite)), (1, blind));
     }
     assert_eq!(script.complete(&[2, 3], Get), Some(2));
+}
+
+#[test]
+fn a_command_whose_time_ran_out_before_it_could_start_is_never_sent() {
+    let mut script = Script::new(3);
+    let late = script.queue(1, 0, Add(1));
+    script.replica(1).cx.now += TIMEOUT;
+    script.act(1, Replica::start);
+    assert_eq!(script.answer(late), Some(Err(Failure::NoQuorum)));
+    assert!(script.network.is_empty());
 }
