@@ -7,6 +7,7 @@ use std::collections::VecDeque;
 
 use super::look::look;
 use crate::glob::Glob;
+use crate::protocol::rule::Rule;
 use crate::protocol::{Failure, Key, Register, ShardId, Store, UnixMillis};
 use crate::step::Step;
 use crate::task::Port;
@@ -31,10 +32,10 @@ impl Census {
         let mut census = Self::default();
         for (key, register) in registers {
             let value = &register.committed().value;
+            let claimed = value.tags().intent.is_some() && Rule::ListAfterIntent.holds();
+            let undecided = register.accepted().is_some() && Rule::ListAfterAccept.holds();
             match value.entry() {
-                _ if value.tags().intent.is_some() || register.accepted().is_some() => {
-                    census.doubtful.push(key.clone())
-                }
+                _ if claimed || undecided => census.doubtful.push(key.clone()),
                 Some(entry) if entry.has_expired(now) => census.doubtful.push(key.clone()),
                 Some(entry) => census.live.push((key.clone(), entry.clone())),
                 None => {}
