@@ -41,6 +41,12 @@ impl Deadlines {
             let counted = expired.by_ref().take(KEYS_PER_COUNT);
             self.dead_bytes += counted.map(|(_, key)| bytes_of(key)).sum::<usize>();
             self.counted_to = expired.next().cloned().unwrap_or(end);
+        } else if end < self.counted_to {
+            // Time has stepped back.
+            let revived: Vec<_> =
+                self.keys.range(&end..&self.counted_to).rev().take(KEYS_PER_COUNT).collect();
+            self.dead_bytes -= revived.iter().map(|(_, key)| bytes_of(key)).sum::<usize>();
+            self.counted_to = revived.get(KEYS_PER_COUNT - 1).map_or(end, |&first| first.clone());
         }
     }
 
@@ -66,19 +72,19 @@ fn dead_bytes_are_those_of_the_deleted_and_the_expired_through_any_changes() {
     let (mut rng, mut deadlines) = (fastrand::Rng::with_seed(1), Deadlines::new());
     let key = |index: usize| Key::new(0, &index.to_le_bytes());
     let mut fates: Vec<Fate> = vec![(None, 0); 5 * KEYS_PER_COUNT];
-    for now in (0..40).map(|step| 10 * step) {
+    for step in 0..40 {
+        let now = rng.i64(0..60);
         for _ in 0..fates.len() {
             let time = [None, Some(UnixMillis::MIN), Some(now + rng.i64(-15..15))][rng.usize(..3)];
             let (index, after) = (rng.usize(..fates.len()), (time, rng.usize(1..99)));
             deadlines.update(&key(index), std::mem::replace(&mut fates[index], after), after);
         }
         let index_of = |key: &Key| usize::from_le_bytes(key.name().try_into().unwrap());
-        // An even step leaves the count half-way.
-        (0..now / 10 % 2 * 4 + 1)
-            .for_each(|_| deadlines.count_expired(now, |it| fates[index_of(it)].1));
+        // An even step may leave the count half-way.
+        for _ in 0..[1, 6][step % 2] {
+            deadlines.count_expired(now, |key| fates[index_of(key)].1);
+        }
         let dead: usize = deadlines.dead_keys(now).map(|key| fates[index_of(key)].1).sum();
-        assert!(
-            deadlines.dead_bytes() == dead || (now / 10 % 2 == 0 && deadlines.dead_bytes() < dead)
-        );
+        assert!(step % 2 == 0 || deadlines.dead_bytes() == dead);
     }
 }
