@@ -43,6 +43,13 @@ groups:
         annotations:
           summary: "No majority of clocks agrees, so time runs on uncorrected at {{ $labels.instance }}."
 
+      - alert: QuorateBehind
+        expr: max_over_time(quorate_current[10m]) == 0 and quorate_ready == 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has not caught up, so a recovery from it would lose writes."
+
       - alert: QuorateNearlyFull
         expr: quorate_data_bytes > 0.9 * (quorate_maxmemory_bytes > 0)
         for: 5m

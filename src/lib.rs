@@ -8,7 +8,6 @@ mod command;
 mod config;
 mod connection;
 mod glob;
-mod level;
 mod limits;
 mod local;
 mod logging;

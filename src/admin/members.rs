@@ -71,15 +71,30 @@ impl Admin {
     }
 
     pub(super) fn recover(&self) -> Outcome {
-        let view = self.view()?;
-        if self.live_voters(&view).len() >= view.majority() {
-            return Err("ERR a majority is up, so there is nothing to recover from".into());
+        let view = self.status.membership.view();
+        match &view {
+            Some(view) if self.live_voters(view).len() >= view.majority() => {
+                return Err("ERR a majority is up, so there is nothing to recover from".into());
+            }
+            Some(_) => {}
+            None => self.check_that_no_peer_has_data()?,
         }
-        self.status
-            .membership
-            .recover()
-            .ok_or("ERR this replica has no complete copy of the data")?;
-        Ok(Reply::OK)
+        match self.status.membership.recover(view.is_none()) {
+            true => Ok(Reply::OK),
+            false => Err("ERR this replica has no complete copy of the data".into()),
+        }
+    }
+
+    /// To go on from nothing would give up whatever a peer still holds.
+    fn check_that_no_peer_has_data(&self) -> Result<(), String> {
+        match self.status.peers().iter().find(|(address, _)| self.mesh.holds_data(address)) {
+            Some((address, peer)) => Err(format!(
+                "ERR this replica is empty, but replica {} at {address} holds data; recover from \
+                 that one, or empty it first",
+                peer.id
+            )),
+            None => Ok(()),
+        }
     }
 
     fn amend(

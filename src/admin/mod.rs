@@ -54,7 +54,7 @@ impl Admin {
     }
 
     fn load(&self, load: &Load) -> Outcome {
-        if self.status.is_full() && load.drill != Drill::Clear {
+        if self.status.memory.is_full() && load.drill != Drill::Clear {
             return Err("OOM there is no room for a load under --maxmemory".into());
         }
         let (report, reports) = crossbeam_channel::bounded(self.workers.len());

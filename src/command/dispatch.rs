@@ -52,7 +52,7 @@ fn admit(session: &Session, call: &Call) -> Result<(), Reply> {
     {
         return Err(errors::formatted(format!("LOADING {why}")));
     }
-    if session.status.is_full() && spec.has(Flag::Denyoom) {
+    if session.status.memory.is_full() && spec.has(Flag::Denyoom) {
         return Err(errors::OUT_OF_MEMORY);
     }
     if session.only_listens() && !FOR_SUBSCRIBERS.contains(&spec.name) {

@@ -77,7 +77,7 @@ pub fn once(scope: &mut Scope, args: Args) -> Result<Reply, Reply> {
         let receipt = Receipt::decode(stored);
         let mismatch = Reply::error("ERR this ONCE id was used for another command");
         return if receipt.command == command { Ok(receipt.reply) } else { Err(mismatch) };
-    } else if scope.status.is_full() {
+    } else if scope.status.memory.is_full() {
         return Err(errors::OUT_OF_MEMORY);
     }
     let database = scope.database;

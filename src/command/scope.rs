@@ -71,7 +71,7 @@ impl Scope<'_, '_> {
 
     /// Refuses a command that adds data, if the replica is full.
     pub fn check_memory(&self, call: &Call) -> Result<(), Reply> {
-        let refused = call.spec().has(Flag::Denyoom) && self.status.is_full();
+        let refused = call.spec().has(Flag::Denyoom) && self.status.memory.is_full();
         if refused { Err(errors::OUT_OF_MEMORY) } else { Ok(()) }
     }
 }

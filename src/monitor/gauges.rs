@@ -33,7 +33,13 @@ fn levels(status: &Status) -> Vec<MetricFamily> {
         (
             "quorate_data_bytes",
             "Roughly the memory of keys and values.",
-            status.data_bytes() as f64,
+            status.memory.bytes() as f64,
+        ),
+        ("quorate_dead_bytes", "The part of that which awaits reclaiming.", held.dead_bytes as f64),
+        (
+            "quorate_current",
+            "1 if this replica is known to hold all that was acknowledged.",
+            f64::from(u8::from(held.current.contains(settings.id))),
         ),
         ("quorate_maxmemory_bytes", "The limit on that, or 0.", settings.maxmemory as f64),
         (

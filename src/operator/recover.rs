@@ -1,12 +1,13 @@
-//! `quorate recover`: go on from one survivor, after a majority is lost.
+//! `quorate recover`: go on from one survivor, or from nothing, after a majority is lost.
 
 use std::io::{self, IsTerminal};
 
 use anyhow::{Context, Result, ensure};
 
-use super::client::Client;
+use super::client::{Client, Refused};
 use super::{members, say};
 use crate::config::Target;
+use crate::protocol::ReplicaId;
 
 const WARNING: &str = "\
 This makes a new cluster from that one replica's data. What may be lost:
@@ -15,16 +16,17 @@ This makes a new cluster from that one replica's data. What may be lost:
 The other replicas can come back only empty. If a majority of them still runs somewhere, there will be
 two clusters, so stop them first.";
 
+const EMPTY_WARNING: &str = "\
+That replica is empty. This makes a new cluster with no data, without waiting for the replicas that are
+down. If a majority of the old members still runs somewhere, there will be two clusters, so stop them first.";
+
 pub fn recover(target: &Target, confirmed: bool) -> Result<()> {
     let mut client = Client::connect(target)?;
-    let (_, former) = members::fetch(&mut client)?;
-    members::show(&mut client)?;
-    say(WARNING);
+    let former = warn(&mut client)?;
     ensure!(confirmed || confirms()?, "nothing was changed; to go on, confirm or give --yes");
     client.call(&["QUORATE", "RECOVER"])?;
     members::confirm(&mut client)?;
-    for member in former.iter().filter(|member| !member.is_self()) {
-        let (id, address) = (member.id, &member.address);
+    for (id, address) in &former {
         if let Err(error) = members::seat(&mut client, address, false) {
             say(format_args!("Replica {id} is left out: {error:#}."));
             // One that was seated and then lost has taken the majority of two with it.
@@ -33,6 +35,17 @@ pub fn recover(target: &Target, confirmed: bool) -> Result<()> {
         }
     }
     members::show(&mut client)
+}
+
+/// Says what is at stake, and gives the id and address of each other replica.
+fn warn(client: &mut Client) -> Result<Vec<(u8, String)>> {
+    let info = client.info()?;
+    match members::show(client) {
+        Err(error) if Refused::has_code(&error, "LOADING") => say(EMPTY_WARNING),
+        shown => shown.map(|()| say(WARNING))?,
+    }
+    let address = |id| Some((id, info.part(&format!("peer{id}"), "addr")?.to_owned()));
+    Ok(ReplicaId::all().filter_map(|id| address(id.0)).collect())
 }
 
 fn confirms() -> io::Result<bool> {

@@ -23,7 +23,9 @@ pub fn status(target: &Target) -> Result<()> {
     let (keys, clients) = (info.field("stored_keys")?, info.field("connected_clients")?);
     let mebibytes = info.number::<f64>("data_bytes")? / f64::from(1 << 20);
     say(format_args!("keys {keys}, data {mebibytes:.1} MiB, clients {clients}\n"));
-    members::tabulate(&members, "round trip  clock", |it| link(it, &info).unwrap_or_default());
+    members::tabulate(&members, "data     round trip  clock", |it| {
+        format!("{:7}  {}", data(it, &info), link(it, &info).unwrap_or_default())
+    });
     if let Some(levels) = levels(&members, &info) {
         say(levels);
     }
@@ -75,6 +77,18 @@ fn clock_warnings(info: &Info) -> Vec<String> {
         _ => None,
     };
     wrong.chain(source.map(String::from)).collect()
+}
+
+/// Whether a member holds all that was acknowledged. Replicas of the first level do not compare.
+fn data(member: &Member, info: &Info) -> &'static str {
+    let peer = format!("peer{}", member.id);
+    let current =
+        if member.is_self() { info.field("current").ok() } else { info.part(&peer, "current") };
+    match current {
+        Some("1") => "current",
+        Some(_) if info.part(&peer, "level") != Some("1") => "behind",
+        _ => "unknown",
+    }
 }
 
 /// The round trip to a member that is up, and how far its clock is ahead.

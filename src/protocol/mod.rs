@@ -13,6 +13,7 @@ mod gate;
 pub mod ids;
 mod issuer;
 mod key;
+pub mod level;
 pub mod membership;
 pub mod message;
 mod node;

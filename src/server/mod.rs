@@ -1,5 +1,6 @@
 //! Starts one replica's threads, takes its clients, and stops on a signal.
 
+mod afresh;
 mod door;
 mod failover;
 
@@ -13,7 +14,7 @@ use anyhow::Context;
 use crossbeam_channel::Receiver;
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
-use tracing::info;
+use tracing::{info, warn};
 
 use crate::admin::Admin;
 use crate::config::{Settings, Transport};
@@ -53,7 +54,8 @@ pub fn run(mut settings: Settings) -> anyhow::Result<()> {
         settings.peer_listen_address()
     );
 
-    let (status, workers) = start(settings, wiring, http)?;
+    let storage = settings.dir.as_ref().map(|dir| Storage::open(dir, &settings)).transpose()?;
+    let (status, workers) = start(settings, storage.clone(), wiring, http)?;
     for listener in listeners {
         let door = Door { status: status.clone(), workers: workers.clone(), tls: tls.clone() };
         thread::Builder::new()
@@ -65,7 +67,21 @@ pub fn run(mut settings: Settings) -> anyhow::Result<()> {
     let watched = status.clone();
     thread::Builder::new().name("failover".into()).spawn(move || failover::watch(&watched))?;
 
-    signals.forever().next();
+    let (watched, signal_wait) = (status.clone(), signals.handle());
+    thread::Builder::new().name("seat".into()).spawn(move || {
+        afresh::wait_until_unseated(&watched);
+        signal_wait.close();
+    })?;
+
+    if signals.forever().next().is_none() {
+        warn!(
+            "the others reclaimed dead keys while this replica was away, so it starts again empty"
+        );
+        storage.iter().try_for_each(|storage| storage.discard())?;
+        if signals.pending().next().is_none() {
+            afresh::start_again()?;
+        }
+    }
     info!("stopping");
     let (draining, drained) = crossbeam_channel::bounded(0);
     workers.iter().for_each(|worker| worker.send(Mail::Stop(draining.clone())));
@@ -90,10 +106,10 @@ fn wiring(settings: &Settings) -> anyhow::Result<Wiring> {
 /// Loads what is stored, and starts every thread but the one that takes clients.
 fn start(
     settings: Settings,
+    storage: Option<Arc<Storage>>,
     wiring: Wiring,
     http: Option<TcpListener>,
 ) -> anyhow::Result<(Arc<Status>, Arc<[Mailbox]>)> {
-    let storage = settings.dir.as_ref().map(|dir| Storage::open(dir, &settings)).transpose()?;
     let (incarnation, view) = match &storage {
         Some(storage) => (storage.incarnation, storage.view.clone()),
         None => (Incarnation(fastrand::u128(..)), None),

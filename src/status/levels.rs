@@ -5,7 +5,7 @@
 //! it counts only until we meet it, and where they differ the lowest counts, since too low a level only
 //! delays a new ability. A vacant seat keeps the level of its last holder, which may come back.
 
-use crate::level::Level;
+use crate::protocol::level::Level;
 use crate::protocol::{Identity, MAX_REPLICAS, ReplicaId, ReplicaSet, View};
 
 /// For each id, at most its seat's holder and the last other replica that greeted us under that id.

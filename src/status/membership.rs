@@ -6,8 +6,8 @@ use parking_lot::Mutex;
 use tracing::{error, info, warn};
 
 use super::levels::{KnownLevels, Levels};
-use crate::level::Level;
 use crate::protocol::ids::Epoch;
+use crate::protocol::level::Level;
 use crate::protocol::membership::founding::{Founding, Standing};
 use crate::protocol::membership::view::{ClusterId, Duty};
 use crate::protocol::{Identity, ReplicaId, ReplicaSet, View};
@@ -80,17 +80,19 @@ impl Membership {
         self.update(|founding| founding.offer(view));
     }
 
-    /// Leaves the old cluster, and becomes a new one alone. `None` if we hold no complete copy.
-    pub fn recover(&self) -> Option<View> {
-        let mut recovered = None;
+    /// Becomes a new cluster alone, if our standing is still the one that the caller has judged by.
+    pub fn recover(&self, was_empty: bool) -> bool {
+        let mut recovered = false;
         self.update(|founding| {
-            let old = founding.standing().view();
-            recovered = old.and_then(|old| old.recovered(self.me, ClusterId(fastrand::u128(..))));
-            if let Some(view) = &recovered {
-                founding.impose(view.clone());
-            }
+            recovered = founding.standing().view().is_none() == was_empty
+                && founding.recover(ClusterId(fastrand::u128(..)));
         });
         recovered
+    }
+
+    /// Whether the others have reclaimed keys without this replica, so that its data must go.
+    pub fn has_lost_its_seat(&self) -> bool {
+        self.founding.lock().standing().view().is_some_and(|view| view.has_vacated(self.me))
     }
 
     /// Why this replica may not vote, if it may not. Clients are then answered `LOADING`.
@@ -106,6 +108,9 @@ impl Membership {
             None => "waiting for every replica to start",
             Some(view) if view.seat_of(self.me).is_some() => {
                 "this replica is copying the data from its peers"
+            }
+            Some(view) if view.has_vacated(self.me) => {
+                "this replica was away for too long, and is about to copy the data afresh"
             }
             Some(_) => "this replica is no longer a member; use another replica",
         })
@@ -127,12 +132,12 @@ impl Membership {
             Standing::Holds(view) if view.epoch != self.epoch() => {
                 let seat = view.seat_of(self.me);
                 self.epoch.store(view.epoch.0, Ordering::Release);
-                self.votes.store(seat.is_some_and(|seat| seat.duty.votes()), Ordering::Release);
+                self.votes.store(seat.is_some_and(|seat| seat.votes()), Ordering::Release);
                 info!("epoch {}: members {}", view.epoch.0, roll(view));
                 if was_waiting && view.epoch == Epoch(1) {
                     warn!("every replica has lost its data, so this is a new and empty cluster");
                 }
-                if seat.is_none() {
+                if seat.is_none() && !view.has_vacated(self.me) {
                     error!("this replica was removed or replaced, and serves no more");
                 }
             }
@@ -151,8 +156,8 @@ impl Membership {
 
 fn roll(view: &View) -> String {
     let seats = view.seats.iter().map(|seat| match seat.duty {
-        Duty::Voter => seat.holder.id.to_string(),
-        duty => format!("{} ({})", seat.holder.id, duty.name()),
+        Duty::Voter if !seat.is_vacant() => seat.holder.id.to_string(),
+        _ => format!("{} ({})", seat.holder.id, seat.role()),
     });
     seats.collect::<Vec<_>>().join(", ")
 }

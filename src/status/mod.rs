@@ -6,6 +6,7 @@ mod clients;
 mod inbox;
 mod levels;
 mod membership;
+mod memory;
 mod metrics;
 mod peers;
 mod reach;
@@ -14,14 +15,13 @@ mod slowlog;
 mod time;
 pub mod usage;
 
-use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Instant;
 
 use parking_lot::Mutex;
 use strum::{EnumCount, IntoEnumIterator};
 
 use crate::config::Settings;
-use crate::protocol::{Identity, Incarnation, Path, ReplicaId, View};
+use crate::protocol::{Identity, Incarnation, Path, ReplicaId, ReplicaSet, View};
 use crate::step::Publication;
 use buffers::Buffers;
 pub use buffers::Share;
@@ -30,6 +30,7 @@ pub use channels::Topic;
 pub use clients::{Client, Clients, Endpoints};
 pub use inbox::Inbox;
 pub use membership::Membership;
+use memory::Memory;
 pub use metrics::Meter;
 use metrics::Metrics;
 pub use peers::{PeerReport, PeerState, Peers};
@@ -53,12 +54,11 @@ pub struct Status {
     pub time: ClusterTime,
     pub channels: Channels,
     pub scripts: Scripts,
+    pub memory: Memory,
     pub buffers: Buffers,
     pub metrics: Metrics,
     pub slowlog: SlowLog,
     workers: Vec<WorkerReport>,
-    /// The sum of the workers' `Holdings::bytes`, which every write looks at.
-    data_bytes: AtomicUsize,
 }
 
 /// On cache lines of its own.
@@ -74,6 +74,10 @@ pub struct Holdings {
     /// With those that are dead and not yet reclaimed.
     pub keys: usize,
     pub bytes: usize,
+    /// The part of that which is deleted or expired.
+    pub dead_bytes: usize,
+    /// The members that comparisons have shown to be up to date.
+    pub current: ReplicaSet,
     /// Keys that peers may have missed, once for each peer.
     pub repairs: usize,
     /// Shards that are yet to be copied from peers.
@@ -100,7 +104,7 @@ impl Status {
             metrics: Metrics::new(),
             slowlog: SlowLog::default(),
             workers: (0..settings.workers).map(|_| WorkerReport::default()).collect(),
-            data_bytes: AtomicUsize::new(0),
+            memory: Memory::new(settings.maxmemory),
             settings,
         }
     }
@@ -150,7 +154,7 @@ impl Status {
             holder == self.membership.me
                 || self.peer_reports.worst(holder.id).state == PeerState::Up
         };
-        let up = view.seats.iter().filter(|seat| seat.duty.votes() && is_up(seat.holder)).count();
+        let up = view.seats.iter().filter(|seat| seat.votes() && is_up(seat.holder)).count();
         up as i64 - view.majority() as i64
     }
 
@@ -166,26 +170,20 @@ impl Status {
 
     pub fn report_holdings(&self, worker: usize, holdings: Holdings) {
         let before = std::mem::replace(&mut *self.workers[worker].holdings.lock(), holdings);
-        self.data_bytes.fetch_add(holdings.bytes.wrapping_sub(before.bytes), Ordering::Relaxed);
+        self.memory.update(&before, &holdings);
     }
 
     pub fn holdings(&self) -> Holdings {
         let each = self.workers.iter().map(|worker| *worker.holdings.lock());
-        each.fold(Holdings::default(), |sum, one| Holdings {
+        let sum = each.reduce(|sum, one| Holdings {
             keys: sum.keys + one.keys,
             bytes: sum.bytes + one.bytes,
+            dead_bytes: sum.dead_bytes + one.dead_bytes,
+            current: sum.current.within(one.current),
             repairs: sum.repairs + one.repairs,
             shards_owed: sum.shards_owed + one.shards_owed,
             bytes_sent: sum.bytes_sent + one.bytes_sent,
-        })
-    }
-
-    pub fn is_full(&self) -> bool {
-        self.settings.maxmemory > 0 && self.data_bytes() > self.settings.maxmemory
-    }
-
-    /// Roughly the memory that keys and values take, as of a millisecond ago.
-    pub fn data_bytes(&self) -> usize {
-        self.data_bytes.load(Ordering::Relaxed)
+        });
+        sum.expect("there is a worker")
     }
 }

@@ -45,7 +45,7 @@ impl Status {
     /// The other voters that we have met, by id, each with its address for clients.
     pub fn voting_peers(&self) -> Vec<(ReplicaId, String)> {
         let Some(view) = self.membership.view() else { return Vec::new() };
-        let voters = ReplicaId::all().filter(|&id| view.seat(id).is_some_and(|it| it.duty.votes()));
+        let voters = ReplicaId::all().filter(|&id| view.seat(id).is_some_and(|it| it.votes()));
         voters.filter_map(|id| Some((id, self.peer_reports.client_address(id)?))).collect()
     }
 

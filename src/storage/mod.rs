@@ -88,7 +88,6 @@ impl Storage {
 
     /// Gives up all that is stored. The next start finds the folder half-made, and makes it anew:
     /// empty, and with another incarnation.
-    #[allow(dead_code)]
     pub fn discard(&self) -> Result<()> {
         let path = self.folder.path.display();
         self.folder.discard().with_context(|| format!("cannot discard data folder {path}"))

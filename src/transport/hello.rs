@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::refusal::Refusal;
-use crate::level::Level;
+use crate::protocol::level::Level;
 use crate::protocol::membership::founding::Standing;
 use crate::protocol::{Identity, MAX_REPLICAS, ReplicaId, ShardId};
 use crate::status::Status;

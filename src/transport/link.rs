@@ -10,7 +10,7 @@ use super::Pipe;
 use super::frame::{FrameReader, FrameWriter, KEPT_BYTES, corrupt};
 use super::health::{Health, Ping, Pong};
 use super::route::Route;
-use crate::level::Level;
+use crate::protocol::level::Level;
 use crate::protocol::{Message, Value};
 use crate::status::{ClusterTime, Exchange, wall_clock};
 use crate::step::Publication;
@@ -64,7 +64,7 @@ impl Encoded<'_> {
 
 impl Encoder {
     pub fn message<V: Value>(&mut self, message: &Message<V>) -> Encoded<'_> {
-        self.packet(Packet::Message(message), Level::FIRST)
+        self.packet(Packet::Message(message), message.level())
     }
 
     pub fn aside(&mut self, aside: Aside) -> Encoded<'_> {

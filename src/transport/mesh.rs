@@ -83,6 +83,11 @@ impl Mesh {
         Ok(theirs.identity)
     }
 
+    /// Whether a replica answers at `address` that has had a seat.
+    pub fn holds_data(&self, address: &str) -> bool {
+        self.call(address, None).is_ok_and(|(_, _, theirs)| theirs.standing.view().is_some())
+    }
+
     fn me(&self) -> ReplicaId {
         self.status.settings.id
     }

@@ -123,10 +123,12 @@ impl Core {
     }
 
     pub fn holdings(&self) -> Holdings {
-        let mut holdings = Holdings { shards_owed: self.node.shards_owed(), ..Holdings::default() };
+        let (shards_owed, current) = (self.node.shards_owed(), self.node.current());
+        let mut holdings = Holdings { shards_owed, current, ..Holdings::default() };
         for shard in self.node.shards() {
             holdings.keys += shard.store().len();
             holdings.bytes += shard.store().bytes();
+            holdings.dead_bytes += shard.store().dead_bytes();
             holdings.repairs += shard.backlog();
         }
         holdings

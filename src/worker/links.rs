@@ -13,6 +13,7 @@ use super::clock::Clock;
 use super::core::Core;
 use super::token::Source;
 use crate::command::Operation;
+use crate::protocol::message::Question;
 use crate::protocol::{
     Context, MAX_REPLICAS, Message, ReplicaId, ReplicaSet, ShardId, ShardSet, View,
 };
@@ -128,7 +129,7 @@ impl Links {
             let from = link.route.peer.id;
             let heard = link.receive(clock.now, &status.time, |delivery| match delivery {
                 Delivery::Message(message) => {
-                    asked |= matches!(message, Message::Request(_));
+                    asked |= may_wait_for_commits(&message);
                     group.push(message);
                     if group.len() == GROUP {
                         node.receive_all(from, &mut group);
@@ -275,4 +276,9 @@ impl Links {
             |&peer: &ReplicaId| self.shards.iter().any(|it| self.route(peer, it).is_none());
         self.unreachable = self.peers.iter().filter(has_gap).collect();
     }
+}
+
+/// Whether it shows that its sender has commands of its own. Repairs, which only confirm, do not.
+fn may_wait_for_commits(message: &Message<Value>) -> bool {
+    matches!(message, Message::Request(it) if !matches!(it.question, Question::Confirm { .. }))
 }

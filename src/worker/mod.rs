@@ -24,6 +24,7 @@ use mio::{Events, Poll};
 use self::core::Core;
 use crate::connection::Work;
 use crate::protocol::ids::Epoch;
+use crate::protocol::level::Level;
 use crate::protocol::{Notice, ReplicaSet};
 use crate::status::{Holdings, Status};
 use crate::storage::Storage;
@@ -234,6 +235,9 @@ impl Worker {
         self.core.node.tick();
         self.core.surveys.expire(self.clock.now);
         if chores_due {
+            let cx = &mut self.core.node.cx;
+            cx.upgraded = self.status.membership.levels().at_least(Level::SECOND);
+            cx.must_reclaim = self.status.memory.must_reclaim();
             self.core.node.chore();
             self.status.metrics.take(&mut self.core.meter, &self.core.node.cx.tally);
         }

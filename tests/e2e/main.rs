@@ -1,5 +1,6 @@
 //! Tests of real `quorate` processes, through their sockets, with one module for each topic.
 
+mod absence;
 mod backup;
 mod cli;
 mod clocks;

@@ -132,3 +132,21 @@ fn four_members_with_one_dead_and_one_empty_need_recover() {
     assert!(cluster.operate(1, "recover --yes").contains("Replica 4 is left out"));
     assert_eq!(cluster.client(3).run("INCR n"), 2);
 }
+
+#[test]
+fn an_in_memory_cluster_that_restarts_with_one_machine_dead_goes_on_after_recover() {
+    let mut cluster = Cluster::start(3);
+    assert_eq!(cluster.client(1).run("INCR n"), 1);
+    cluster[3].process.kill();
+    cluster[1].restart();
+    cluster.assert_refuses(1, "recover --yes", "replica 2 at");
+    cluster[2].restart();
+    assert_eq!(cluster.client(1).run("INCR n").error_code(), Some("LOADING"));
+    cluster.assert_refuses(1, "recover", "a new cluster with no data");
+
+    assert!(cluster.operate(1, "recover --yes").contains("Replica 3 is left out"));
+    assert_eq!(cluster.client(2).run("INCR n"), 1);
+    cluster[3].restart();
+    cluster.operate(1, &format!("member add {}", cluster[3].peer_address()));
+    assert_eq!(cluster.client(3).run("INCR n"), 2);
+}

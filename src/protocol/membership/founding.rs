@@ -6,7 +6,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::view::{Identity, Incarnation, View};
+use super::view::{ClusterId, Identity, Incarnation, View};
 use crate::protocol::ids::ReplicaId;
 use crate::protocol::replicas::ReplicaSet;
 
@@ -96,7 +96,15 @@ impl Founding {
         }
     }
 
-    pub fn impose(&mut self, view: View) {
+    /// Becomes a new cluster alone, with a voter's data or with none. False for a part of a copy.
+    pub fn recover(&mut self, cluster: ClusterId) -> bool {
+        let never_founded =
+            || View::founded(self.peers.iter().map(|it| (self.me.incarnation, it.clone())));
+        let old = self.standing.view().cloned().unwrap_or_else(never_founded);
+        old.recovered(self.me, cluster).map(|view| self.impose(view)).is_some()
+    }
+
+    fn impose(&mut self, view: View) {
         (self.standing, self.agreeing) = (Standing::Holds(view), ReplicaSet::default());
     }
 

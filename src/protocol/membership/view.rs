@@ -123,19 +123,16 @@ impl Seat {
 
     /// What its holder does, in a word.
     pub fn role(&self) -> &'static str {
-        if self.is_vacant() { "vacant" } else { self.duty.name() }
+        match self.duty {
+            _ if self.is_vacant() => "vacant",
+            Duty::Voter => "voting",
+            Duty::Learner(_) => "joining",
+            Duty::Refreshing(_) => "refreshing",
+        }
     }
 }
 
 impl Duty {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Voter => "voting",
-            Self::Learner(_) => "joining",
-            Self::Refreshing(_) => "refreshing",
-        }
-    }
-
     pub fn votes(self) -> bool {
         !matches!(self, Self::Learner(_)) || !Rule::LearnerAbstains.holds()
     }

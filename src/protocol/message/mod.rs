@@ -10,6 +10,7 @@ use crate::protocol::ids::{
     Ballot, Carstamp, ComputationId, Epoch, Generation, RmwId, RoundId, ShardId, Slot,
 };
 use crate::protocol::key::Key;
+use crate::protocol::level::Level;
 use crate::protocol::membership::view::View;
 use crate::protocol::synod::Talk;
 use upkeep::Upkeep;
@@ -105,6 +106,14 @@ pub struct Request<V: Value> {
 }
 
 impl<V: Value> Message<V> {
+    /// The lowest level of a peer that can decode it.
+    pub fn level(&self) -> Level {
+        match self {
+            Self::Upkeep(.., upkeep) => upkeep.level(),
+            _ => Level::FIRST,
+        }
+    }
+
     /// The shard to whose owner it must go. A view goes to every owner.
     pub fn shard(&self) -> Option<ShardId> {
         match self {

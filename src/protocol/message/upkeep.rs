@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::protocol::data::Value;
 use crate::protocol::ids::{Carstamp, ComputationId, Generation, Slot};
 use crate::protocol::key::Key;
+use crate::protocol::level::Level;
 use crate::protocol::state::digests::Scope;
 use crate::protocol::state::register::Register;
 use crate::protocol::synod::Talk;
@@ -19,6 +20,15 @@ pub enum Upkeep<V: Value> {
     Digests(DigestRequest, Vec<u64>),
     /// Whether the receiver is known to hold all that the sender does.
     Current(bool),
+}
+
+impl<V: Value> Upkeep<V> {
+    pub(super) fn level(&self) -> Level {
+        match self {
+            Self::Sweep(..) | Self::PageRequest(_) | Self::Page(_) => Level::FIRST,
+            Self::DigestRequest(_) | Self::Digests(..) | Self::Current(_) => Level::SECOND,
+        }
+    }
 }
 
 /// Places in a list of nominees, in rising order.

@@ -1,8 +1,8 @@
 //! The section of `INFO` that Redis does not have.
 
 use super::Report;
-use crate::level::Level;
 use crate::protocol::ReplicaId;
+use crate::protocol::level::Level;
 use crate::status::Status;
 
 pub(super) fn section(status: &Status, report: &mut Report) {
@@ -20,7 +20,10 @@ pub(super) fn section(status: &Status, report: &mut Report) {
     clocks(status, report);
     let holdings = status.holdings();
     report.field("stored_keys", holdings.keys);
-    report.field("data_bytes", status.data_bytes());
+    report.field("data_bytes", status.memory.bytes());
+    report.field("dead_bytes", holdings.dead_bytes);
+    let current = |id| u8::from(holdings.current.contains(id));
+    report.field("current", current(settings.id));
     report.field("repair_backlog", holdings.repairs);
     report.field("shards_to_copy", holdings.shards_owed);
     report.field("bytes_to_peers", holdings.bytes_sent);
@@ -33,7 +36,9 @@ pub(super) fn section(status: &Status, report: &mut Report) {
         report.field(
             format_args!("peer{}", peer.id),
             format_args!(
-                "addr={address},state={state},rtt_us={round_trip},skew_ms={skew},level={level}"
+                "addr={address},state={state},rtt_us={round_trip},skew_ms={skew},level={level},\
+                 current={}",
+                current(peer.id)
             ),
         );
     }

@@ -11,6 +11,7 @@ pub struct Level(pub u8);
 impl Level {
     /// Of a build whose hello states no level, and assumed of a member of which nothing is known.
     pub const FIRST: Self = Self(1);
+    /// Adds the cluster's time to pongs, and comparisons of digests.
     pub const SECOND: Self = Self(2);
     /// Of this build.
     pub const OURS: Self = Self::SECOND;
