@@ -1,11 +1,12 @@
 //! Real processes, each in a network namespace, under partitions, freezes, kills, restarts, wrong
-//! clocks and membership changes, with a mixed load whose history is checked.
+//! clocks, long absences and membership changes, with a mixed load whose history is checked.
 //!
 //! `scripts/test-faults [TIME]` runs it, inside a namespace of its own.
 
 #[path = "../e2e/harness/mod.rs"]
 mod harness;
 
+mod absence;
 mod clients;
 mod clocks;
 mod leases;
@@ -61,11 +62,18 @@ fn round(network: &Network, seed: u64) -> Counts {
     let clients = Clients::start(site.ids());
     thread::sleep(CALM);
     let mut nemesis = Nemesis::new(seed);
+    let has_absence = seed % 3 == 2;
+    if has_absence {
+        nemesis.keep_one_away(&mut site);
+    }
     let end = Instant::now() + STORM;
     while Instant::now() < end {
         thread::sleep(nemesis.strike(&mut site));
     }
     site.mend();
+    if has_absence {
+        absence::assert_nothing_revived(&site);
+    }
     let mut counts = verdict::judge(clients.finish(founders), site.clocks.are_none());
     site.assert_nobody_crashed();
     counts.extend(nemesis.counts);

@@ -6,13 +6,14 @@ use std::time::Duration;
 use fastrand::Rng;
 
 use crate::Counts;
+use crate::absence::Absence;
 use crate::harness::Client;
 use crate::network::client_address;
 use crate::site::{Site, peer_address};
 
 pub struct Nemesis {
     rng: Rng,
-    /// It was emptied, and has not been seen to vote since.
+    /// It was emptied or lost its seat, and has not been seen to vote since.
     amnesiac: Option<usize>,
     pub counts: Counts,
 }
@@ -22,9 +23,17 @@ impl Nemesis {
         Self { rng: Rng::with_seed(seed), amnesiac: None, counts: Counts::new() }
     }
 
+    /// The member is left away. It will discard its data when it returns, so it counts as emptied.
+    pub fn keep_one_away(&mut self, site: &mut Site) {
+        assert_eq!(self.amnesiac, None);
+        let Absence { absentee, kind, .. } = Absence::run(site, &mut self.rng);
+        self.amnesiac = Some(absentee);
+        *self.counts.entry(kind).or_default() += 1;
+    }
+
     /// Gives how long to wait before the next.
     pub fn strike(&mut self, site: &mut Site) -> Duration {
-        self.amnesiac.take_if(|&mut id| site.serves(id));
+        self.amnesiac.take_if(|&mut id| site.votes(id));
         if !site.clocks.are_none() && self.rng.bool() {
             site.step_clocks(&mut self.rng);
             *self.counts.entry("clocks stepped").or_default() += 1;

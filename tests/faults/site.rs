@@ -6,6 +6,7 @@ use std::ops::RangeInclusive;
 use fastrand::Rng;
 use tempfile::TempDir;
 
+use crate::absence::MAXMEMORY;
 use crate::clocks::WrongClocks;
 use crate::harness::{Client, Process, Reply, quorate, wait_until};
 use crate::network::{CLIENT_PORT, Network, client_address, ip};
@@ -66,6 +67,7 @@ impl<'a> Site<'a> {
         command.args(["--bind", &ip(id).to_string(), "--port", &CLIENT_PORT.to_string()]);
         command.args(["--workers", &fastrand::u8(1..=2).to_string(), "--request-timeout", "400ms"]);
         command.args(["--allow-unprotected", "--cluster-secret", "known-to-every-replica"]);
+        command.args(["--maxmemory", &MAXMEMORY.to_string()]);
         if let Some(folders) = &self.folders {
             command.arg("--dir").arg(folders.path().join(id.to_string()));
         }
@@ -109,6 +111,11 @@ impl<'a> Site<'a> {
         self.ask(id, "PING").is_some_and(|reply| reply == "PONG")
     }
 
+    /// One that has lost its seat, and has yet to hear of it, serves but finds no majority.
+    pub fn votes(&self, id: usize) -> bool {
+        self.ask(id, "GET probe") == Some(Reply::Null)
+    }
+
     /// Ends every fault, and waits until all the members vote and serve again.
     pub fn mend(&mut self) {
         self.network.heal();
@@ -116,8 +123,9 @@ impl<'a> Site<'a> {
         wait_until("every member votes", || {
             (1..self.spare()).all(|id| {
                 let members = format!("{:?}", self.ask(id, "QUORATE MEMBERS"));
-                let settled = !["joining", "down", "refused"].iter().any(|it| members.contains(it));
-                settled && self.ask(id, "GET probe") == Some(Reply::Null)
+                let settled =
+                    !["joining", "vacant", "down", "refused"].iter().any(|it| members.contains(it));
+                settled && self.votes(id)
             })
         });
     }

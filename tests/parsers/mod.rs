@@ -9,8 +9,8 @@ use std::os::fd::RawFd;
 use std::time::{Duration, Instant};
 
 use crate::command::Call;
-use crate::level::Level;
 use crate::operator::archive;
+use crate::protocol::level::Level;
 use crate::protocol::{Identity, Incarnation, ReplicaId, ShardId};
 use crate::resp::{Request, Requests};
 use crate::status::ClusterTime;
