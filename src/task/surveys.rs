@@ -58,7 +58,8 @@ impl<T> Surveys<T> {
     }
 
     pub fn expire(&mut self, now: Instant) {
-        for Gathering { running, next } in &mut self.shards {
+        for Gathering { running, next } in self.shards.iter_mut().filter(|it| it.running.is_some())
+        {
             for surveys in running.iter_mut().chain([next]) {
                 let late = surveys.extract_if(.., |(_, survey)| survey.deadline <= now);
                 self.ended.extend(late.map(|(origin, _)| (origin, false)));

@@ -188,11 +188,11 @@ impl<C: Command> Tasks<C> {
 
     /// Starts the next few repairs, once the last few are over.
     pub fn repair(&mut self, sweeper: &Sweeper, ground: &mut Ground<C>) {
-        let Context { members, suspects, congested, .. } = *ground.cx;
+        let Context { members, suspects, congested, away, .. } = *ground.cx;
         if ground.backlog.len() == 0 || sweeper.is_pending() || self.is_repairing() {
             return;
         }
-        for peer in members.peers().without(suspects.with(congested)).iter() {
+        for peer in members.peers().without(suspects.with(congested).with(away)).iter() {
             let (mut keys, mut bytes) = (0, 0);
             while keys < REPAIR_KEYS
                 && bytes < REPAIR_BYTES
