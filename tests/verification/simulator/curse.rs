@@ -14,12 +14,13 @@ pub struct Curse {
     kind: Kind,
     /// It befalls what these are sent.
     victims: ReplicaSet,
+    chance: f32,
     /// How late a message may be. With `None` it is lost.
     pub delay: Option<Micros>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, EnumIter)]
-enum Kind {
+pub enum Kind {
     Questions,
     Accepts,
     Commits,
@@ -38,6 +39,7 @@ impl Curse {
         Self {
             kind: rng.choice(Kind::iter()).unwrap(),
             victims: ReplicaId::all().filter(|_| everyone || rng.bool()).collect(),
+            chance: [0.6, 0.6, 0.9, 1.0][rng.usize(..4)],
             delay: [None, None, Some(20 * MILLI), Some(150 * MILLI)][rng.usize(..4)],
         }
     }
@@ -45,12 +47,12 @@ impl Curse {
     pub fn befalls<V: Value>(&self, envelope: &Envelope<V>, rng: &mut Rng) -> bool {
         self.victims.contains(envelope.to)
             && self.kind == Kind::of(&envelope.message)
-            && rng.f32() < 0.6
+            && rng.f32() < self.chance
     }
 }
 
 impl Kind {
-    fn of<V: Value>(message: &Message<V>) -> Self {
+    pub fn of<V: Value>(message: &Message<V>) -> Self {
         match message {
             Message::Request(request) => match request.question {
                 Question::Accept(_) => Self::Accepts,

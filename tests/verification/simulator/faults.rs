@@ -62,7 +62,6 @@ enum Kind {
     Deafen,
     CutOneWay,
     Partition,
-    /// One replica, for long enough to lose its seat.
     Isolate,
     Congest,
     Pause,
@@ -82,9 +81,23 @@ enum Kind {
 ///
 /// Each seed draws from a few kinds of its own. A schedule that needs the same fault several times, or
 /// needs another to stay away, is then far likelier than under one even mix.
-pub fn storm(founders: usize, storm: Micros, rng: &mut Rng) -> Vec<(Micros, Fault)> {
-    let mut faults = Vec::new();
+///
+/// Besides those, one replica is away for the length of the `absence`.
+pub fn storm(
+    founders: usize,
+    storm: Micros,
+    absence: Micros,
+    rng: &mut Rng,
+) -> Vec<(Micros, Fault)> {
     let all: ReplicaSet = ReplicaId::all().take(founders + 1).collect();
+    let (at, replica) = (rng.u64(..storm - absence), ReplicaId(rng.u8(1..=founders as u8)));
+    let away = match rng.u8(..3) {
+        _ if absence == 0 => None,
+        0 => Some(Fault::Cut { from: ReplicaSet::only(replica), to: all, lasts: absence }),
+        1 => Some(Fault::Pause { replica, lasts: absence }),
+        _ => Some(Fault::Restart { replica, after: absence, wiped: false }),
+    };
+    let mut faults: Vec<_> = away.map(|fault| (at, fault)).into_iter().collect();
     let kinds = [1, 2, 3, 4, 6, 24][rng.usize(..6)];
     let mix: Vec<Kind> = (0..kinds).filter_map(|_| rng.choice(Kind::iter())).collect();
     for _ in 0..rng.usize(..24) {
@@ -99,7 +112,7 @@ pub fn storm(founders: usize, storm: Micros, rng: &mut Rng) -> Vec<(Micros, Faul
             Kind::Deafen => vec![cut(all, one, lasts)],
             Kind::CutOneWay => vec![cut(side, rest, lasts)],
             Kind::Partition => vec![cut(side, rest, lasts), cut(rest, side, lasts)],
-            Kind::Isolate => vec![cut(one, all, 4 * lasts), cut(all, one, 4 * lasts)],
+            Kind::Isolate => vec![cut(one, all, lasts), cut(all, one, lasts)],
             Kind::Congest => vec![Fault::Congest { from: one, to: side, lasts }],
             Kind::Pause => vec![Fault::Pause { replica, lasts }],
             Kind::Crash => vec![Fault::Crash(replica)],

@@ -4,6 +4,7 @@ use fastrand::Rng;
 
 use super::world::World;
 use crate::protocol::{Command, Failure, Key, Millis, Path, ReplicaId, ShardId, Ticket};
+use crate::verification::replica::Envelope;
 
 pub type ValueOf<L> = <<L as Load>::Command as Command>::Value;
 pub type Answer<L> = Result<(<<L as Load>::Command as Command>::Output, Path), Failure>;
@@ -33,6 +34,11 @@ pub trait Load: Sized {
         ticket: Ticket,
         answer: Answer<Self>,
     ) -> Result<(), String>;
+
+    /// Comes just before the message's turn.
+    fn on_delivery(_: &mut World<Self>, _: &Envelope<ValueOf<Self>>) -> Result<(), String> {
+        Ok(())
+    }
 
     fn on_gathered(
         world: &mut World<Self>,

@@ -4,6 +4,7 @@
 //! `SEED=17 cargo test --lib replay_registers -- --ignored --nocapture` prints every step of one
 //! run, and so does `replay_transactions`.
 
+mod ambush;
 mod curse;
 mod disk;
 mod faults;
@@ -75,6 +76,11 @@ impl Coverage {
 /// Runs one seed. A broken assertion is a failure like any other.
 pub fn simulate<L: Load>(seed: u64) -> Result<Coverage, String> {
     catch_unwind(|| trial::run::<L>(seed, false)).unwrap_or(Err("an assertion failed".into()))
+}
+
+/// The same, but only until its storm ends.
+pub fn simulate_storm<L: Load>(seed: u64) -> Result<Coverage, String> {
+    catch_unwind(|| trial::run_storm::<L>(seed)).unwrap_or(Err("an assertion failed".into()))
 }
 
 fn check_seeds<L: Load>(seeds: Range<u64>) {

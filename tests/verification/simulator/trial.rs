@@ -12,14 +12,22 @@ use crate::protocol::{Millis, Node, ReplicaId, ReplicaSet};
 /// The server's default. No request may miss it once a majority is connected, but for the time that
 /// it takes for every replica to have its turn on a hot key over a wide network.
 const CALM_TIMEOUT: Millis = 2_000;
+/// Enough for a member to lose its seat, and for the others to reclaim without it.
+const ABSENCE_CHORES: u64 = 32;
 /// What has not come about after this long never will.
 const PATIENCE: Micros = 120_000 * MILLI;
 
+/// The first part of a run, in which nearly every fault of safety shows, at a third of the cost.
+pub fn run_storm<L: Load>(seed: u64) -> Result<Coverage, String> {
+    storm::<L>(seed, false)?.finish()
+}
+
 pub fn run<L: Load>(seed: u64, trace: bool) -> Result<Coverage, String> {
-    // Transactions draw their names from the thread's generator.
-    fastrand::seed(!seed);
-    let mut world = World::<L>::new(Rng::with_seed(seed), trace)?;
-    storm(&mut world)?;
+    let mut world = storm::<L>(seed, trace)?;
+    // A proposal to vacate a seat may still be on its way, and decides who can be counted on.
+    let aftermath = if world.must_reclaim { 600 * MILLI } else { 0 };
+    world.end_storm();
+    world.run_for(aftermath)?;
     // A run may have lost its majority. It must then be unavailable, but never wrong.
     let has_majority = world.hosts.can_spare(ReplicaSet::default());
     if has_majority {
@@ -31,9 +39,14 @@ pub fn run<L: Load>(seed: u64, trace: bool) -> Result<Coverage, String> {
     world.finish()
 }
 
-fn storm<L: Load>(world: &mut World<L>) -> Result<(), String> {
-    let (length, founders) = (world.rng.u64(20..500) * MILLI, world.hosts.view.seats.len());
-    for (at, fault) in faults::storm(founders, length, &mut world.rng) {
+fn storm<L: Load>(seed: u64, trace: bool) -> Result<World<L>, String> {
+    // Transactions draw their names from the thread's generator.
+    fastrand::seed(!seed);
+    let mut world = World::<L>::new(Rng::with_seed(seed), trace)?;
+    let absence = if world.must_reclaim { ABSENCE_CHORES * world.chore_period } else { 0 };
+    let (length, founders) =
+        (world.rng.u64(20..500) * MILLI + absence, world.hosts.view.seats.len());
+    for (at, fault) in faults::storm(founders, length, absence, &mut world.rng) {
         world.schedule(at, Happening::Strike(fault));
     }
     for extra in (0..world.rng.usize(3..=L::MOST_CLIENTS)).map(|client| usize::from(client > 3)) {
@@ -41,10 +54,7 @@ fn storm<L: Load>(world: &mut World<L>) -> Result<(), String> {
         world.add_client(replica, 30);
     }
     world.run_for(length)?;
-    // A proposal to vacate a seat may still be on its way, and decides who can be counted on.
-    let aftermath = if world.must_reclaim { 1_000 * MILLI } else { 0 };
-    world.end_storm();
-    world.run_for(aftermath)
+    Ok(world)
 }
 
 /// The network has healed, perhaps for a bare majority only. What the storm left is still there.
@@ -78,12 +88,18 @@ fn disaster<L: Load>(world: &mut World<L>, current: bool) -> Result<(), String> 
 
 fn serve_and_mend<L: Load>(world: &mut World<L>, servers: ReplicaSet) -> Result<(), String> {
     let round_trip = world.network.longest_round_trip() / MILLI;
-    world.demand_success(L::SLOWNESS * (CALM_TIMEOUT + 100 * round_trip.saturating_sub(20)));
+    let timeout = L::SLOWNESS * (CALM_TIMEOUT + 100 * round_trip.saturating_sub(20));
+    world.demand_success(timeout);
     let clients: Vec<usize> = servers.iter().map(|id| world.add_client(id, 3)).collect();
-    until(world, "come to rest", |world| world.clients_are_done() && world.hosts.are_at_rest())?;
+    let are_served = |world: &World<L>| clients.iter().all(|&it| world.clients[it].is_done());
+    until(world, "come to rest", |world| are_served(world) && world.hosts.are_at_rest())?;
+    world.stop_former_members();
+    until(world, "answer", |world| world.clients_are_done() && world.hosts.are_at_rest())?;
+    // A janitor waits for a whole timeout.
+    (world.must_reclaim, world.timeout) = (true, timeout / 32);
     until(world, "clear their intents and decisions", holds_nothing_provisional)?;
+    world.timeout = timeout;
     until(world, "repair each other", all_agree)?;
-    world.must_reclaim = true;
     until(world, "reclaim their dead keys", holds_no_dead_key)?;
     until(world, "end their repairs", owes_no_repair)?;
     until(world, "find each other current", are_known_to_be_current)?;

@@ -5,7 +5,8 @@ use std::hash::Hash;
 use foldhash::HashMap;
 
 use crate::protocol::facts::Snapshot;
-use crate::protocol::ids::{Carstamp, ComputationId, Generation, RmwId, ShardId, Slot};
+use crate::protocol::ids::{Carstamp, ComputationId, Epoch, Generation, RmwId, ShardId, Slot};
+use crate::protocol::{Identity, ReplicaId};
 use crate::verification::cell::Cell;
 use crate::verification::replica;
 use crate::verification::simulator::host::shard_of;
@@ -16,9 +17,16 @@ pub struct Agreement {
     values: HashMap<(usize, Generation, Carstamp), Cell>,
     winners: HashMap<(usize, Generation, Slot), ComputationId>,
     slots: HashMap<(ShardId, RmwId), (usize, Slot)>,
+    writers: HashMap<(Epoch, ReplicaId), Identity>,
 }
 
 impl Agreement {
+    /// A writer keeps its own carstamps apart, but not from those of its seat's earlier holders.
+    pub fn on_write(&mut self, writer: Identity, stamp: Carstamp) -> Result<(), String> {
+        let name = (stamp.epoch, stamp.writer);
+        agree(&mut self.writers, name, writer, "two writers could make the same carstamp")
+    }
+
     pub fn observe(
         &mut self,
         key: usize,

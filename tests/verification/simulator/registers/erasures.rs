@@ -29,7 +29,10 @@ impl Erasures {
         if *self.verdicts.entry(after.sweeps.0).or_insert(after.generation) != after.generation {
             return Err("one sweep has two verdicts".into());
         }
-        if let Some(before) = before.filter(|it| it.position() > after.position())
+        let has_more = |it: &Held| {
+            (it.position(), it.accepted.is_some()) > (after.position(), after.accepted.is_some())
+        };
+        if let Some(before) = before.filter(has_more)
             && after.generation > quorums.generation
         {
             if quorums.unanimous.is_some_and(|slot| slot >= before.last.slot) {
@@ -39,7 +42,10 @@ impl Erasures {
         }
         let born = *self.winners.entry(after.last.id).or_insert(after.generation);
         let Some((generation, position)) = self.last else { return Ok(()) };
-        if after.last.slot > Slot(0) && born < generation && after.generation >= generation {
+        if after.last.id != ComputationId::default()
+            && born < generation
+            && after.generation >= generation
+        {
             return Err("an erased key came back".into());
         }
         let will_keep = |it: &Held| {

@@ -1,5 +1,7 @@
 //! Watches the replicas' own state after every turn, since a fault may hide where no client looks.
 
+use std::collections::hash_map::Entry;
+
 use foldhash::HashMap;
 
 use super::agreement::Agreement;
@@ -8,6 +10,7 @@ use super::held::{Held, Holders};
 use super::quorums::Quorums;
 use super::registries::Registries;
 use crate::protocol::ids::{Carstamp, Slot};
+use crate::protocol::membership::view::ClusterId;
 use crate::protocol::{Key, ReplicaId};
 use crate::verification::cell::Op;
 use crate::verification::replica::{committed, key};
@@ -18,6 +21,7 @@ pub struct Invariants {
     keys: Vec<Watched>,
     agreement: Agreement,
     registries: Registries,
+    cluster: Option<ClusterId>,
 }
 
 struct Watched {
@@ -35,8 +39,8 @@ impl Invariants {
             let (holders, quorums, erasures, numbers) = Default::default();
             Watched { key: key(index), holders, quorums, erasures, numbers }
         };
-        let (agreement, registries) = Default::default();
-        Self { keys: (0..keys).map(watch).collect(), agreement, registries }
+        let (agreement, registries, cluster) = Default::default();
+        Self { keys: (0..keys).map(watch).collect(), agreement, registries, cluster }
     }
 
     pub fn on_stop(&mut self, replica: ReplicaId) {
@@ -62,6 +66,11 @@ impl Invariants {
         id: ReplicaId,
         worker: usize,
     ) -> Result<(), String> {
+        // A recovery starts from one replica, which no earlier quorum need have included.
+        if self.cluster.replace(hosts.view.cluster) != Some(hosts.view.cluster) {
+            self.keys.iter_mut().for_each(|watched| watched.quorums = Quorums::default());
+            self.registries = Registries::default();
+        }
         let host = hosts.get(id);
         for (index, watched) in self.keys.iter_mut().enumerate() {
             let Watched { key, holders, quorums, erasures, numbers } = watched;
@@ -77,18 +86,23 @@ impl Invariants {
             let (shard, generation) =
                 (node.shard(shard), node.shard(shard).sweeper().ledger().generation);
             let snapshot = committed(shard, key);
-            snapshot
-                .value
-                .number
-                .inspect(|&it| _ = numbers.entry(it).or_insert((after.generation, after.stamp)));
+            if let Some(Entry::Vacant(new)) = snapshot.value.number.map(|it| numbers.entry(it)) {
+                new.insert((after.generation, after.stamp));
+                if (after.stamp.writer, { after.stamp.slot }) == (id, Slot(0)) {
+                    self.agreement.on_write(host.me, after.stamp)?;
+                }
+            }
             if after.synced {
                 self.agreement.observe(index, generation, &snapshot)?;
             }
             if after.last.slot > Slot(0) {
-                self.registries.on_commit(key, &after, hosts);
+                self.registries.on_commit(key, &after, hosts)?;
             }
             erasures.observe((before, after), quorums, holders, &hosts.view)?;
             quorums.observe(&after, holders, &hosts.view)?;
+        }
+        if let Some(node) = host.nodes().nth(worker).filter(|it| it.cx.members.owing.contains(id)) {
+            self.registries.check_copier(node)?;
         }
         self.registries.check(hosts)
     }

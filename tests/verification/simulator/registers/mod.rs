@@ -2,6 +2,7 @@
 
 mod agreement;
 mod erasures;
+mod exchanges;
 mod held;
 mod invariants;
 mod quorums;
@@ -20,13 +21,15 @@ use super::world::World;
 use crate::protocol::ids::Carstamp;
 use crate::protocol::{Client, Key, Millis, Path, ReplicaId, ShardId, Ticket};
 use crate::verification::cell::Op;
-use crate::verification::replica::{committed, key};
+use crate::verification::replica::{Envelope, committed, key};
+use exchanges::Exchanges;
 use invariants::Invariants;
 use workload::Workload;
 
 pub struct Registers {
     workload: Workload,
     invariants: Invariants,
+    exchanges: Exchanges,
     /// The chance that a burst also gathers a shard, as a listing would.
     gathering: f32,
     /// By replica and shard, the writes that were complete when a gather began.
@@ -44,7 +47,13 @@ impl Load for Registers {
     fn new(rng: &mut Rng) -> Self {
         let (workload, gathering) = (Workload::new(rng), [0.0, 0.0, 0.3][rng.usize(..3)]);
         let invariants = Invariants::new(workload.keys);
-        Self { workload, invariants, gathering, gathers: BTreeMap::new() }
+        Self {
+            workload,
+            invariants,
+            exchanges: Exchanges::default(),
+            gathering,
+            gathers: BTreeMap::new(),
+        }
     }
 
     fn keys(&self) -> Vec<Key> {
@@ -54,7 +63,7 @@ impl Load for Registers {
     /// One command, or a short pipeline on one key.
     fn send_burst(world: &mut World<Self>, client: usize) -> Result<(), String> {
         let World { rng, load: Self { workload, .. }, .. } = world;
-        let (key, count) = (rng.usize(..workload.keys), [1, 1, 1, 2, 3][rng.usize(..5)]);
+        let (key, count) = (workload.pick_key(client, rng), [1, 1, 1, 2, 3][rng.usize(..5)]);
         let ops: Vec<Op> = (0..count).map(|_| workload.pick(key, rng)).collect();
         if world.rng.f32() < world.load.gathering {
             gather(world, world.clients[client].replica, shard_of(&self::key(key)))?;
@@ -73,13 +82,23 @@ impl Load for Registers {
         answer: Answer<Self>,
     ) -> Result<(), String> {
         world.log(format_args!("answer {}: {answer:?}", ticket.0));
-        let Self { workload, invariants, .. } = &mut world.load;
+        let Self { workload, invariants, exchanges, .. } = &mut world.load;
         let (key, call) = workload.answer(ticket.0 as usize, answer.map(|(seen, _)| seen));
         // All-aboard answers before any member has applied its result.
         if answer.is_ok_and(|(_, path)| path != Path::AllAboard) {
             Workload::proof(key, &call).inspect(|&number| invariants.on_acknowledged(key, number));
         }
+        if let (Op::Set(number), Ok((_, Path::AbdWrite)), false) =
+            (call.op, answer, world.lost_writes)
+        {
+            exchanges.on_written(number)?;
+        }
         world.on_reply(call.client, answer.is_ok())
+    }
+
+    fn on_delivery(world: &mut World<Self>, envelope: &Envelope) -> Result<(), String> {
+        let node = envelope.message.shard().and_then(|it| world.hosts.get(envelope.to).node_of(it));
+        node.map_or(Ok(()), |node| world.load.exchanges.on_delivery(envelope, node))
     }
 
     fn on_gathered(world: &mut World<Self>, replica: ReplicaId, id: ShardId) -> Result<(), String> {
@@ -109,6 +128,7 @@ impl Load for Registers {
 
     fn on_stop(world: &mut World<Self>, replica: ReplicaId) {
         world.load.invariants.on_stop(replica);
+        world.load.exchanges.on_stop(replica);
         world.load.gathers.retain(|gather, _| gather.0 != replica);
     }
 

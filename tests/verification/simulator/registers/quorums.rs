@@ -7,11 +7,12 @@
 use foldhash::HashMap;
 
 use super::held::{Held, Holders};
-use crate::protocol::View;
 use crate::protocol::ids::{Ballot, Carstamp, ComputationId, Slot};
 use crate::protocol::membership::view::Duty;
+use crate::protocol::{ReplicaSet, View};
 
-/// Each field is the most that some quorum has held. All but `sweeps` start again with a generation.
+/// The most that some quorum has held. What is counted in carstamps or slots starts again with each
+/// generation.
 #[derive(Default)]
 pub struct Quorums {
     pub generation: u64,
@@ -20,9 +21,15 @@ pub struct Quorums {
     accepted: (Slot, Option<Ballot>),
     /// The last committed slot when every member held an accept for the next, which may be answered.
     pub unanimous: Option<Slot>,
-    /// Whether each All-aboard accept was sent on a base older than a completed write.
-    stale: HashMap<ComputationId, bool>,
+    all_aboard: HashMap<ComputationId, AllAboard>,
     sweeps: (u64, bool),
+}
+
+struct AllAboard {
+    /// Whether it was sent on a base older than a completed write.
+    stale: bool,
+    /// All that have ever held it.
+    holders: ReplicaSet,
 }
 
 impl Quorums {
@@ -34,13 +41,15 @@ impl Quorums {
         view: &View,
     ) -> Result<(), String> {
         if changed.generation > self.generation {
-            *self = Self { generation: changed.generation, sweeps: self.sweeps, ..Self::default() };
+            let (all_aboard, sweeps) = (std::mem::take(&mut self.all_aboard), self.sweeps);
+            *self = Self { generation: changed.generation, all_aboard, sweeps, ..Self::default() };
         }
         let everyone = holders.voters(view);
         keep(&mut self.sweeps, everyone.clone(), view, |it| it.sweeps, "a verdict")?;
         let generation = self.generation;
         let voters = everyone.filter(move |it| it.generation == generation);
-        self.observe_all_aboard(changed, voters.clone(), view)?;
+        self.note_all_aboard(changed, voters.clone(), view)?;
+        self.check_all_aboard(voters.clone(), view)?;
         let (promise, accept) = (
             |it: &Held| (it.last.slot, it.promised),
             |it: &Held| (it.last.slot, it.classic_accept()),
@@ -50,52 +59,59 @@ impl Quorums {
         keep(&mut self.accepted, voters, view, accept, "an accept")
     }
 
-    fn observe_all_aboard<'a>(
+    fn note_all_aboard<'a>(
         &mut self,
         changed: &Held,
         voters: impl Iterator<Item = &'a Held> + Clone,
         view: &View,
     ) -> Result<(), String> {
-        if let Some((id, base)) =
-            changed.all_aboard_accept().filter(|_| changed.generation == self.generation)
-        {
-            let (is_new, stale) = (!self.stale.contains_key(&id), base < self.completed);
-            self.stale.entry(id).or_insert(stale && id.rmw.session.replica == changed.holder.id);
-            // One removal can leave a quorum of half the seats, and no member need refresh first.
-            let able = voters.clone().filter(|it| it.stamp <= base).count();
-            if is_new
-                && self.stale[&id]
-                && changed.epoch == view.epoch
-                && 2 * able >= view.seats.len()
-            {
-                return Err("a quorum could be unanimous on a stale All-aboard accept".into());
-            }
-            let holds =
-                |it: &&Held| it.all_aboard_accept() == Some((id, base)) && is_firm(it, view);
-            if voters.clone().filter(holds).count() == view.seats.len() {
-                self.unanimous = Some(changed.last.slot);
-            }
+        let Some((id, base)) = changed.all_aboard_accept() else { return Ok(()) };
+        // It is first seen at its issuer, in the turn that sends it.
+        let is_new = !self.all_aboard.contains_key(&id);
+        let stale = is_new && changed.generation == self.generation && base < self.completed;
+        let accept = self
+            .all_aboard
+            .entry(id)
+            .or_insert(AllAboard { stale, holders: ReplicaSet::default() });
+        accept.holders.insert(changed.holder.id);
+        // One removal can leave a quorum of half the seats, and no member need refresh first.
+        let able = voters.clone().filter(|it| it.stamp <= base).count();
+        if stale && changed.epoch == view.epoch && 2 * able >= view.seats.len() {
+            return Err("a quorum could be unanimous on a stale All-aboard accept".into());
         }
-        let lacks = |it: &Held, slot| {
-            it.last.slot < slot || (it.last.slot == slot && it.accepted.is_none())
-        };
-        if self.unanimous.is_some_and(|slot| voters.clone().any(|it| lacks(it, slot))) {
-            return Err("a voter lacks an accept that every member held".into());
+        let holds = |it: &&Held| it.accepted == changed.accepted && is_firm(it, view);
+        if voters.filter(holds).count() == view.seats.len() {
+            self.unanimous = Some(changed.last.slot);
         }
-        let stale = voters.filter(|it| {
-            it.all_aboard_accept().is_some_and(|(id, _)| self.stale.get(&id) == Some(&true))
-        });
+        Ok(())
+    }
+
+    fn check_all_aboard<'a>(
+        &self,
+        voters: impl Iterator<Item = &'a Held> + Clone,
+        view: &View,
+    ) -> Result<(), String> {
         let refreshing = view.seats.iter().any(|seat| matches!(seat.duty, Duty::Refreshing(_)));
-        let refreshed =
-            |it: &Held| view.seat_of(it.holder).is_some_and(|it| it.duty == Duty::Voter);
-        if refreshing && stale.clone().any(refreshed) {
-            return Err("a member that has refreshed holds a stale All-aboard accept".into());
-        }
-        let unanimous = |first: &Held| {
-            stale.clone().filter(|it| it.accepted == first.accepted).count() >= view.majority()
-        };
-        if stale.clone().any(unanimous) {
-            return Err("a quorum is unanimous on a stale All-aboard accept".into());
+        for held in voters.clone() {
+            // Any later slot or accept is one that has helped it.
+            let progress = (held.last.slot, held.accepted.is_some());
+            if self.unanimous.is_some_and(|slot| progress < (slot, true)) {
+                return Err("a voter lacks an accept that every member held".into());
+            }
+            let Some(accept) = held.all_aboard_accept().and_then(|it| self.all_aboard.get(&it.0))
+            else {
+                continue;
+            };
+            let holders = voters.clone().filter(|it| it.accepted == held.accepted).count();
+            if accept.stale && holders >= view.majority() {
+                return Err("a quorum is unanimous on a stale All-aboard accept".into());
+            }
+            let refreshed = refreshing && view.seat_of(held.holder).unwrap().duty == Duty::Voter;
+            if refreshed && accept.holders.len() < view.majority() {
+                return Err(
+                    "a refresh has kept an All-aboard accept that no quorum vouched for".into()
+                );
+            }
         }
         Ok(())
     }

@@ -15,6 +15,8 @@ const MAX_UNCERTAIN: usize = 6;
 
 pub struct Workload {
     pub keys: usize,
+    /// Whether each client mostly keeps to one key, so that what a fault leaves is not soon overwritten.
+    private: bool,
     /// How often each kind of operation is picked.
     weights: [u8; 6],
     /// By ticket, each with its key.
@@ -33,7 +35,19 @@ impl Workload {
         // Only a crowd of readers notices a write that is stuck half-way.
         weights[0] += [0, 0, 30][rng.usize(..3)];
         let (last_seen, uncertain) = (vec![None; keys], vec![0; keys]);
-        Self { keys, weights, calls: Vec::new(), events: 0, last_seen, uncertain }
+        Self {
+            keys,
+            private: rng.u8(..3) == 0,
+            weights,
+            calls: Vec::new(),
+            events: 0,
+            last_seen,
+            uncertain,
+        }
+    }
+
+    pub fn pick_key(&self, client: usize, rng: &mut Rng) -> usize {
+        if self.private && rng.u8(..8) > 0 { client % self.keys } else { rng.usize(..self.keys) }
     }
 
     pub fn pick(&self, key: usize, rng: &mut Rng) -> Op {

@@ -151,7 +151,7 @@ impl Load for Transactions {
             return Ok(());
         }
         turn.rarity.inspect(|rarity| world.coverage.note(rarity));
-        if world.rng.f32() < world.ambush * if turn.rarity.is_some() { 20.0 } else { 0.5 } {
+        if world.rng.f32() < world.fragility * if turn.rarity.is_some() { 20.0 } else { 0.5 } {
             let (at, after) = (world.now + world.rng.u64(..MILLI), world.rng.u64(..20 * MILLI));
             world.schedule(at, Happening::Strike(Fault::Restart { replica, after, wiped: false }));
         }

@@ -12,6 +12,12 @@ pub struct Client {
     pub in_flight: usize,
 }
 
+impl Client {
+    pub fn is_done(&self) -> bool {
+        self.bursts_left + self.in_flight == 0
+    }
+}
+
 impl<L: Load> World<L> {
     pub fn add_client(&mut self, replica: ReplicaId, bursts_left: usize) -> usize {
         let client = self.clients.len();
@@ -22,7 +28,7 @@ impl<L: Load> World<L> {
     }
 
     pub fn clients_are_done(&self) -> bool {
-        self.clients.iter().all(|client| client.bursts_left + client.in_flight == 0)
+        self.clients.iter().all(Client::is_done)
     }
 
     pub fn demand_success(&mut self, timeout: Millis) {

@@ -9,6 +9,7 @@ use std::collections::BTreeMap;
 
 use fastrand::Rng;
 
+use super::ambush::Ambush;
 use super::faults::Fault;
 use super::hosts::Hosts;
 use super::load::{Load, ValueOf};
@@ -66,15 +67,16 @@ pub struct World<L: Load> {
     /// The last message that was sent.
     wire: Vec<u8>,
     timing: Timing,
-    chore_period: Micros,
+    pub chore_period: Micros,
     sync_time: Micros,
     /// The chance that a replica starts with two workers.
     two_workers: f32,
     wanted_seats: Option<usize>,
     /// Whether faults may destroy the majority.
     reckless: bool,
-    /// The chance that a replica restarts just after it has voted or taken a step of upkeep.
-    pub ambush: f32,
+    ambushes: Vec<Ambush>,
+    /// The chance that a replica restarts just after it has begun a step of a transaction.
+    pub fragility: f32,
     pub clients: Vec<Client>,
     think_time: Micros,
     pub timeout: Millis,
@@ -105,7 +107,7 @@ impl<L: Load> World<L> {
             hosts: Hosts::new(founders, || rng.f32() < disks),
             load: L::new(&mut rng),
             lost_writes: false,
-            must_reclaim: rng.u8(..4) == 0,
+            must_reclaim: !wide && rng.u8(..8) == 0,
             trace,
             agenda: BTreeMap::new(),
             scheduled: 0,
@@ -117,7 +119,8 @@ impl<L: Load> World<L> {
             two_workers: [0.0, 0.0, 0.5][rng.usize(..3)],
             wanted_seats: None,
             reckless: rng.u8(..10) == 0,
-            ambush: [0.0, 0.0, 0.004, 0.03][rng.usize(..4)],
+            ambushes: (0..[0, 0, 1, 2][rng.usize(..4)]).map(|_| Ambush::new(&mut rng)).collect(),
+            fragility: [0.0, 0.0, 0.004, 0.03][rng.usize(..4)],
             clients: Vec::new(),
             think_time: [50, MILLI, 5 * MILLI, 25 * MILLI][rng.usize(..4)],
             timeout: rng.u64(20..200),
@@ -189,8 +192,9 @@ impl<L: Load> World<L> {
         self.log(format_args!("{happening:?}"));
         match happening {
             Happening::Deliver(envelope) => {
+                self.spring_ambushes(&envelope);
+                L::on_delivery(self, &envelope)?;
                 let Envelope { from, message, .. } = *envelope;
-                self.lay_ambush(id, &message);
                 let receive = |node: &mut Node<_>| node.receive(from, message.clone());
                 match message.shard() {
                     Some(shard) => self.act_on(id, shard, |node| node.receive(from, message)),

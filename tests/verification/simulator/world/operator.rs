@@ -51,6 +51,14 @@ impl<L: Load> World<L> {
         }
     }
 
+    pub fn stop_former_members(&mut self) {
+        for id in ReplicaId::all() {
+            if self.hosts.view.seat(id).is_none() && self.hosts.get(id).view().is_some() {
+                self.stop(id);
+            }
+        }
+    }
+
     /// Every other machine is lost, and the survivor becomes a new cluster.
     pub fn recover(&mut self, survivor: ReplicaId) -> Result<(), String> {
         self.log(format_args!("recovering from replica {survivor}"));

@@ -1,8 +1,8 @@
 //! What each fault does. One that could cost the majority is left out, unless the run is reckless.
 
 use super::{Happening, World};
-use crate::protocol::message::Question;
-use crate::protocol::{Amendment, Message, ReplicaId, ReplicaSet};
+use crate::protocol::{Amendment, ReplicaId, ReplicaSet};
+use crate::verification::replica::Envelope;
 use crate::verification::simulator::faults::Fault;
 use crate::verification::simulator::load::{Load, ValueOf};
 use crate::verification::simulator::{MILLI, Micros};
@@ -49,17 +49,12 @@ impl<L: Load> World<L> {
         Ok(())
     }
 
-    pub(super) fn lay_ambush(&mut self, replica: ReplicaId, message: &Message<ValueOf<L>>) {
-        let matters = match message {
-            Message::Request(it) => {
-                matches!(it.question, Question::Accept(_) | Question::Confirm { .. })
-            }
-            Message::Upkeep(..) | Message::Council(..) => true,
-            Message::Reply { .. } | Message::Commit(..) | Message::View(_) => false,
-        };
-        if matters && self.rng.f32() < self.ambush {
-            let (at, after) = (self.now + self.rng.u64(..MILLI), self.rng.u64(..MILLI));
-            self.schedule(at, Happening::Strike(Fault::Restart { replica, after, wiped: false }));
+    pub(super) fn spring_ambushes(&mut self, envelope: &Envelope<ValueOf<L>>) {
+        if let Some(fault) =
+            self.ambushes.iter_mut().find_map(|it| it.spring(envelope, &mut self.rng))
+        {
+            let at = self.now + (self.rng.u64(..MILLI) >> self.rng.u32(..6));
+            self.schedule(at, Happening::Strike(fault));
         }
     }
 
@@ -67,8 +62,9 @@ impl<L: Load> World<L> {
         self.clients.iter_mut().for_each(|client| client.bursts_left = 0);
         self.agenda.retain(|_, happening| !matches!(happening, Happening::Strike(_)));
         self.wanted_seats = None;
+        self.ambushes.clear();
         self.network.heal();
-        (self.reckless, self.must_reclaim, self.ambush) = (false, false, 0.0);
+        (self.reckless, self.must_reclaim, self.fragility) = (false, false, 0.0);
     }
 
     fn may_lose(&self, replica: ReplicaId) -> bool {
