@@ -2,13 +2,10 @@
 
 use std::io::{self, Write};
 use std::net::{IpAddr, Shutdown, TcpListener, TcpStream, ToSocketAddrs};
-use std::os::fd::AsRawFd;
 use std::sync::Arc;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use nix::errno::Errno;
-use nix::libc;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use socket2::{Domain, SockRef, Socket, TcpKeepalive, Type};
 use tracing::{debug, warn};
@@ -33,9 +30,10 @@ const COMPLAIN_EVERY: Duration = Duration::from_secs(10);
 /// For listeners, handshakes and HTTP.
 const SPARE_FILES: usize = 128;
 /// As in Redis, a silent client is probed after 300 s, and dropped after as long again with no answer.
-const KEEPALIVE: TcpKeepalive =
-    TcpKeepalive::new().with_time(Duration::from_secs(300)).with_interval(Duration::from_secs(100));
-const KEEPALIVE_PROBES: libc::c_int = 3;
+const KEEPALIVE: TcpKeepalive = TcpKeepalive::new()
+    .with_time(Duration::from_secs(300))
+    .with_interval(Duration::from_secs(100))
+    .with_retries(3);
 
 #[derive(Clone)]
 pub struct Door {
@@ -66,7 +64,7 @@ impl Door {
     fn hand_over(&self, socket: TcpStream, worker: &Mailbox) -> io::Result<()> {
         socket.set_nonblocking(true)?;
         socket.set_nodelay(true)?;
-        keep_alive(&socket)?;
+        SockRef::from(&socket).set_tcp_keepalive(&KEEPALIVE)?;
         let (remote, local) = (socket.peer_addr()?, socket.local_addr()?);
         let socket = Arc::new(socket);
         let weak = Arc::downgrade(&socket);
@@ -82,17 +80,6 @@ impl Door {
         }
         Ok(())
     }
-}
-
-fn keep_alive(socket: &TcpStream) -> io::Result<()> {
-    SockRef::from(socket).set_tcp_keepalive(&KEEPALIVE)?;
-    let probes = std::ptr::from_ref(&KEEPALIVE_PROBES).cast();
-    let size = size_of_val(&KEEPALIVE_PROBES) as libc::socklen_t;
-    // SAFETY: the socket is open, and `probes` points to `size` bytes that the call only reads.
-    Errno::result(unsafe {
-        libc::setsockopt(socket.as_raw_fd(), libc::IPPROTO_TCP, libc::TCP_KEEPCNT, probes, size)
-    })?;
-    Ok(())
 }
 
 /// Listens on the first of the name's addresses that works, and that `check` allows.

@@ -6,7 +6,7 @@
 use std::net::TcpStream;
 use std::time::{Duration, Instant};
 
-use nix::libc;
+use nix::time::ClockId;
 
 use super::tcp_state::TcpState;
 use crate::transport::HEARTBEAT;
@@ -70,11 +70,7 @@ impl Pause {
 
 /// Unlike [`Instant`], it runs on while the machine is suspended.
 fn since_boot() -> Duration {
-    let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
-    // SAFETY: the call writes one `timespec`, through a pointer to one.
-    let result = unsafe { libc::clock_gettime(libc::CLOCK_BOOTTIME, &raw mut time) };
-    assert_eq!(result, 0, "Linux has this clock");
-    Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
+    ClockId::CLOCK_BOOTTIME.now().expect("Linux has this clock").into()
 }
 
 #[cfg(test)]
