@@ -1,11 +1,11 @@
 //! Sorted sets, one at a time and member by member.
 
 use super::lists::End;
-use super::{bulk, make_room_for, remove_each, sampling, scores};
+use super::{bulk, remove_each, sampling, scores};
 use crate::command::args::{Args, Keyword};
 use crate::command::{errors, scan};
 use crate::resp::{Double, Reply};
-use crate::value::collections::{Edit, Score};
+use crate::value::collections::{Edit, Score, weight};
 use crate::value::{Blob, Draft};
 
 #[derive(Default)]
@@ -69,9 +69,10 @@ fn add(draft: &mut Draft, mut args: Args, mut options: Options) -> Result<Reply,
     options.read(&mut args)?;
     let given = args.clone().step_by(2).map(scores::parse).collect::<Result<Vec<_>, _>>()?;
     draft.sorted_set()?;
-    make_room_for(draft, &args)?;
+    let names = args.clone().skip(1).step_by(2);
+    draft.make_room(names.clone().map(|name| weight(name) + size_of::<Score>()).sum())?;
     let (mut counted, mut last) = (0, None);
-    for (name, given) in args.skip(1).step_by(2).zip(given) {
+    for (name, given) in names.zip(given) {
         let old = draft.sorted_set()?.score(name);
         last = options.outcome(old, given)?;
         if let Some(new) = last.filter(|&new| Some(new) != old) {
