@@ -3,7 +3,6 @@
 use std::fs::File;
 use std::io::{BufReader, BufWriter, Seek};
 use std::path::Path;
-use std::time::SystemTime;
 
 use anyhow::{Context, Result, ensure};
 
@@ -67,7 +66,7 @@ pub fn restore(target: &Target, path: &Path) -> Result<()> {
     let mut file = File::open(path).with_context(name)?;
     archive::read(BufReader::new(&file), |_| Ok(())).with_context(name)?;
     file.rewind().with_context(name)?;
-    let now = SystemTime::UNIX_EPOCH.elapsed()?.as_millis() as i64;
+    let now = Client::connect(target)?.clock()?();
     let (mut keys, mut expired, mut progress) = (0, 0, Progress::new());
     let left_out = LeftOut::default();
     let restored = loader::load(target, &left_out, |store| {

@@ -3,7 +3,7 @@
 use std::thread;
 use std::time::{Duration, SystemTime};
 
-use crate::harness::{Cluster, Reply, WallClock, wait_until};
+use crate::harness::{Cluster, Process, Reply, WallClock, quorate, wait_until};
 
 const MINUTE: i64 = 60_000;
 const HOUR: i64 = 60 * MINUTE;
@@ -194,4 +194,19 @@ fn a_lone_replica_follows_its_own_clock() {
         wait_until("the step is followed", || site.is_ahead_by(1, error));
         assert_eq!(site.run(1, "SET k v PX 1000"), "OK");
     }
+}
+
+#[test]
+fn restore_judges_expiry_by_the_clusters_time_and_not_by_the_operators_clock() {
+    let (cluster, folder) = (Cluster::start(3), tempfile::tempdir().unwrap());
+    let (mut client, file) = (cluster.client(1), folder.path().join("backup"));
+    assert_eq!(client.run(&format!("SET lease me PX {HOUR}")), "OK");
+    cluster.operate(1, &format!("backup {}", file.display()));
+    assert_eq!(client.run("DEL lease"), 1);
+    let (clock, mut restore) = (WallClock::right(), quorate());
+    clock.set(2 * HOUR);
+    clock.install(&mut restore);
+    restore.arg("restore").arg(&file).args(["--port", &cluster[1].port().to_string()]);
+    Process::spawn(&mut restore).finish();
+    assert_eq!(client.run("GET lease"), "me");
 }

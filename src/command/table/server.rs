@@ -95,7 +95,7 @@ pub const SERVER: &[Spec] = &[
         ),
     command("time", 1, &[Loading, Stale, Fast], Local(server::time))
         .nested(server::time_nested)
-        .summary("Reads this replica's clock.")
+        .summary("Reads the cluster's time.")
         .differs("In a script it stands still, at a whole millisecond."),
     command("role", 1, &[Noscript, Loading, Stale, Fast], Local(sentinel::role))
         .summary("Says that this replica is a master, or on `--sentinel-port` a sentinel."),

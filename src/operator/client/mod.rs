@@ -5,7 +5,7 @@ mod framing;
 use std::io::{Read, Write};
 use std::path::Path;
 use std::str::FromStr;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use bytes::{Bytes, BytesMut};
@@ -118,6 +118,15 @@ impl Client {
             self.database = database;
         }
         Ok(())
+    }
+
+    /// Reads the server's time once, and gives a clock that runs on from there, in Unix milliseconds.
+    /// This machine's own may be wrong.
+    pub fn clock(&mut self) -> Result<impl Fn() -> i64 + use<>> {
+        let [seconds, micros] = self.call(&["TIME"])?.fields()?;
+        let (seconds, micros): (i64, i64) = (seconds.text()?.parse()?, micros.text()?.parse()?);
+        let read = Instant::now();
+        Ok(move || seconds * 1000 + micros / 1000 + read.elapsed().as_millis() as i64)
     }
 
     pub fn info(&mut self) -> Result<Info> {

@@ -19,6 +19,7 @@ pub fn import(import: &Import) -> Result<()> {
     let connect = || source.connect(&import.source_ca_file).context("the source");
     let databases = databases(&mut connect()?, source.database).context("the source")?;
     let total: u64 = databases.iter().map(|(_, keys)| keys).sum();
+    let clock = Client::connect(&import.target)?.clock()?;
     let (mut copied, left_out, mut progress) = (0, LeftOut::default(), Progress::new());
     let imported = loader::load(&import.target, &left_out, |store| {
         for (number, keys) in databases {
@@ -31,7 +32,7 @@ pub fn import(import: &Import) -> Result<()> {
                 left_out.add_unnamed(keys);
                 continue;
             };
-            reader::read(&connect, database, |found| {
+            reader::read(&connect, &clock, database, |found| {
                 progress.show(format_args!("{copied} of about {total} keys"));
                 match found {
                     Found::Entry(entry) => store(entry).map(|()| copied += 1)?,

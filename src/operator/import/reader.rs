@@ -1,7 +1,5 @@
 //! Reads one database of a Redis, a page of keys at a time, and large values in parts.
 
-use std::time::SystemTime;
-
 use anyhow::Result;
 use bytes::Bytes;
 
@@ -30,8 +28,10 @@ struct Reading {
     unfit: Option<String>,
 }
 
+/// `clock` turns each time to live into a deadline.
 pub fn read(
     connect: &impl Fn() -> Result<Client>,
+    clock: impl Fn() -> i64,
     database: u8,
     mut each: impl FnMut(Found) -> Result<()>,
 ) -> Result<()> {
@@ -54,7 +54,7 @@ pub fn read(
             }
         }
         readings.iter().try_for_each(|reading| redis.queue(&[b"PTTL", &reading.entry.name[..]]))?;
-        let now = SystemTime::UNIX_EPOCH.elapsed()?.as_millis() as i64;
+        let now = clock();
         for reading in readings {
             reading.finish(redis.receive()?.integer()?, now).into_iter().try_for_each(&mut each)?;
         }
