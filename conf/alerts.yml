@@ -44,7 +44,7 @@ groups:
           summary: "No majority of clocks agrees, so time runs on uncorrected at {{ $labels.instance }}."
 
       - alert: QuorateBehind
-        expr: max_over_time(quorate_current[10m]) == 0 and quorate_ready == 1
+        expr: max_over_time(quorate_current[10m]) == 0
         for: 10m
         labels: {severity: warning}
         annotations:

@@ -18,6 +18,8 @@ tests:
       - {series: 'quorate_clock_error_seconds{instance="b", replica="1"}', values: 0.01x20}
       - {series: 'quorate_clocks_agree{instance="a"}', values: 0x20}
       - {series: 'quorate_clocks_agree{instance="b"}', values: 1x20}
+      - {series: 'quorate_current{instance="a"}', values: 0x20}
+      - {series: 'quorate_current{instance="b"}', values: 0 0 1 0 0 0 0 1 0 0 0 0 0 1 0 0 0 0 0 0 0}
       - {series: 'quorate_data_bytes{instance="a"}', values: 95x20}
       - {series: 'quorate_data_bytes{instance="b"}', values: 95x20}
       - {series: 'quorate_maxmemory_bytes{instance="a"}', values: 100x20}
@@ -30,7 +32,7 @@ tests:
     promql_expr_test:
       - expr: count by (instance) (ALERTS{alertstate="firing"})
         eval_time: 19m
-        exp_samples: [{labels: '{instance="a"}', value: 8}]
+        exp_samples: [{labels: '{instance="a"}', value: 9}]
       - expr: count by (replica) (ALERTS{alertname="QuorateClockSkew"})
         eval_time: 19m
         exp_samples: [{labels: '{replica="2"}', value: 1}]
