@@ -3,11 +3,11 @@
 use super::context::{Client, Context, Notice};
 use super::data::Command;
 use super::event::Event;
-use super::ids::{ReplicaId, RoundId, ShardId, TaskId};
+use super::ids::{MAX_REPLICAS, ReplicaId, RoundId, ShardId, TaskId};
 use super::issuer::round::Serials;
 use super::issuer::tasks::Tasks;
 use super::key::Key;
-use super::message::upkeep::{Page, Upkeep};
+use super::message::upkeep::{Page, PageRequest, Upkeep};
 use super::message::{Message, News, Request};
 use super::record::Record;
 use super::replicas::{Members, ReplicaSet};
@@ -20,6 +20,9 @@ use super::upkeep::ground::Ground;
 use super::upkeep::patrol::Patrol;
 use super::upkeep::sweeper::Sweeper;
 
+/// Each peer has at most two copies of a shard under way. More requests are dropped, and resent.
+const MAX_DEFERRED: usize = 2 * MAX_REPLICAS;
+
 #[derive(Clone, Debug)]
 pub struct Shard<C: Command> {
     id: ShardId,
@@ -31,6 +34,8 @@ pub struct Shard<C: Command> {
     backlog: Backlog,
     comparer: Comparer,
     copiers: Vec<Copier<C::Value>>,
+    /// Requests of this epoch that wait for a verdict.
+    deferred: Vec<(ReplicaId, PageRequest)>,
 }
 
 impl<C: Command> Shard<C> {
@@ -49,6 +54,7 @@ impl<C: Command> Shard<C> {
             backlog: Backlog::default(),
             comparer: Comparer::new(id),
             copiers: Vec::new(),
+            deferred: Vec::new(),
         }
     }
 
@@ -166,6 +172,7 @@ impl<C: Command> Shard<C> {
     pub fn on_new_epoch(&mut self, departed: ReplicaSet, cx: &mut Context<C>) {
         departed.iter().for_each(|peer| self.backlog.forget(peer));
         self.comparer.forget(departed);
+        self.deferred.clear();
         self.sweeper.on_new_epoch();
         self.work(cx, |tasks, sweeper, ground| tasks.on_new_epoch(sweeper, ground));
         for Copier { purpose, sources, .. } in std::mem::take(&mut self.copiers) {
@@ -256,16 +263,21 @@ impl<C: Command> Shard<C> {
             Upkeep::Digests(request, theirs) => {
                 self.comparer.on_digests(from, request, &theirs, &self.store);
             }
-            // The copier would take keys that may be about to go, without being frozen itself.
-            Upkeep::PageRequest(_)
-                if self.sweeper.is_pending() && Rule::CopyAfterVerdict.holds() =>
-            {
-                self.sweeper.obstruct()
+            Upkeep::PageRequest(request) => self.on_page_request(from, request, cx),
+        }
+    }
+
+    /// Before a verdict, the copier would take keys that may be about to go, without being frozen
+    /// itself. It is answered straight after, or sweeps that follow each other closely would starve it.
+    fn on_page_request(&mut self, from: ReplicaId, request: PageRequest, cx: &mut Context<C>) {
+        if self.sweeper.is_pending() && Rule::CopyAfterVerdict.holds() {
+            self.sweeper.obstruct();
+            if self.deferred.len() < MAX_DEFERRED && !self.deferred.contains(&(from, request)) {
+                self.deferred.push((from, request));
             }
-            Upkeep::PageRequest(request) => {
-                let page = Page::of(&self.store, self.boot, self.sweeper.ledger().clone(), request);
-                cx.send_upkeep(from, self.id, Upkeep::Page(page));
-            }
+        } else {
+            let page = Page::of(&self.store, self.boot, self.sweeper.ledger().clone(), request);
+            cx.send_upkeep(from, self.id, Upkeep::Page(page));
         }
     }
 
@@ -300,6 +312,9 @@ impl<C: Command> Shard<C> {
         work(&mut self.tasks, &mut self.sweeper, ground);
         if self.sweeper.sweeps() != sweeps {
             self.tasks.on_verdict(&self.sweeper, ground);
+            for (from, request) in std::mem::take(&mut self.deferred) {
+                self.on_page_request(from, request, cx);
+            }
         }
     }
 }
@@ -329,5 +344,6 @@ impl<C: Command + std::hash::Hash> std::hash::Hash for Shard<C> {
     fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
         (&self.store, &self.tasks, &self.sweeper, &self.patrol, &self.backlog, &self.copiers)
             .hash(state);
+        self.deferred.hash(state);
     }
 }

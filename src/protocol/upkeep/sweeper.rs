@@ -123,7 +123,7 @@ impl Sweeper {
         // Sweeps that keep failing must leave their keys thawed for most of the time.
         let rest = cx.timing.doubled(1, self.cancellations());
         may_sweep(members)
-            && cx.suspects.is_empty()
+            && cx.suspects.with(cx.away).is_empty()
             && self.waited >= rest + (TURN_CHORES + cx.chores_for(2)) * turn() as u32
     }
 

@@ -6,8 +6,8 @@ use crate::protocol::ids::Slot;
 use crate::protocol::membership::view::{Objection, Seat};
 use crate::protocol::upkeep::copier::Purpose;
 use crate::protocol::{
-    Amendment, Client, Failure, Incarnation, Message, Node, ReplicaId, Setup, ShardId, Ticket,
-    Timing, View,
+    Amendment, Client, Failure, Incarnation, Message, Node, Notice, ReplicaId, Setup, ShardId,
+    Ticket, Timing, View,
 };
 use crate::verification::cell::Op::{self, Add, Del, Get, Set, SetFor};
 use crate::verification::replica::{Replica, founded, founder, key};
@@ -325,6 +325,14 @@ fn a_member_that_has_voted_on_a_verdict_is_not_copied_from_until_it_is_decided()
     }
     assert!(!script.replica(2).shard.is_paying());
     assert!(ALL.iter().all(|&id| script.replica(id).shard.sweeper().sweeps() == 1));
+}
+
+#[test]
+fn a_page_that_is_asked_for_during_a_sweep_comes_straight_after_its_verdict() {
+    let mut script = frozen();
+    script.act(2, |replica| replica.shard.start_copy(Purpose::Survey, 2, &mut replica.cx));
+    script.settle(&ALL);
+    assert!(matches!(script.replica(2).cx.out.notices[..], [Notice::Gathered(_)]));
 }
 
 #[test]
