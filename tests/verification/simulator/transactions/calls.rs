@@ -1,5 +1,7 @@
 //! The commands that clients send, and what they would do to a Redis that runs one at a time.
 
+use std::ops::Range;
+
 use fastrand::Rng;
 use redis_protocol::resp2::types::OwnedFrame as Frame;
 
@@ -34,7 +36,8 @@ pub enum Call {
 }
 
 impl Call {
-    pub const KINDS: usize = 13 + LogCall::KINDS;
+    pub const KINDS: usize = Self::ON_LOGS.end;
+    pub const ON_LOGS: Range<usize> = 13..13 + LogCall::KINDS;
 
     pub fn of_kind(kind: usize, rng: &mut Rng) -> Vec<Self> {
         let (a, b, number) = (rng.usize(..KEYS), rng.usize(..KEYS), 1000 * rng.i64(1..1 << 40));
@@ -53,7 +56,7 @@ impl Call {
             10 => vec![Self::IncrOnce(rng.usize(..IDS))],
             11 => vec![Self::Acquire, Self::Release],
             12 => vec![Self::Set(a, number), Self::Get(other)],
-            _ => vec![Self::Log(LogCall::of_kind(kind - 13, rng))],
+            _ => vec![Self::Log(LogCall::of_kind(kind - Self::ON_LOGS.start, rng))],
         }
     }
 

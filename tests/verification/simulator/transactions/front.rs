@@ -106,8 +106,12 @@ impl Front {
                 *step = crash_during(&started);
                 work.push(((Asker::Client(client), ticket), started));
             });
-            turn.outputs.push((client, connection.output().to_vec()));
-            connection.sent(connection.output().len());
+            let mut output = Vec::new();
+            while !connection.output().is_empty() {
+                output.extend_from_slice(connection.output());
+                connection.sent(connection.output().len());
+            }
+            turn.outputs.push((client, output));
         }
         turn.started_work = !work.is_empty();
         turn.rarity = work.iter().find_map(|(_, work)| rarity(work));

@@ -70,7 +70,13 @@ impl Load for Transactions {
 
     fn new(rng: &mut Rng) -> Self {
         let kinds = (0..Call::KINDS).flat_map(|kind| vec![kind; [0, 0, 1, 3][rng.usize(..4)]]);
-        let (kinds, origin) = (kinds.chain([1, 5]).collect(), Instant::now());
+        let kinds: Vec<usize> = kinds.chain([1, 5]).collect();
+        let kinds = match rng.u8(..8) {
+            0 => Call::ON_LOGS.collect(),
+            1 => (0..3).map(|_| kinds[rng.usize(..kinds.len())]).chain([4, 5]).collect(),
+            _ => kinds,
+        };
+        let origin = Instant::now();
         let (fronts, records, logs, sent_hops, sent_more, awaited, events) = Default::default();
         Self { origin, kinds, fronts, records, logs, sent_hops, sent_more, awaited, events }
     }
@@ -196,11 +202,18 @@ fn on_reply(world: &mut World<Transactions>, place: usize, reply: Frame) -> Resu
 }
 
 fn send(world: &mut World<Transactions>, client: usize, calls: &[Call]) -> Result<(), String> {
-    for &call in calls {
-        world.load.events += 1;
-        enqueue(world, client, call, world.load.events);
+    // A pipeline that arrives in pieces runs in several batches.
+    let piece = if world.rng.bool() { 1 } else { calls.len() };
+    // No reply may make the client idle before it has sent all.
+    world.clients[client].in_flight += 1;
+    for piece in calls.chunks(piece) {
+        for &call in piece {
+            world.load.events += 1;
+            enqueue(world, client, call, world.load.events);
+        }
+        world.act(world.clients[client].replica, 0, |_| {})?;
     }
-    world.act(world.clients[client].replica, 0, |_| {})
+    world.on_reply(client, true)
 }
 
 fn enqueue(world: &mut World<Transactions>, client: usize, call: Call, called: u64) {
