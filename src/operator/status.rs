@@ -79,14 +79,15 @@ fn clock_warnings(info: &Info) -> Vec<String> {
     wrong.chain(source.map(String::from)).collect()
 }
 
-/// Whether a member holds all that was acknowledged. Replicas of the first level do not compare.
+/// Whether a member holds all that was acknowledged. It takes a majority that compares digests to tell.
 fn data(member: &Member, info: &Info) -> &'static str {
     let peer = format!("peer{}", member.id);
     let current =
         if member.is_self() { info.field("current").ok() } else { info.part(&peer, "current") };
+    let is_at_least = |name, least| info.number::<i64>(name).is_ok_and(|it| it >= least);
     match current {
         Some("1") => "current",
-        Some(_) if info.part(&peer, "level") != Some("1") => "behind",
+        _ if is_at_least("failures_tolerated", 0) && is_at_least("cluster_level", 2) => "behind",
         _ => "unknown",
     }
 }

@@ -1,10 +1,13 @@
 //! A member that is away: the others reclaim without it, and it catches up or copies afresh.
 
 use std::thread;
+use std::time::Duration;
 
 use crate::harness::{Cluster, Fault, Reply, wait_until};
 
 const MAXMEMORY: u64 = 1 << 20;
+/// Long enough for one between idle replicas.
+const COMPARISON: Duration = Duration::from_secs(1);
 
 fn wait_for_member(cluster: &Cluster, via: usize, id: usize, words: &[&str]) {
     wait_until(&format!("member {id} is {words:?}"), || {
@@ -29,7 +32,7 @@ fn churn(cluster: &Cluster) {
                         assert_eq!(client.run(&format!("LOCK.RELEASE lock{number} me")), 1);
                     }
                     // Expired keys are counted at each chore, so no more than the limit may die in one.
-                    thread::sleep(std::time::Duration::from_millis(5));
+                    thread::sleep(Duration::from_millis(5));
                 }
             });
         }
@@ -115,4 +118,17 @@ fn finding_a_difference_costs_far_less_than_the_data_and_status_names_who_is_beh
     assert_eq!(cluster[3].gauge("stored_keys"), 1001);
     let sent: u64 = cluster.ids().map(|id| cluster[id].gauge("bytes_to_peers")).sum();
     assert!(sent < 400_000, "{sent} bytes were sent, beside 4 MB of data");
+}
+
+#[test]
+fn two_of_five_that_missed_the_same_writes_do_not_call_each_other_current() {
+    let mut cluster = Cluster::start_durable(5, &[]);
+    [1, 2].into_iter().for_each(|id| cluster[id].process.kill());
+    assert_eq!(cluster.client(3).run("INCR n"), 1);
+    [3, 4, 5].into_iter().for_each(|id| cluster[id].process.kill());
+    [1, 2].into_iter().for_each(|id| cluster[id].restart());
+    wait_for_member(&cluster, 1, 2, &["up"]);
+    thread::sleep(COMPARISON);
+    let status = cluster.try_operate(1, "status").1;
+    assert!(status.contains("unknown") && !status.contains("current"), "{status}");
 }

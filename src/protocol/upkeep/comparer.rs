@@ -32,7 +32,9 @@ const MAX_WAITING: usize = 1024;
 pub struct Comparer {
     shard: ShardId,
     stages: [Stage; MAX_REPLICAS],
-    /// Peers with which a comparison has ended since they were last away.
+    /// The peers that we compare with, as of the last chore.
+    partners: ReplicaSet,
+    /// Those with which a comparison has ended since any of them was last away.
     compared: ReplicaSet,
     /// Those of them that have missed nothing since, as far as we know.
     current: ReplicaSet,
@@ -66,16 +68,23 @@ const DUE: Stage = Stage::Resting { chores: 0 };
 
 impl Comparer {
     pub fn new(shard: ShardId) -> Self {
-        let (compared, current, vouching) = Default::default();
-        Self { shard, stages: [DUE; MAX_REPLICAS], compared, current, vouching }
+        let (partners, compared, current, vouching) = Default::default();
+        Self { shard, stages: [DUE; MAX_REPLICAS], partners, compared, current, vouching }
     }
 
-    /// The members that are known to be up to date. We are, if we and those who say so are a majority,
-    /// since one of any majority has each acknowledged write.
+    /// The members that are known to hold each acknowledged write, which one of any majority does.
+    ///
+    /// We do if we and those who vouch for us are a majority. A peer that holds all that we do then does
+    /// too, and so does one that makes a majority with us.
     pub fn current(&self, members: Members) -> ReplicaSet {
         let us = ReplicaSet::only(members.me);
-        let vouched_for = members.we_vote() && members.is_majority(self.vouching.with(us));
-        if vouched_for { self.current.with(us) } else { self.current }
+        if members.we_vote() && members.is_majority(self.vouching.with(us)) {
+            return self.current.with(us);
+        }
+        self.current
+            .iter()
+            .filter(|&it| members.is_majority(us.with(ReplicaSet::only(it))))
+            .collect()
     }
 
     /// Whether it needs ticks.
@@ -101,7 +110,14 @@ impl Comparer {
     ) {
         let voters = if cx.members.we_vote() { cx.members.peers() } else { ReplicaSet::default() };
         let partners = voters.within(cx.upgraded).without(cx.away);
-        self.forget(cx.members.all.without(partners));
+        // One that has just gone away may have left its last writes with only some of us.
+        let has_lost_one =
+            !std::mem::replace(&mut self.partners, partners).without(partners).is_empty();
+        self.forget(cx.members.all.without(if has_lost_one {
+            ReplicaSet::default()
+        } else {
+            partners
+        }));
         for peer in partners.iter() {
             let (owed, was_current) = (backlog.len_for(peer) > 0, self.current.contains(peer));
             let begins = matches!(self.stages[peer.index()], Stage::Resting { chores: 0 });
