@@ -3,6 +3,7 @@
 use super::data::{Command, Failure, UnixMillis};
 use super::event::{Path, Tally};
 use super::ids::{ReplicaId, ShardId, ShardSet};
+use super::membership::attendance::Reclaiming;
 use super::membership::view::Debt;
 use super::message::Message;
 use super::message::upkeep::Upkeep;
@@ -110,10 +111,10 @@ pub struct Context<C: Command> {
     pub suspects: ReplicaSet,
     /// Peers that have been silent for some chores.
     pub away: ReplicaSet,
-    /// Peers that are known to understand comparisons, and to come back empty from a vacated seat.
+    /// Peers that are known to understand comparisons.
     pub upgraded: ReplicaSet,
-    /// Whether dead keys take so much memory that an absent member must not keep them any longer.
-    pub must_reclaim: bool,
+    /// What decides whether a member that is away loses its seat.
+    pub reclaiming: Reclaiming,
     /// Skips All-aboard, so that Classic Paxos can be measured.
     pub classic_only: bool,
     /// Peers that were slow when last asked first, so that others are now.
@@ -140,7 +141,7 @@ impl<C: Command> Context<C> {
             suspects: ReplicaSet::default(),
             away: ReplicaSet::default(),
             upgraded: ReplicaSet::default(),
-            must_reclaim: false,
+            reclaiming: Reclaiming::default(),
             classic_only: false,
             laggards: ReplicaSet::default(),
             congested: ReplicaSet::default(),

@@ -312,17 +312,8 @@ impl<C: Command> Node<C> {
         }
     }
 
-    /// The members whose absence keeps too many dead keys from being reclaimed. While the others are not
-    /// all upgraded, such a member may return as a build that would not empty itself.
-    fn unwanted(&self) -> ReplicaSet {
-        let Context { members, upgraded, must_reclaim, .. } = self.cx;
-        let absent = self.attendance.long_absent(members);
-        let able = members.others().without(absent.with(upgraded)).is_empty();
-        if must_reclaim && able { absent } else { ReplicaSet::default() }
-    }
-
     fn poll_council(&mut self) {
-        let unwanted = self.unwanted();
+        let unwanted = self.attendance.unwanted(self.cx.members, self.cx.reclaiming);
         if let (Some(council), Some(view)) = (&mut self.council, &self.view)
             && let Some(next) = council.poll(view, unwanted, &mut self.cx)
         {

@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::Holdings;
+use crate::protocol::membership::attendance::Need;
 
 /// Past this many bytes of dead keys, a member that is away loses its seat, so that they can be
 /// reclaimed. A small `--maxmemory` lowers it to its own size divided by `DEAD_SHARE`.
@@ -18,15 +19,25 @@ pub struct Memory {
     limit: usize,
     bytes: AtomicUsize,
     dead_bytes: AtomicUsize,
+    /// The part of those by which the data has grown. Keys that expire or are flushed add nothing.
+    growth: AtomicUsize,
 }
 
 impl Memory {
     pub fn new(limit: usize) -> Self {
-        Self { limit, bytes: 0.into(), dead_bytes: 0.into() }
+        Self { limit, bytes: 0.into(), dead_bytes: 0.into(), growth: 0.into() }
     }
 
     /// Takes a worker's report in place of its last.
-    pub(super) fn update(&self, before: &Holdings, after: &Holdings) {
+    pub(super) fn update(&self, before: &Holdings, after: &mut Holdings) {
+        // What a worker has loaded is no growth.
+        let grown = if before.bytes == 0 {
+            0
+        } else {
+            (before.growth + after.bytes).saturating_sub(before.bytes)
+        };
+        after.growth = grown.min(after.dead_bytes);
+        self.growth.fetch_add(after.growth.wrapping_sub(before.growth), Relaxed);
         self.bytes.fetch_add(after.bytes.wrapping_sub(before.bytes), Relaxed);
         self.dead_bytes.fetch_add(after.dead_bytes.wrapping_sub(before.dead_bytes), Relaxed);
     }
@@ -45,8 +56,31 @@ impl Memory {
             && self.bytes() > self.limit.saturating_add(self.dead_bytes().min(UNCOUNTED_DEAD_BYTES))
     }
 
-    pub fn must_reclaim(&self) -> bool {
-        let share = if self.limit > 0 { self.limit / DEAD_SHARE } else { usize::MAX };
-        self.dead_bytes() > DEAD_BYTES.min(share)
+    pub fn need(&self) -> Need {
+        let most =
+            if self.limit > 0 { DEAD_BYTES.min(self.limit / DEAD_SHARE) } else { DEAD_BYTES };
+        if self.dead_bytes() <= most {
+            Need::None
+        } else if self.growth.load(Relaxed) > most || self.is_full() {
+            Need::Urgent
+        } else {
+            Need::Due
+        }
     }
+}
+
+#[test]
+fn only_dead_keys_that_make_the_data_grow_are_urgent() {
+    let (memory, mut last) = (Memory::new(400), Holdings::default());
+    let mut report = |bytes, dead_bytes| {
+        let mut next = Holdings { bytes, dead_bytes, ..Holdings::default() };
+        memory.update(&last, &mut next);
+        last = next;
+        memory.need()
+    };
+    let loaded_and_expired = [report(300, 150), report(300, 300)];
+    assert_eq!(loaded_and_expired, [Need::Due; 2]);
+    let reclaimed_and_filled = [report(10, 0), report(300, 0), report(300, 300), report(10, 0)];
+    assert_eq!(reclaimed_and_filled, [Need::None, Need::None, Need::Due, Need::None]);
+    assert_eq!([report(100, 90), report(200, 190)], [Need::None, Need::Urgent]);
 }

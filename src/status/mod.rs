@@ -21,6 +21,8 @@ use parking_lot::Mutex;
 use strum::{EnumCount, IntoEnumIterator};
 
 use crate::config::Settings;
+use crate::protocol::level::Level;
+use crate::protocol::membership::attendance::{Need, Reclaiming};
 use crate::protocol::{Identity, Incarnation, Path, ReplicaId, ReplicaSet, View};
 use crate::step::Publication;
 use buffers::Buffers;
@@ -76,6 +78,8 @@ pub struct Holdings {
     pub bytes: usize,
     /// The part of that which is deleted or expired.
     pub dead_bytes: usize,
+    /// The part of that by which the data has grown, which `Memory` works out.
+    pub growth: usize,
     /// The members that comparisons have shown to be up to date.
     pub current: ReplicaSet,
     /// Keys that peers may have missed, once for each peer.
@@ -168,9 +172,23 @@ impl Status {
         Path::iter().map(|path| (path, total(path))).collect()
     }
 
-    pub fn report_holdings(&self, worker: usize, holdings: Holdings) {
-        let before = std::mem::replace(&mut *self.workers[worker].holdings.lock(), holdings);
-        self.memory.update(&before, &holdings);
+    pub fn report_holdings(&self, worker: usize, mut holdings: Holdings) {
+        let mut last = self.workers[worker].holdings.lock();
+        self.memory.update(&last, &mut holdings);
+        *last = holdings;
+    }
+
+    pub fn reclaiming(&self) -> Reclaiming {
+        let need = self.memory.need();
+        if need == Need::None {
+            return Reclaiming::default();
+        }
+        let outdated = self.membership.known_levels().into_iter().filter(|it| it.1 < Level::SECOND);
+        Reclaiming {
+            need,
+            current: self.holdings().current,
+            outdated: outdated.map(|it| it.0.id).collect(),
+        }
     }
 
     pub fn holdings(&self) -> Holdings {
@@ -179,6 +197,7 @@ impl Status {
             keys: sum.keys + one.keys,
             bytes: sum.bytes + one.bytes,
             dead_bytes: sum.dead_bytes + one.dead_bytes,
+            growth: sum.growth + one.growth,
             current: sum.current.within(one.current),
             repairs: sum.repairs + one.repairs,
             shards_owed: sum.shards_owed + one.shards_owed,

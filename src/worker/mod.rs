@@ -237,7 +237,7 @@ impl Worker {
         if chores_due {
             let cx = &mut self.core.node.cx;
             cx.upgraded = self.status.membership.levels().at_least(Level::SECOND);
-            cx.must_reclaim = self.status.memory.must_reclaim();
+            cx.reclaiming = self.status.reclaiming();
             self.core.node.chore();
             self.status.metrics.take(&mut self.core.meter, &self.core.node.cx.tally);
         }

@@ -132,3 +132,24 @@ fn two_of_five_that_missed_the_same_writes_do_not_call_each_other_current() {
     let status = cluster.try_operate(1, "status").1;
     assert!(status.contains("unknown") && !status.contains("current"), "{status}");
 }
+
+#[test]
+fn a_seat_is_vacated_only_once_the_others_all_hold_what_its_member_did() {
+    let mut cluster = Cluster::start_durable(3, &["--maxmemory=1mb"]);
+    cluster[2].process.kill();
+    let mut client = cluster.client(1);
+    let writes: Vec<_> = (0..500).map(|key| format!("SET k{key} v")).collect();
+    assert!(client.pipeline(&writes).iter().all(|reply| *reply == "OK"));
+    cluster[3].process.kill();
+    cluster[1].restart();
+    cluster[2].restart();
+    wait_until("it serves", || cluster.client(1).run("GET k0") == "v");
+    let (mut client, filler) = (cluster.client(1), "x".repeat(10_000));
+    wait_until("the seat is vacant", || {
+        assert_eq!(client.run(&format!("SET {} {filler} PX 1", fastrand::u64(..))), "OK");
+        format!("{:?}", client.run("QUORATE MEMBERS")).contains("vacant")
+    });
+    cluster[1].process.kill();
+    cluster.operate(2, "recover --yes");
+    assert_eq!(cluster.client(2).run("DBSIZE"), 500);
+}

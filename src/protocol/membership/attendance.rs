@@ -9,10 +9,32 @@ use crate::protocol::replicas::{Members, ReplicaSet};
 
 /// A member is away once it has been silent for this many chores.
 const AWAY_CHORES: u32 = 5;
-/// It may lose its seat after this many.
+/// When it is urgent, a member loses its seat after this many.
 const SILENT_CHORES: u32 = 20;
 /// Or after this many in which it was suspected, if it is heard but perhaps cannot hear.
 const SUSPECTED_CHORES: u32 = 100;
+/// Otherwise after this many of either, which outlasts an ordinary restart.
+const PATIENT_CHORES: u32 = 600;
+
+/// How badly dead keys need to go.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Need {
+    #[default]
+    None,
+    /// They take much memory, but it is not growing.
+    Due,
+    Urgent,
+}
+
+/// What only the whole replica knows, and tells the node that sits on the council.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Reclaiming {
+    pub need: Need,
+    /// The members that are known to be up to date in every shard.
+    pub current: ReplicaSet,
+    /// Those that are known to run a build that would not come back from a vacated seat by itself.
+    pub outdated: ReplicaSet,
+}
 
 #[derive(Default)]
 pub struct Attendance {
@@ -47,15 +69,25 @@ impl Attendance {
         members.others().iter().filter(|id| self.silent[id.index()] >= AWAY_CHORES).collect()
     }
 
-    /// Those that may lose their seats. Time in which we had no majority does not count, or a replica
-    /// that was itself cut off would unseat whoever it reached last.
-    pub fn long_absent(&self, members: Members) -> ReplicaSet {
-        let is_absent = |id: &ReplicaId| {
-            self.silent[id.index()].min(self.connected) >= SILENT_CHORES
-                || self.suspected[id.index()].min(self.connected) >= SUSPECTED_CHORES
+    /// Those whose seats should be vacated.
+    ///
+    /// Their copies of the data will be discarded, so all the other voters must be current first. Otherwise
+    /// a write that only an absentee and one other member hold would be left on a single disk.
+    pub fn unwanted(&self, members: Members, reclaiming: Reclaiming) -> ReplicaSet {
+        let (silent, suspected) = match reclaiming.need {
+            Need::None => return ReplicaSet::default(),
+            Need::Due => (PATIENT_CHORES, PATIENT_CHORES),
+            Need::Urgent => (SILENT_CHORES, SUSPECTED_CHORES),
         };
-        let absent = members.others().iter().filter(is_absent).collect();
-        let spared = members.is_majority(members.held().without(absent));
-        if spared { absent } else { ReplicaSet::default() }
+        // Time in which we had no majority does not count, or a replica that was itself cut off would
+        // unseat whoever it reached last.
+        let is_absent = |id: &ReplicaId| {
+            self.silent[id.index()].min(self.connected) >= silent
+                || self.suspected[id.index()].min(self.connected) >= suspected
+        };
+        let absent: ReplicaSet = members.others().iter().filter(is_absent).collect();
+        let rest = members.voters.without(absent);
+        let can_spare = members.is_majority(rest) && rest.without(reclaiming.current).is_empty();
+        if can_spare { absent.without(reclaiming.outdated) } else { ReplicaSet::default() }
     }
 }

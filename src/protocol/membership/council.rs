@@ -5,6 +5,7 @@
 
 use std::collections::VecDeque;
 
+use super::attendance::Need;
 use super::view::{Amendment, Debt, Identity, View};
 use crate::protocol::context::Context;
 use crate::protocol::data::Command;
@@ -19,6 +20,8 @@ const MAX_WISHES: usize = 16;
 const WISH_CHORES: u32 = 50;
 /// A bid is repeated after this many chores, and more for higher ids, so that duels end.
 const RETRY_CHORES: u32 = 2;
+/// While dead keys need to go, a vacant seat stays so for this many chores, so that sweeps get a turn.
+const VACANCY_CHORES: u32 = 20;
 
 #[derive(Clone, Debug)]
 pub struct Council {
@@ -30,6 +33,8 @@ pub struct Council {
     wishes: VecDeque<(Amendment, u32)>,
     /// Chores since our last bid in this epoch, or since we first heard another's.
     since_bid: Option<u32>,
+    /// Chores since the view changed.
+    age: u32,
     shards: ShardSet,
     /// The shards that this replica has copied toward a debt.
     paid: Option<(Debt, ShardSet)>,
@@ -39,11 +44,11 @@ impl Council {
     /// `shards` are those of the whole replica.
     pub fn new(me: Identity, shards: ShardSet) -> Self {
         let (synod, wishes) = (Synod::default(), VecDeque::new());
-        Self { me, synod, dirty: false, wishes, since_bid: None, shards, paid: None }
+        Self { me, synod, dirty: false, wishes, since_bid: None, age: 0, shards, paid: None }
     }
 
     pub fn on_new_view(&mut self) {
-        (self.synod, self.since_bid) = Default::default();
+        (self.synod, self.since_bid, self.age) = Default::default();
     }
 
     pub fn wish(&mut self, amendment: Amendment) {
@@ -66,6 +71,7 @@ impl Council {
             *chores > 0
         });
         self.since_bid = self.since_bid.map(|chores| chores + 1);
+        self.age = self.age.saturating_add(1);
     }
 
     /// Bids for the first wish that applies, if it is time. Gives the next view once it is decided.
@@ -87,7 +93,10 @@ impl Council {
         let promotion = paid.map(|(debt, _)| Amendment::Promote(self.me, debt));
         let holders = view.seats.iter().map(|seat| seat.holder);
         let vacancies = holders.filter(|it| unwanted.contains(it.id)).map(Amendment::Vacate);
-        let wishes = self.wishes.iter().map(|(wish, _)| wish.clone());
+        let wishes = self
+            .wishes
+            .iter()
+            .filter_map(|(wish, _)| self.with_time_to_reclaim(wish, view, cx.reclaiming.need));
         let mut wishes = wishes.chain(promotion).chain(vacancies);
         // A change that was left half-decided is seen through now, not on the back of some later one.
         let unfinished = || self.synod.accepted().cloned();
@@ -95,6 +104,20 @@ impl Council {
         self.since_bid = Some(0);
         let effect = self.synod.propose(next, electorate(cx));
         self.carry_out(effect, cx)
+    }
+
+    /// No sweep runs while a member copies. So if one restarts again and again without finishing, its
+    /// seat is left vacant for a moment between two of its lives.
+    fn with_time_to_reclaim(&self, wish: &Amendment, view: &View, need: Need) -> Option<Amendment> {
+        let Amendment::Reseat { old, .. } = wish else { return Some(wish.clone()) };
+        let (seat, vacate) = (view.seat_of(*old)?, Amendment::Vacate(*old));
+        if need == Need::None || seat.votes() || view.amended(&vacate).is_err() {
+            Some(wish.clone())
+        } else if seat.is_vacant() {
+            (self.age >= VACANCY_CHORES).then(|| wish.clone())
+        } else {
+            Some(vacate)
+        }
     }
 
     pub fn hear<C: Command>(

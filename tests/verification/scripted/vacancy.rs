@@ -2,10 +2,12 @@
 
 use super::script::Script;
 use crate::protocol::event::Event;
-use crate::protocol::membership::attendance::Attendance;
+use crate::protocol::membership::attendance::{Attendance, Need, Reclaiming};
 use crate::protocol::membership::view::Objection;
-use crate::protocol::{Amendment, Failure, Incarnation, ReplicaId, ReplicaSet, View};
-use crate::verification::cell::Op::{Del, Get, Set};
+use crate::protocol::{
+    Amendment, Failure, Incarnation, Node, ReplicaId, ReplicaSet, Setup, ShardId, Timing, View,
+};
+use crate::verification::cell::Op::{self, Del, Get, Set};
 use crate::verification::replica::{founded, founder};
 
 fn without_the_third() -> View {
@@ -47,19 +49,76 @@ fn no_seat_is_vacated_that_a_majority_of_voters_needs() {
     }
 }
 
-#[test]
-fn a_replica_that_was_cut_off_does_not_unseat_the_peer_that_it_reaches_last() {
+/// Those that the first of three would unseat, after each run of chores in which it heard those peers.
+fn unwanted<const N: usize>(reclaiming: Reclaiming, runs: [(u32, &[u8]); N]) -> [Vec<u8>; N] {
     let (members, mut attendance) =
         (founded(3).members(founder(ReplicaId(1))), Attendance::default());
-    let mut absent_after = |chores, heard: &[u8]| {
+    runs.map(|(chores, heard)| {
         for _ in 0..chores {
             heard.iter().for_each(|&id| attendance.hear(ReplicaId(id)));
             attendance.chore(members, ReplicaSet::default());
         }
-        attendance.long_absent(members)
+        attendance.unwanted(members, reclaiming).iter().map(|id| id.0).collect()
+    })
+}
+
+fn urgent() -> Reclaiming {
+    let current = [1, 2].map(ReplicaId).into_iter().collect();
+    Reclaiming { need: Need::Urgent, current, outdated: ReplicaSet::default() }
+}
+
+#[test]
+fn a_replica_that_was_cut_off_does_not_unseat_the_peer_that_it_reaches_last() {
+    let found = unwanted(urgent(), [(100, &[]), (10, &[2]), (10, &[2]), (1, &[2, 3])]);
+    assert_eq!(found, [vec![], vec![], vec![3], vec![]]);
+}
+
+#[test]
+fn an_absentee_keeps_its_seat_while_another_member_lags_or_it_could_not_come_back() {
+    let lagging = Reclaiming { current: ReplicaSet::only(ReplicaId(1)), ..urgent() };
+    let outdated = Reclaiming { outdated: ReplicaSet::only(ReplicaId(3)), ..urgent() };
+    for reclaiming in [lagging, outdated] {
+        assert!(unwanted(reclaiming, [(1_000, &[2])])[0].is_empty());
+    }
+}
+
+#[test]
+fn an_absentee_keeps_its_seat_through_a_restart_unless_memory_is_growing() {
+    let found = unwanted(Reclaiming { need: Need::Due, ..urgent() }, [(500, &[2]), (100, &[2])]);
+    assert_eq!(found, [vec![], vec![3]]);
+}
+
+#[test]
+fn a_member_that_restarts_in_the_middle_of_each_copy_leaves_time_for_sweeps() {
+    let reseat = |view: &View, new| Amendment::Reseat {
+        old: view.seats[2].holder,
+        new: Incarnation(new),
+        address: "3".into(),
     };
-    assert!(absent_after(100, &[]).is_empty());
-    assert!(absent_after(10, &[2]).is_empty());
-    assert_eq!(absent_after(10, &[2]), ReplicaSet::only(ReplicaId(3)));
-    assert!(absent_after(1, &[2, 3]).is_empty());
+    let learning = founded(3).amended(&reseat(&founded(3), 8)).unwrap();
+    let mut nodes = [1, 2].map(|id| {
+        let (me, shards) = (founder(ReplicaId(id)), [ShardId::FIRST].into_iter().collect());
+        let timing = Timing::DEFAULT;
+        let mut node =
+            Node::<Op>::new(Setup { me, timing, shards, all_shards: shards, boot: None });
+        node.enter(learning.clone());
+        node.cx.reclaiming.need = Need::Urgent;
+        node
+    });
+    let mut roles = Vec::new();
+    for _ in 0..30 {
+        let view = nodes[0].view().unwrap().clone();
+        if view.seats[2].holder.incarnation != Incarnation(9) {
+            nodes[0].wish(reseat(&view, 9));
+        }
+        nodes[0].chore();
+        for (from, to) in [(0, 1), (1, 0)].repeat(3) {
+            nodes[from].seal();
+            for (_, message) in std::mem::take(&mut nodes[from].output().messages) {
+                nodes[to].receive(ReplicaId(from as u8 + 1), message);
+            }
+        }
+        roles.push(nodes[0].view().unwrap().seats[2].role());
+    }
+    assert_eq!([roles[0], roles[15], roles[29]], ["vacant", "vacant", "joining"]);
 }

@@ -2,6 +2,7 @@
 
 use super::{Happening, Timer, World};
 use crate::protocol::ids::Epoch;
+use crate::protocol::membership::attendance::{Need, Reclaiming};
 use crate::protocol::synod::Talk;
 use crate::protocol::{Amendment, Message, Node, Notice, ReplicaId, ReplicaSet, ShardId};
 use crate::verification::replica::envelopes;
@@ -37,13 +38,20 @@ impl<L: Load> World<L> {
         timer: Timer,
     ) -> Result<(), String> {
         let host = self.hosts.get_mut(id);
+        let reclaiming = (self.must_reclaim && matches!(timer, Timer::Chore)).then(|| {
+            let current = host.nodes().map(Node::current).reduce(ReplicaSet::within);
+            Reclaiming {
+                need: Need::Urgent,
+                current: current.unwrap_or_default(),
+                outdated: ReplicaSet::default(),
+            }
+        });
         let Some(Worker { node, ticking }) = host.workers.get_mut(worker) else { return Ok(()) };
         // The failure detector owes the protocol nothing: it forgives the dead as well.
         if self.rng.u8(..8) == 0 {
             node.cx.suspects = ReplicaSet::default();
         }
         node.cx.congested = self.network.congested(id, self.now);
-        (node.cx.upgraded, node.cx.must_reclaim) = (node.cx.members.all, self.must_reclaim);
         match timer {
             Timer::Tick => {
                 *ticking = false;
@@ -58,6 +66,8 @@ impl<L: Load> World<L> {
                 self.act(id, worker, |node| node.enter(view))
             }
             Timer::Chore => {
+                (node.cx.upgraded, node.cx.reclaiming) =
+                    (node.cx.members.all, reclaiming.unwrap_or_default());
                 self.set_timer(id, worker, Timer::Chore, self.chore_period);
                 self.restart_if_unseated(id, id);
                 ReplicaId::all().try_for_each(|peer| self.shake_hands(id, peer))?;
