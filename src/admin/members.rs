@@ -79,6 +79,9 @@ impl Admin {
             Some(_) => {}
             None => self.check_that_no_peer_has_data()?,
         }
+        if self.status.time.wrong_clocks().contains(self.status.settings.id) {
+            return Err("ERR this replica's clock is wrong, and would become the cluster's time; set it first".into());
+        }
         match self.status.membership.recover(view.is_none()) {
             true => Ok(Reply::OK),
             false => Err("ERR this replica has no complete copy of the data".into()),
@@ -87,10 +90,10 @@ impl Admin {
 
     /// To go on from nothing would give up whatever a peer still holds.
     fn check_that_no_peer_has_data(&self) -> Result<(), String> {
-        match self.status.peers().iter().find(|(address, _)| self.mesh.holds_data(address)) {
+        match self.status.peers().iter().find(|(address, _)| self.mesh.may_hold_data(address)) {
             Some((address, peer)) => Err(format!(
-                "ERR this replica is empty, but replica {} at {address} holds data; recover from \
-                 that one, or empty it first",
+                "ERR this replica is empty, but replica {} at {address} may hold data; recover from \
+                 that one, or stop it first",
                 peer.id
             )),
             None => Ok(()),

@@ -83,9 +83,14 @@ impl Mesh {
         Ok(theirs.identity)
     }
 
-    /// Whether a replica answers at `address` that has had a seat.
-    pub fn holds_data(&self, address: &str) -> bool {
-        self.call(address, None).is_ok_and(|(_, _, theirs)| theirs.standing.view().is_some())
+    /// False only if nothing listens at `address`, or an empty replica does.
+    pub fn may_hold_data(&self, address: &str) -> bool {
+        match self.call(address, None) {
+            Ok((_, _, theirs)) => theirs.standing.view().is_some(),
+            // It took the connection and said nothing, as one does that is paused or loads its folder.
+            Err(Refusal::Io(error)) => error.kind() == io::ErrorKind::WouldBlock,
+            Err(_) => true,
+        }
     }
 
     fn me(&self) -> ReplicaId {

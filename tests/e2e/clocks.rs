@@ -210,3 +210,14 @@ fn restore_judges_expiry_by_the_clusters_time_and_not_by_the_operators_clock() {
     Process::spawn(&mut restore).finish();
     assert_eq!(client.run("GET lease"), "me");
 }
+
+#[test]
+fn a_survivor_whose_clock_is_wrong_recovers_only_once_it_is_set() {
+    let mut site = Site::start(&[0, 0, 2 * HOUR]);
+    site.run(3, &format!("LOCK.ACQUIRE lock first {HOUR}")).integer();
+    [1, 2].into_iter().for_each(|id| site.cluster[id].process.kill());
+    site.cluster.assert_refuses(3, "recover --yes", "clock is wrong");
+    site.step(3, 0);
+    wait_until("it recovers", || site.cluster.try_operate(3, "recover --yes").0.success());
+    assert_eq!(site.run(3, "LOCK.ACQUIRE lock second 1000"), Reply::Null);
+}

@@ -139,7 +139,9 @@ fn an_in_memory_cluster_that_restarts_with_one_machine_dead_goes_on_after_recove
     assert_eq!(cluster.client(1).run("INCR n"), 1);
     cluster[3].process.kill();
     cluster[1].restart();
-    cluster.assert_refuses(1, "recover --yes", "replica 2 at");
+    cluster.assert_refuses(1, "recover --yes", "may hold data");
+    cluster[2].process.freeze();
+    cluster.assert_refuses(1, "recover --yes", "may hold data");
     cluster[2].restart();
     assert_eq!(cluster.client(1).run("INCR n").error_code(), Some("LOADING"));
     cluster.assert_refuses(1, "recover", "a new cluster with no data");
