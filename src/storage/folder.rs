@@ -109,6 +109,8 @@ fn draft(path: &Path, settings: &Settings) -> Result<Incarnation> {
             Some("lost+found" | DRAFT) => {}
             Some(ENGINE) if half_made => fs::remove_dir_all(path.join(ENGINE))?,
             Some(MARK) if half_made => fs::remove_file(path.join(MARK))?,
+            // A folder that was discarded may hold files of the operator's, which stay.
+            _ if half_made => {}
             _ => bail!("it holds {name:?} but no {IDENTITY}; a new folder must be empty"),
         }
     }

@@ -71,6 +71,7 @@ fn reclaims_and_revives_nothing(mut cluster: Cluster, fault: Fault) {
 #[test]
 fn two_of_three_reclaim_for_ever_and_a_durable_member_that_returns_revives_nothing() {
     let cluster = Cluster::start_durable(3, &["--maxmemory=1mb", "--workers=2"]);
+    std::fs::write(cluster.folder(3).join("notes"), "the operator's").unwrap();
     reclaims_and_revives_nothing(cluster, Fault::Kill);
 }
 
