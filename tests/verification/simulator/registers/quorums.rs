@@ -133,7 +133,7 @@ fn keep<'a, T: Ord + Copy>(
     if voters.clone().filter(|it| of(it) < *known).count() >= view.majority() {
         return Err(format!("a quorum lacks {what}"));
     }
-    let firm = voters.filter(|it| is_firm(it, view)).map(|it| of(it));
+    let firm = voters.filter(|it| is_firm(it, view)).map(of);
     let by_a_quorum = |held: &T| firm.clone().filter(|it| it >= held).count() >= view.majority();
     *known = firm.clone().filter(|held| held > known).filter(by_a_quorum).max().unwrap_or(*known);
     Ok(())
