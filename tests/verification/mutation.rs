@@ -14,14 +14,15 @@ const MOST_SEEDS: u64 = 20_000;
 /// Tries the seeds in order, knowing nothing of the rule but which load uses it.
 fn search_without(rule: Rule) {
     let run: fn(u64) -> Result<Coverage, String> = match rule {
-        Rule::RereadIntents
-        | Rule::RereadVersions
-        | Rule::HaltRun
-        | Rule::ListAfterAccept
-        | Rule::ListAfterIntent => simulate_storm::<Transactions>,
+        Rule::RereadIntents | Rule::RereadVersions | Rule::HaltRun => {
+            |seed| simulate_storm::<Transactions>(seed, |_| {})
+        }
+        Rule::ListAfterAccept | Rule::ListAfterIntent => {
+            |seed| simulate_storm(seed, Transactions::keep_to_logs)
+        }
         // What shows first is that the copy never ends.
         Rule::SweepSettled => simulate::<Registers>,
-        _ => simulate_storm::<Registers>,
+        _ => |seed| simulate_storm::<Registers>(seed, |_| {}),
     };
     REMOVED.set(Some(rule));
     let failure = (0..MOST_SEEDS).find_map(|seed| Some((seed, run(seed).err()?)));

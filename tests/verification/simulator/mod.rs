@@ -78,9 +78,9 @@ pub fn simulate<L: Load>(seed: u64) -> Result<Coverage, String> {
     catch_unwind(|| trial::run::<L>(seed, false)).unwrap_or(Err("an assertion failed".into()))
 }
 
-/// The same, but only until its storm ends.
-pub fn simulate_storm<L: Load>(seed: u64) -> Result<Coverage, String> {
-    catch_unwind(|| trial::run_storm::<L>(seed)).unwrap_or(Err("an assertion failed".into()))
+/// The same, but only until its storm ends, and with a load that `narrow` may have changed.
+pub fn simulate_storm<L: Load>(seed: u64, narrow: fn(&mut L)) -> Result<Coverage, String> {
+    catch_unwind(|| trial::run_storm(seed, narrow)).unwrap_or(Err("an assertion failed".into()))
 }
 
 fn check_seeds<L: Load>(seeds: Range<u64>) {

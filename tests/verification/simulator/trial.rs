@@ -18,12 +18,12 @@ const ABSENCE_CHORES: u64 = 32;
 const PATIENCE: Micros = 120_000 * MILLI;
 
 /// The first part of a run, in which nearly every fault of safety shows, at a third of the cost.
-pub fn run_storm<L: Load>(seed: u64) -> Result<Coverage, String> {
-    storm::<L>(seed, false)?.finish()
+pub fn run_storm<L: Load>(seed: u64, narrow: fn(&mut L)) -> Result<Coverage, String> {
+    storm(seed, false, narrow)?.finish()
 }
 
 pub fn run<L: Load>(seed: u64, trace: bool) -> Result<Coverage, String> {
-    let mut world = storm::<L>(seed, trace)?;
+    let mut world = storm::<L>(seed, trace, |_| {})?;
     // A proposal to vacate a seat may still be on its way, and decides who can be counted on.
     let aftermath = if world.must_reclaim { 600 * MILLI } else { 0 };
     world.end_storm();
@@ -39,10 +39,11 @@ pub fn run<L: Load>(seed: u64, trace: bool) -> Result<Coverage, String> {
     world.finish()
 }
 
-fn storm<L: Load>(seed: u64, trace: bool) -> Result<World<L>, String> {
+fn storm<L: Load>(seed: u64, trace: bool, narrow: fn(&mut L)) -> Result<World<L>, String> {
     // Transactions draw their names from the thread's generator.
     fastrand::seed(!seed);
     let mut world = World::<L>::new(Rng::with_seed(seed), trace)?;
+    narrow(&mut world.load);
     let absence = if world.must_reclaim { ABSENCE_CHORES * world.chore_period } else { 0 };
     let (length, founders) =
         (world.rng.u64(20..500) * MILLI + absence, world.hosts.view.seats.len());

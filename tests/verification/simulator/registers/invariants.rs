@@ -68,7 +68,9 @@ impl Invariants {
     ) -> Result<(), String> {
         // A recovery starts from one replica, which no earlier quorum need have included.
         if self.cluster.replace(hosts.view.cluster) != Some(hosts.view.cluster) {
-            self.keys.iter_mut().for_each(|watched| watched.quorums = Quorums::default());
+            for watched in &mut self.keys {
+                (watched.quorums, watched.erasures) = Default::default();
+            }
             self.registries = Registries::default();
         }
         let host = hosts.get(id);

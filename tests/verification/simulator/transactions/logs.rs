@@ -30,6 +30,8 @@ pub struct Item {
 pub struct Logs {
     /// By log and length, the item that an acknowledged push put last, and when it was answered.
     pushed: BTreeMap<(usize, i64), (Item, u64)>,
+    /// The items of transactions, each with its logs and when a backup first showed it in either.
+    pairs: Vec<(Item, [usize; 2], Option<u64>)>,
     /// By when a backup began, the logs on the pages that it has had so far.
     backups: BTreeMap<u64, BTreeMap<Vec<u8>, Vec<Frame>>>,
 }
@@ -67,6 +69,12 @@ impl Item {
 }
 
 impl Logs {
+    pub fn on_call(&mut self, call: LogCall) {
+        if let LogCall::PushBoth(a, b, item) = call {
+            self.pairs.push((item, [a, b], None));
+        }
+    }
+
     /// Checks the reply to a call that succeeded, and gives the call for a backup's next page.
     pub fn on_reply(
         &mut self,
@@ -89,7 +97,7 @@ impl Logs {
             (LogCall::Dump { shard, .. }, Frame::Array(page)) => match &page[..] {
                 [Frame::Integer(0), Frame::Array(entries)] => {
                     self.on_page(called, entries);
-                    self.check_backup(called, shard)?;
+                    self.check_backup((called, answered), shard)?;
                 }
                 [Frame::Integer(cursor), Frame::Array(entries)] => {
                     self.on_page(called, entries);
@@ -122,17 +130,27 @@ impl Logs {
         }
     }
 
-    fn check_backup(&mut self, began: u64, shard: usize) -> Result<(), String> {
+    fn check_backup(&mut self, (began, ended): (u64, u64), shard: usize) -> Result<(), String> {
         let backup = self.backups.remove(&began).unwrap_or_default();
-        let holds = |(log, length, item): (usize, i64, Item)| {
+        let places = |log, item: Item| -> Vec<i64> {
             let (items, item) = (backup.get(&name(log)), Frame::BulkString(item.text().into()));
-            let places = items.into_iter().flatten().zip(1..).filter(|it| *it.0 == item);
-            places.map(|it| it.1).eq([length])
+            items.into_iter().flatten().zip(1..).filter(|it| *it.0 == item).map(|it| it.1).collect()
         };
-        match self.pushed_before(began).filter(|push| push.0 % 2 == shard).all(holds) {
-            true => Ok(()),
-            false => Err("a backup lacks an item, or has it twice".into()),
+        let holds = |(log, length, item)| log % 2 != shard || places(log, item) == [length];
+        if !self.pushed_before(began).all(holds) {
+            return Err("a backup lacks an item, or has it twice".into());
         }
+        for (item, logs, seen) in &mut self.pairs {
+            let found = logs
+                .iter()
+                .filter(|&log| log % 2 == shard)
+                .map(|&log| !places(log, *item).is_empty());
+            if seen.is_some_and(|seen| seen < began) && found.clone().any(|found| !found) {
+                return Err("a backup lacks a transaction that an earlier one had".into());
+            }
+            *seen = seen.or(found.clone().any(|found| found).then_some(ended));
+        }
+        Ok(())
     }
 
     fn pushed_before(&self, time: u64) -> impl Iterator<Item = (usize, i64, Item)> {

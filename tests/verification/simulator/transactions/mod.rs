@@ -45,6 +45,13 @@ pub struct Transactions {
     events: u64,
 }
 
+impl Transactions {
+    /// Sends nothing but pushes, listings and backups.
+    pub fn keep_to_logs(&mut self) {
+        self.kinds = Call::ON_LOGS.collect();
+    }
+}
+
 impl Load for Transactions {
     type Command = Operation;
 
@@ -223,6 +230,9 @@ fn enqueue(world: &mut World<Transactions>, client: usize, call: Call, called: u
     load.awaited.resize_with(world.clients.len(), VecDeque::new);
     load.awaited[client]
         .extend(lines.lines().skip(1).map(|_| None).chain([Some(load.records.len())]));
+    if let Call::Log(call) = call {
+        load.logs.on_call(call);
+    }
     load.records.push(Record { client, call, called, returned: None });
     let front = load.fronts[replica.index()].get_or_insert_with(|| Front::new(load.origin));
     front.receive(client, &lines, timeout);
