@@ -12,10 +12,9 @@ use crate::site::Site;
 pub const MAXMEMORY: usize = 4 << 20;
 /// In all, at 400 KiB a second at the most, so that the absence lasts for 25 seconds or more.
 const CHURN_BYTES: usize = 5 * MAXMEMORY / 2;
-const VALUE_BYTES: usize = 4 << 10;
-const BURST: usize = 5;
+const VALUE_BYTES: usize = 20 << 10;
 const PAUSE: Duration = Duration::from_millis(50);
-const BURSTS_PER_CLOCK_STEP: usize = 20;
+const KEYS_PER_CLOCK_STEP: usize = 20;
 const LONGEST: Duration = Duration::from_secs(120);
 /// Of each kind: deleted for good, and deleted and later written again.
 const OLD_KEYS: usize = 20;
@@ -70,21 +69,19 @@ impl Absence {
     fn churn(&self, site: &mut Site, rng: &mut Rng) {
         let mut clients: Vec<_> = self.others.iter().map(|&id| connect(id)).collect();
         let (value, start, mut written) = ("v".repeat(VALUE_BYTES), Instant::now(), 0);
-        for burst in 0.. {
+        for number in 0.. {
             if written >= CHURN_BYTES {
                 break;
             }
             assert!(start.elapsed() < LONGEST, "the others took only {written} bytes");
-            let set = |number| format!("SET churn:{burst}:{number} {value} PX 50");
-            let client = &mut clients[burst % self.others.len()];
-            for reply in client.pipeline(&Vec::from_iter((0..BURST).map(set))) {
-                match reply.error_code() {
-                    None => written += VALUE_BYTES,
-                    Some("NOQUORUM" | "UNCERTAIN" | "LOADING") => {}
-                    Some(_) => panic!("after {written} bytes of short-lived keys: {reply:?}"),
-                }
+            let client = &mut clients[number % self.others.len()];
+            let reply = client.run(&format!("SET churn:{number} {value} PX 50"));
+            match reply.error_code() {
+                None => written += VALUE_BYTES,
+                Some("NOQUORUM" | "UNCERTAIN" | "LOADING") => {}
+                Some(_) => panic!("after {written} bytes of short-lived keys: {reply:?}"),
             }
-            if burst.is_multiple_of(BURSTS_PER_CLOCK_STEP) {
+            if number.is_multiple_of(KEYS_PER_CLOCK_STEP) {
                 site.step_clocks(rng);
             }
             thread::sleep(PAUSE);
