@@ -7,7 +7,7 @@ use strum::IntoEnumIterator;
 use crate::protocol::rule::{REMOVED, Rule};
 use crate::verification::model;
 use crate::verification::scripted::{departures, one_round, paper, upkeep};
-use crate::verification::simulator::{Coverage, Registers, Transactions, simulate, simulate_storm};
+use crate::verification::simulator::{Coverage, Registers, Transactions, simulate_storm};
 
 const MOST_SEEDS: u64 = 20_000;
 
@@ -20,8 +20,6 @@ fn search_without(rule: Rule) {
         Rule::ListAfterAccept | Rule::ListAfterIntent => {
             |seed| simulate_storm(seed, Transactions::keep_to_logs)
         }
-        // What shows first is that the copy never ends.
-        Rule::SweepSettled => simulate::<Registers>,
         _ => |seed| simulate_storm::<Registers>(seed, |_| {}),
     };
     REMOVED.set(Some(rule));

@@ -74,7 +74,7 @@ impl Coverage {
 }
 
 /// Runs one seed. A broken assertion is a failure like any other.
-pub fn simulate<L: Load>(seed: u64) -> Result<Coverage, String> {
+fn simulate<L: Load>(seed: u64) -> Result<Coverage, String> {
     catch_unwind(|| trial::run::<L>(seed, false)).unwrap_or(Err("an assertion failed".into()))
 }
 

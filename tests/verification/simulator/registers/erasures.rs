@@ -29,6 +29,10 @@ impl Erasures {
         if *self.verdicts.entry(after.sweeps.0).or_insert(after.generation) != after.generation {
             return Err("one sweep has two verdicts".into());
         }
+        // The votes that it has been sent wait outside its store, and would outlive the erasure.
+        if before.is_some_and(|it| it.copying && !it.frozen) && after.copying && after.frozen {
+            return Err("a member has consented to an erasure in the middle of a copy".into());
+        }
         let has_more = |it: &Held| {
             (it.position(), it.accepted.is_some()) > (after.position(), after.accepted.is_some())
         };

@@ -19,6 +19,7 @@ pub struct Held {
     /// With its base.
     pub accepted: Option<(Ballot, ComputationId, Carstamp)>,
     pub frozen: bool,
+    pub copying: bool,
     /// How many sweeps it knows to be decided, and whether it has accepted a verdict on the next.
     pub sweeps: (u64, bool),
 }
@@ -42,6 +43,7 @@ impl Held {
             promised: register.and_then(|it| it.promised()),
             accepted: accepted.map(|it| (it.ballot, it.proposal.id, it.proposal.base)),
             frozen: sweeper.freezes(key),
+            copying: shard.is_paying(),
             sweeps: (sweeper.sweeps(), sweeper.accepted_verdict().is_some()),
         }
     }
