@@ -27,7 +27,6 @@ mod status;
 mod step;
 mod storage;
 mod task;
-mod time;
 mod transaction;
 mod transport;
 mod value;

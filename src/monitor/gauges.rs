@@ -5,8 +5,8 @@ use prometheus::proto::MetricFamily;
 use prometheus::{Counter, GaugeVec, Opts};
 
 use crate::protocol::ReplicaId;
+use crate::protocol::time::Source;
 use crate::status::{PeerReport, PeerState, Status, usage};
-use crate::time::Source;
 
 const VALID: &str = "the names are valid";
 

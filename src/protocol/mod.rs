@@ -23,6 +23,7 @@ pub mod rule;
 pub mod shard;
 mod state;
 pub mod synod;
+pub mod time;
 pub mod upkeep;
 
 pub use context::{Client, Context, Millis, Notice, Ticket, Timing};

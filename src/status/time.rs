@@ -8,8 +8,10 @@ use strum::FromRepr;
 use tracing::{info, warn};
 
 use super::Membership;
+use crate::protocol::time::{
+    JUMP, MILLISECOND, Micros, Reading, Source, Span, TOLERANCE, Timekeeper,
+};
 use crate::protocol::{ReplicaId, ReplicaSet, UnixMillis};
-use crate::time::{JUMP, MILLISECOND, Micros, Reading, Source, Span, TOLERANCE, Timekeeper};
 
 /// Requests wait for the time to be found for this long at the most, whatever their timeout.
 const LONGEST_WAIT: Duration = Duration::from_secs(2);

@@ -11,11 +11,11 @@ use super::frame::{FrameReader, FrameWriter, KEPT_BYTES, corrupt};
 use super::health::{Health, Ping, Pong};
 use super::route::Route;
 use crate::protocol::level::Level;
+use crate::protocol::time::{MILLISECOND, Reading};
 use crate::protocol::{Message, Value};
 use crate::status::{ClusterTime, Exchange, wall_clock};
 use crate::step::Publication;
 use crate::task::Precedence;
-use crate::time::{MILLISECOND, Reading};
 
 /// Reads in one turn, so that a peer with much to say cannot starve the clients.
 const READS_PER_TURN: usize = 16;

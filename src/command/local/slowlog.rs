@@ -1,8 +1,7 @@
 //! `SLOWLOG`.
 
-use crate::command::Session;
 use crate::command::args::Args;
-use crate::command::errors;
+use crate::command::{Session, errors};
 use crate::resp::Reply;
 use crate::status::{Excerpt, SlowCommand};
 

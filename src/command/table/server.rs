@@ -3,10 +3,9 @@
 use crate::command::local::{
     client, config, connection, info, introspection, sentinel, server, slowlog,
 };
-use crate::command::spec::Flag;
 use crate::command::spec::Flag::*;
 use crate::command::spec::Handler::*;
-use crate::command::spec::{Spec, command};
+use crate::command::spec::{Flag, Spec, command};
 use crate::command::{dump, errand, load, scope};
 
 const HANDSHAKE: &[Flag] = &[Noscript, Loading, Stale, Fast, NoAuth, AllowBusy];

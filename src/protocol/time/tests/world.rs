@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use fastrand::Rng;
 
+use crate::protocol::time::{JUMP, MILLISECOND, Micros, Reading, Source, Span, Timekeeper};
 use crate::protocol::{ReplicaId, ReplicaSet};
-use crate::time::{JUMP, MILLISECOND, Micros, Reading, Source, Span, Timekeeper};
 
 pub const SECOND: Micros = 1000 * MILLISECOND;
 pub const HOUR: Micros = 3600 * SECOND;
