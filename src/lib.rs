@@ -7,7 +7,6 @@ mod admin;
 mod command;
 mod config;
 mod connection;
-mod glob;
 mod limits;
 mod local;
 mod logging;

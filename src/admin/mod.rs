@@ -10,10 +10,10 @@ use std::{io, thread};
 use crossbeam_channel::Receiver;
 
 use crate::command::{Drill, Errand, Load};
-use crate::resp::Reply;
 use crate::status::Status;
 use crate::step::Output;
 use crate::transport::Mesh;
+use crate::value::Reply;
 use crate::worker::{Mail, Mailbox, Origin};
 
 /// So that one slow errand does not keep an operator from looking at the members.

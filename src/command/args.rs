@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use super::errors::{self, until_nul};
 use crate::limits;
-use crate::resp::{Reply, Words};
-use crate::value::Blob;
+use crate::resp::Words;
+use crate::value::{Blob, Reply};
 
 /// The arguments that a command has yet to read.
 #[derive(Clone)]

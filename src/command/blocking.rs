@@ -6,9 +6,9 @@ use std::time::Duration;
 use super::scope::Alone;
 use super::{Call, Plan, Session, args};
 use crate::protocol::Key;
-use crate::resp::Reply;
 use crate::task::Until;
 use crate::transaction::Transaction;
+use crate::value::Reply;
 
 /// A waiter looks again after this long, in case its replica has missed the write.
 const RECHECK: Duration = Duration::from_secs(1);

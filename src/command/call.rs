@@ -8,9 +8,10 @@ use super::scope::{Alone, key};
 use super::spec::{Flag, Handler, Keys, Parser, Row, Spec};
 use super::{Op, Session, errors};
 use crate::protocol::{Class, Key};
-use crate::resp::{Reply, Words};
+use crate::resp::Words;
 use crate::status::Excerpt;
 use crate::transaction::Access;
+use crate::value::Reply;
 
 /// A local command runs to its end on the worker, and each argument may ask for a long reply.
 const LOCAL_ARGUMENTS: usize = 1024;

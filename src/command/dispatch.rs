@@ -2,7 +2,7 @@
 
 use super::spec::Flag;
 use super::{Call, Plan, Session, errors, multi};
-use crate::resp::Reply;
+use crate::value::Reply;
 
 /// What a RESP2 connection can still send once it has subscribed.
 const FOR_SUBSCRIBERS: [&str; 7] =

@@ -5,10 +5,9 @@ use std::time::Duration;
 use super::{Call, Plan, Session, errors};
 use crate::limits;
 use crate::protocol::{Key, ShardId, Store};
-use crate::resp::{Double, Reply};
 use crate::transaction::listing::Census;
 use crate::value::collections::Collection;
-use crate::value::{Blob, Data, Entry, Value};
+use crate::value::{Blob, Data, Double, Entry, Reply, Value};
 
 /// For a whole shard to come from a majority.
 const GATHER_TIMEOUT: Duration = Duration::from_secs(60);

@@ -4,7 +4,7 @@ use super::args::Args;
 use super::{Load, errors};
 use crate::config;
 use crate::protocol::ReplicaId;
-use crate::resp::Reply;
+use crate::value::Reply;
 
 pub enum Errand {
     Members,

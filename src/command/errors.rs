@@ -2,8 +2,7 @@
 
 use std::borrow::Cow;
 
-use crate::resp::Reply;
-use crate::value::Misfit;
+use crate::value::{Misfit, Reply};
 
 pub const SYNTAX: Reply = Reply::error("ERR syntax error");
 pub const NOT_AN_INTEGER: Reply = Reply::error("ERR value is not an integer or out of range");

@@ -1,6 +1,6 @@
 //! One reply from the outputs of a command that does the same to several keys.
 
-use crate::resp::Reply;
+use crate::value::Reply;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Gather {

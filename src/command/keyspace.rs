@@ -5,15 +5,13 @@ use std::ops::Range;
 use super::args::Args;
 use super::scope::Scope;
 use super::{Call, Plan, Session, errors};
-use crate::glob::Glob;
 use crate::limits;
 use crate::protocol::{Failure, Key, ShardId, Store};
-use crate::resp::Reply;
 use crate::step::Step;
 use crate::task::Port;
 use crate::transaction::listing::{self, Census};
 use crate::transaction::look;
-use crate::value::Value;
+use crate::value::{Glob, Reply, Value};
 
 /// A flush gives this many keys the time of one request.
 const REMOVALS_AT_ONCE: usize = 4096;

@@ -7,7 +7,8 @@ use strum::EnumString;
 use super::args::Args;
 use super::data::{keys, set, strings};
 use super::{Errand, Op, errors};
-use crate::resp::{Reply, Words};
+use crate::resp::Words;
+use crate::value::Reply;
 
 /// Enough for every shard to have some.
 const MIN_KEYS: i64 = 1000;

@@ -15,10 +15,9 @@ use super::data::number::Number;
 use super::scope::Scope;
 use super::{Call, Plan, Session, errors};
 use crate::protocol::{Key, UnixMillis};
-use crate::resp::Reply;
 use crate::step::spaces::FENCES;
 use crate::task::Until;
-use crate::value::{Blob, Data, Draft, Lock};
+use crate::value::{Blob, Data, Draft, Lock, Reply};
 
 /// Part of the disk format.
 const FENCE_COUNT: u64 = 4096;

@@ -9,10 +9,9 @@ use super::spec::{Flag, Handler};
 use super::{Call, Session, errors};
 use crate::limits;
 use crate::protocol::Key;
-use crate::resp::Reply;
 use crate::step::{Body, Desk, Interruption, Step};
 use crate::transaction::{self, Access, Transaction};
-use crate::value::Nonce;
+use crate::value::{Nonce, Reply};
 
 /// These run at once, even after `MULTI`.
 const NEVER_QUEUED: [&str; 6] = ["multi", "exec", "discard", "watch", "quit", "reset"];

@@ -11,10 +11,10 @@ use super::scope::{Alone, Scope, key};
 use super::{Call, Plan, Session, errors};
 use crate::limits;
 use crate::protocol::Key;
-use crate::resp::Reply;
 use crate::step::Interruption;
 use crate::step::spaces::RECEIPTS;
 use crate::transaction::Access;
+use crate::value::Reply;
 
 /// A receipt outlives an absolute deadline by this much and a request timeout. Whoever finds the
 /// receipt gone must find the deadline past, though replicas' times differ by 100 ms and a round

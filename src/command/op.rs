@@ -8,8 +8,8 @@ use super::data::keys::KeyOp;
 use super::data::set::Set;
 use super::data::strings::StringOp;
 use crate::protocol::Class;
-use crate::resp::{Reply, Words};
-use crate::value::Draft;
+use crate::resp::Words;
+use crate::value::{Draft, Reply};
 
 /// Reads the arguments that follow a key, and runs on its draft.
 pub type DraftFn = fn(&mut Draft, Args) -> Result<Reply, Reply>;

@@ -7,10 +7,10 @@ use super::errand::Errand;
 use super::op::Op;
 use super::session::Session;
 use crate::protocol::{Class, Failure, Key};
-use crate::resp::Reply;
 use crate::step::{Body, Desk};
 use crate::task::Port;
 use crate::transaction::{Access, Transaction};
+use crate::value::Reply;
 
 pub enum Plan {
     /// Nothing is left to do but answer.

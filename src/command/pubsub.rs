@@ -5,11 +5,10 @@ use bytes::Bytes;
 use super::args::Args;
 use super::scope::Scope;
 use super::{Call, Plan, Session, errors};
-use crate::glob::Glob;
 use crate::limits;
-use crate::resp::Reply;
 use crate::status::Topic;
 use crate::step::Publication;
+use crate::value::{Glob, Reply};
 
 /// What a subscription takes beyond its name.
 const SUBSCRIPTION_OVERHEAD: usize = 256;

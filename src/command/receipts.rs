@@ -6,12 +6,10 @@ use super::args::Args;
 use super::once::Receipt;
 use super::scope::{Scope, key};
 use super::{Call, Plan, Session, errors, keyspace};
-use crate::glob::Glob;
 use crate::protocol::Key;
-use crate::resp::Reply;
 use crate::step::spaces::RECEIPTS;
 use crate::transaction::listing;
-use crate::value::{Data, Entry};
+use crate::value::{Data, Entry, Glob, Reply};
 
 const LISTED_BY_DEFAULT: usize = 100;
 const MOST_LISTED: i64 = 1000;

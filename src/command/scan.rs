@@ -8,11 +8,9 @@ use xxhash_rust::xxh3::xxh3_64;
 use super::args::Args;
 use super::scope::Scope;
 use super::{Call, Plan, Session, errors};
-use crate::glob::Glob;
 use crate::protocol::{Key, ShardId, Store};
-use crate::resp::Reply;
 use crate::transaction::listing::Census;
-use crate::value::Value;
+use crate::value::{Glob, Reply, Value};
 
 const SLICES: usize = 256;
 /// Each page takes a pass over its shard, so a shard is given out in at most this many.

@@ -10,10 +10,9 @@ use super::spec::{Flag, Handler};
 use super::{Call, Session, errors};
 use crate::limits;
 use crate::protocol::Key;
-use crate::resp::Reply;
 use crate::status::Status;
 use crate::step::{Body, Desk};
-use crate::value::Draft;
+use crate::value::{Draft, Reply};
 
 pub struct Scope<'s, 'd> {
     pub desk: &'s mut Desk<'d>,

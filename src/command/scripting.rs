@@ -11,11 +11,12 @@ use super::spec::Flag;
 use super::{Call, Plan, Session, errors, keyspace};
 use crate::limits;
 use crate::protocol::Key;
-use crate::resp::{Reply, Words};
+use crate::resp::Words;
 use crate::script::{self, Budget, Invocation, Overrun, Script};
 use crate::status::SCRIPT_FLUSH;
 use crate::step::Interruption;
 use crate::step::spaces::SCRIPTS;
+use crate::value::Reply;
 
 /// Well below the time after which peers stop waiting for this replica.
 const TIME_ON_WORKER: Duration = Duration::from_millis(2);

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::multi::Pending;
 use super::pubsub::{self, Subscriptions};
-use crate::resp::Version;
 use crate::status::{Client, Endpoints, Inbox, Status};
+use crate::value::Version;
 
 pub struct Session {
     pub(super) status: Arc<Status>,

@@ -11,7 +11,7 @@ use super::op::DraftFn;
 use super::scope::Scope;
 use super::table::TABLE;
 use super::{Call, Errand, Op, Plan, Session};
-use crate::resp::Reply;
+use crate::value::Reply;
 
 pub struct Spec {
     /// In lower case. A subcommand is named `container|subcommand`.

@@ -6,8 +6,8 @@ use std::time::Duration;
 use super::{Call, Op, Plan, Session, dispatch};
 use crate::config::{Protection, Settings, Transport};
 use crate::protocol::{Incarnation, ReplicaId, View};
-use crate::resp::Reply;
 use crate::status::{Endpoints, Status};
+use crate::value::Reply;
 
 /// The first of three replicas, which allows three clients and does not serve yet.
 pub fn loading_replica() -> Arc<Status> {

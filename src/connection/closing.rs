@@ -6,7 +6,7 @@
 use std::time::Instant;
 
 use crate::limits;
-use crate::resp::Reply;
+use crate::value::Reply;
 
 #[derive(Default)]
 pub struct Closing {

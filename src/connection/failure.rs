@@ -1,7 +1,7 @@
 //! What a client is told when a command has no result.
 
 use crate::protocol::Failure;
-use crate::resp::Reply;
+use crate::value::Reply;
 
 const NO_QUORUM: Reply = Reply::error(
     "NOQUORUM no majority of the replicas answered in time; the command did not take effect",

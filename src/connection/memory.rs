@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::{Connection, failure};
 use crate::command::{Call, NO_PASSWORD};
 use crate::limits;
-use crate::resp::Reply;
+use crate::value::Reply;
 
 impl Connection {
     /// How much more input it would take now.

@@ -6,7 +6,8 @@ use bytes::Buf;
 
 use crate::command::REPLY_TOO_LARGE;
 use crate::limits;
-use crate::resp::{Replies, Reply, Version};
+use crate::resp::Replies;
+use crate::value::{Reply, Version};
 
 /// A write costs more than several commands do, so the replies to a pipeline wait for each other,
 /// within these bounds. Behind a command that has stalled, the time is noticed only at the next tick.

@@ -6,10 +6,10 @@ use crate::command::testing::{replica, session};
 use crate::limits::{self, READ_AHEAD_BYTES};
 use crate::protocol::Failure::{self, NoQuorum, Uncertain};
 use crate::protocol::Incarnation;
-use crate::resp::Reply;
 use crate::status::Status;
 use crate::step::{Output, Run};
 use crate::task::{Moment, Ticket};
+use crate::value::Reply;
 
 const TIMEOUT: Duration = Duration::from_secs(2);
 

@@ -1,9 +1,7 @@
 //! The Redis wire protocol: requests in, replies out.
 
-mod double;
 mod inline;
 mod replies;
-mod reply;
 mod request;
 #[cfg(test)]
 mod tests;
@@ -11,9 +9,7 @@ mod words;
 
 use bytes::BytesMut;
 
-pub use double::format_double;
 pub use replies::Replies;
-pub use reply::{Double, Reply, Version};
 pub use request::{Request, Requests};
 pub use words::Words;
 

@@ -7,7 +7,8 @@ use std::collections::VecDeque;
 
 use bytes::{Buf, BufMut, Bytes, BytesMut};
 
-use super::{Reply, Version, release_if_large};
+use super::release_if_large;
+use crate::value::{Reply, Version};
 
 /// A string of this size is worth a write of its own, and is sent without being copied. No buffer
 /// grows much beyond it either, so a long backlog is never moved.

@@ -7,8 +7,9 @@ use std::mem;
 
 use bytes::{Buf, BytesMut};
 
-use super::{Reply, Words, inline, release_if_large};
+use super::{Words, inline, release_if_large};
 use crate::limits;
+use crate::value::Reply;
 
 #[derive(Debug, PartialEq, Eq)]
 pub struct Request {

@@ -7,8 +7,9 @@ use redis_protocol::resp2::encode::extend_encode;
 use redis_protocol::resp2::types::BytesFrame;
 
 use super::request::ProtocolError;
-use super::{Replies, Reply, Request, Requests, Version, Words};
+use super::{Replies, Request, Requests, Words};
 use crate::limits;
+use crate::value::{Reply, Version};
 
 /// Every request in `stream` when it arrives in pieces of these sizes, and the error that ended it.
 fn parse_in_pieces(mut stream: &[u8], sizes: &[usize]) -> (Vec<Request>, Option<ProtocolError>) {

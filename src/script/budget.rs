@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::time::Instant;
 
-use crate::resp::Version;
+use crate::value::Version;
 
 #[derive(Clone, Copy)]
 pub struct Budget {

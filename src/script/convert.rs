@@ -4,7 +4,8 @@ use mlua::{Error, IntoLua, Lua, Result, Table, Value};
 
 use super::budget::{DIALECT, Meter};
 use crate::limits;
-use crate::resp::{Reply, Version, Words, format_double};
+use crate::resp::Words;
+use crate::value::{Reply, Version, format_double};
 
 /// How deep tables may nest, in a reply or in JSON.
 pub const MAX_DEPTH: usize = 128;

@@ -8,8 +8,8 @@ use mlua::{Function, HookTriggers, Lua, LuaOptions, StdLib, Table, Value, VmStat
 
 use super::budget::{self, Budget, Overrun};
 use super::{convert, library};
-use crate::resp::{Reply, Words};
-use crate::value::Blob;
+use crate::resp::Words;
+use crate::value::{Blob, Reply};
 
 const INSTRUCTIONS_BETWEEN_CHECKS: u32 = 256;
 /// The compiled scripts are dropped when there are this many, or the interpreter is this large.

@@ -5,7 +5,7 @@ use serde_json::Value as Json;
 
 use super::budget::Meter;
 use super::convert::{self, MAX_DEPTH};
-use crate::resp::format_double;
+use crate::value::format_double;
 
 /// An array may have more holes than items only up to this length.
 const SHORT_ARRAY: usize = 10;

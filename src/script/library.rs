@@ -4,7 +4,7 @@ use mlua::{Error, Lua, LuaString, Result, Table, Value};
 
 use super::budget::{self, DIALECT, Overrun, SEED};
 use super::{bit, json, pattern};
-use crate::resp::Version;
+use crate::value::Version;
 
 const OUT_OF_MEMORY: &str = "not enough memory";
 /// How much of a script's message goes into the log.

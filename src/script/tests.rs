@@ -4,7 +4,7 @@ use std::iter;
 use std::time::{Duration, Instant};
 
 use super::{Budget, Invocation, Overrun, Script, run};
-use crate::resp::Reply;
+use crate::value::Reply;
 
 fn eval_within(source: &str, time: Duration) -> Result<Reply, Overrun> {
     let (script, keys, arguments) =

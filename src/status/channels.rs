@@ -7,9 +7,8 @@ use bytes::Bytes;
 use parking_lot::RwLock;
 
 use super::clients::Client;
-use crate::glob::Glob;
-use crate::resp::Reply;
 use crate::step::Publication;
+use crate::value::{Glob, Reply};
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub enum Topic {

@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use parking_lot::Mutex;
 
 use crate::limits;
-use crate::resp::Reply;
+use crate::value::Reply;
 
 /// What a message takes beyond its bytes.
 const OVERHEAD: usize = 128;

@@ -10,11 +10,9 @@ use foldhash::HashMap;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use crate::glob::Glob;
 use crate::limits;
 use crate::protocol::{Key, UnixMillis};
-use crate::resp::Reply;
-use crate::value::{Blob, Delta, Draft, Value};
+use crate::value::{Blob, Delta, Draft, Glob, Reply, Value};
 
 /// A few bytes of commands can ask for gigabytes, so a body is stopped long before its end.
 const MAX_EFFORT: usize = 2 * limits::REQUEST_BYTES;

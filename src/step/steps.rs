@@ -5,8 +5,7 @@ use std::time::Duration;
 
 use super::desk::{Body, Desk, Notes, Pace, Run};
 use crate::protocol::{Class, Key, UnixMillis, Version};
-use crate::resp::Reply;
-use crate::value::{Blob, Data, Delta, Draft, Intent, Nonce, Value, Watch};
+use crate::value::{Blob, Data, Delta, Draft, Intent, Nonce, Reply, Value, Watch};
 
 /// How long an absent key keeps the mark of a `WATCH`, at least.
 const WATCH_MILLIS: UnixMillis = 5 * 60 * 1000;

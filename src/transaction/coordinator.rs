@@ -11,13 +11,12 @@ use super::{listing, rivals};
 use crate::limits;
 use crate::protocol::rule::Rule;
 use crate::protocol::{Failure, Key, UnixMillis};
-use crate::resp::Reply;
 use crate::step::{
     Body, Desk, Found, Interruption, Job, Need, Notes, Output, Pace, Run, Step, TOO_MUCH_WRITTEN,
     Writes,
 };
 use crate::task::Port;
-use crate::value::{Draft, Seniority, Value};
+use crate::value::{Draft, Reply, Seniority, Value};
 
 /// After this many runs a transaction takes intents even with no conflict, since it may be chasing names that keep changing.
 const RUNS_WITHOUT_INTENTS: u32 = 8;

@@ -6,12 +6,11 @@
 use std::collections::VecDeque;
 
 use super::look::look;
-use crate::glob::Glob;
 use crate::protocol::rule::Rule;
 use crate::protocol::{Failure, Key, Register, ShardId, Store, UnixMillis};
 use crate::step::Step;
 use crate::task::Port;
-use crate::value::{Entry, Value};
+use crate::value::{Entry, Glob, Value};
 
 const CONCURRENT_SHARDS: usize = 4;
 

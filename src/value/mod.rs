@@ -6,8 +6,11 @@
 mod blob;
 mod change;
 pub mod collections;
+mod double;
 mod draft;
 mod entry;
+mod glob;
+mod reply;
 mod tags;
 #[cfg(test)]
 mod tests;
@@ -15,7 +18,10 @@ mod whole;
 
 pub use blob::Blob;
 pub use change::Delta;
+pub use double::format_double;
 pub use draft::{Draft, Misfit};
 pub use entry::{Data, Entry, Lock};
+pub use glob::Glob;
+pub use reply::{Double, Reply, Version};
 pub use tags::{Intent, Nonce, Seniority, Watch};
 pub use whole::Value;

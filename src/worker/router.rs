@@ -9,10 +9,10 @@ use super::mail::{Origin, Outgoing, Sharded, Submission};
 use crate::command::Errand;
 use crate::connection::Work;
 use crate::protocol::Failure;
-use crate::resp::Reply;
 use crate::status::Status;
 use crate::step::Output;
 use crate::transport::owner;
+use crate::value::Reply;
 
 const TOO_MANY_ERRANDS: Reply = Reply::error("TRYAGAIN too many QUORATE commands are waiting");
 

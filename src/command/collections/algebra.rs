@@ -7,9 +7,8 @@ use super::{bulks, scores, sets};
 use crate::command::args::{Args, Keyword};
 use crate::command::errors;
 use crate::command::scope::Scope;
-use crate::resp::Reply;
 use crate::value::collections::{Edit, Score, Set, SortedSet};
-use crate::value::{Blob, Draft, Misfit, Value};
+use crate::value::{Blob, Draft, Misfit, Reply, Value};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Operator {

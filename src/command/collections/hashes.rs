@@ -5,9 +5,8 @@ use crate::command::args::{self, Args};
 use crate::command::data::float::Float;
 use crate::command::data::number::Number;
 use crate::command::{errors, scan};
-use crate::resp::Reply;
-use crate::value::Draft;
 use crate::value::collections::Edit;
+use crate::value::{Draft, Reply};
 
 pub fn hset(draft: &mut Draft, mut args: Args) -> Result<Reply, Reply> {
     if !args.len().is_multiple_of(2) {

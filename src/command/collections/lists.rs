@@ -3,9 +3,8 @@
 use super::{bulk, bulk_or_null, bulks, make_room_for, span};
 use crate::command::args::{Args, Keyword};
 use crate::command::errors;
-use crate::resp::Reply;
 use crate::value::collections::{Edit, weight};
-use crate::value::{Blob, Draft};
+use crate::value::{Blob, Draft, Reply};
 
 /// An end of a list, or of a sorted set, whose lowest score is at the front.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -16,9 +16,8 @@ pub mod sorted_sets;
 use std::ops::Range;
 
 use super::args::Args;
-use crate::resp::Reply;
 use crate::value::collections::{Edit, weight};
-use crate::value::{Blob, Draft};
+use crate::value::{Blob, Draft, Reply};
 
 fn bulk(string: &Blob) -> Reply {
     Reply::Bulk(string.to_bytes())

@@ -7,9 +7,8 @@ use super::{bulk, bulks, sorted_sets};
 use crate::command::args::{self, Args};
 use crate::command::errors;
 use crate::command::scope::Scope;
-use crate::resp::Reply;
-use crate::value::Draft;
 use crate::value::collections::{Edit, weight};
+use crate::value::{Draft, Reply};
 
 const SIDES: [&[u8]; 2] = [b"LEFT", b"RIGHT"];
 

@@ -8,9 +8,8 @@ use super::{algebra, bulks, scores, span};
 use crate::command::args::{self, Args};
 use crate::command::errors;
 use crate::command::scope::Scope;
-use crate::resp::Reply;
 use crate::value::collections::{Edit, Score, SortedSet};
-use crate::value::{Blob, Draft};
+use crate::value::{Blob, Draft, Reply};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum By {

@@ -7,7 +7,7 @@ use crate::command::args::{Args, Keyword};
 use crate::command::errors;
 use crate::command::scan::{self, Options};
 use crate::limits;
-use crate::resp::Reply;
+use crate::value::Reply;
 use crate::value::collections::{Member, Payload, Table};
 
 /// Redis returns a collection of up to this many in one page.

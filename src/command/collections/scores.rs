@@ -2,7 +2,7 @@
 
 use crate::command::data::float::Float;
 use crate::command::data::number::Number;
-use crate::resp::Reply;
+use crate::value::Reply;
 use crate::value::collections::Score;
 
 /// What `strtod` reads, but for NaN. A number that is out of range becomes infinite, or zero.

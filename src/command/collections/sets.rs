@@ -3,9 +3,8 @@
 use super::{bulk_or_null, bulks, make_room_for, remove_each, sampling};
 use crate::command::args::{self, Args};
 use crate::command::{errors, scan};
-use crate::resp::Reply;
 use crate::value::collections::{Edit, Member, Set};
-use crate::value::{Blob, Draft};
+use crate::value::{Blob, Draft, Reply};
 
 /// Redis lists a set of up to this many integers in rising order.
 const ORDERED_INTEGERS: usize = 512;

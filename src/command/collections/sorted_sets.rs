@@ -4,9 +4,8 @@ use super::lists::End;
 use super::{bulk, remove_each, sampling, scores};
 use crate::command::args::{Args, Keyword};
 use crate::command::{errors, scan};
-use crate::resp::{Double, Reply};
 use crate::value::collections::{Edit, Score, weight};
-use crate::value::{Blob, Draft};
+use crate::value::{Blob, Double, Draft, Reply};
 
 #[derive(Default)]
 struct Options {

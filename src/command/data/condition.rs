@@ -2,8 +2,7 @@
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::resp::Reply;
-use crate::value::{Blob, Draft};
+use crate::value::{Blob, Draft, Reply};
 
 #[derive(Clone, Debug)]
 pub enum Condition {

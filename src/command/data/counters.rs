@@ -4,8 +4,7 @@ use super::float::Float;
 use super::number::Number;
 use crate::command::Op;
 use crate::command::args::Args;
-use crate::resp::Reply;
-use crate::value::Draft;
+use crate::value::{Draft, Reply};
 
 pub fn incr(_: Args) -> Result<Op, Reply> {
     Ok(Op::Add(1))

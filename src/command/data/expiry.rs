@@ -3,8 +3,7 @@
 use crate::command::args::{self, Args};
 use crate::command::{errors, unix_time};
 use crate::protocol::UnixMillis;
-use crate::resp::Reply;
-use crate::value::Draft;
+use crate::value::{Draft, Reply};
 
 /// How a command counts time, named after `SET`'s options.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

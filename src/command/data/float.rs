@@ -7,8 +7,7 @@ use rustc_apfloat::ieee::{Double, X87DoubleExtended as X87};
 use rustc_apfloat::{Float as _, FloatConvert};
 
 use super::number::Number;
-use crate::resp::Reply;
-use crate::value::Blob;
+use crate::value::{Blob, Reply};
 
 /// Redis reads no longer a number, and the largest finite one prints in less.
 const TEXT_BYTES: usize = 5 * 1024 - 1;

@@ -5,8 +5,7 @@ use super::float::Float;
 use super::number::Number;
 use crate::command::args::Args;
 use crate::command::errors;
-use crate::resp::Reply;
-use crate::value::Draft;
+use crate::value::{Draft, Reply};
 
 struct Bounded<N> {
     step: N,

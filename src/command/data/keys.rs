@@ -5,8 +5,7 @@ use super::expiry::{Expiry, Scale, When};
 use crate::command::args::{Args, Keyword};
 use crate::command::{Op, errors};
 use crate::protocol::{Class, UnixMillis};
-use crate::resp::Reply;
-use crate::value::Draft;
+use crate::value::{Draft, Reply};
 
 #[derive(Clone, Debug)]
 pub enum KeyOp {

@@ -1,8 +1,7 @@
 //! What a counter counts in.
 
 use crate::command::{args, errors};
-use crate::resp::Reply;
-use crate::value::{Blob, Draft};
+use crate::value::{Blob, Draft, Reply};
 
 pub trait Number: Copy + PartialOrd {
     const ZERO: Self;

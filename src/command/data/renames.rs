@@ -4,8 +4,7 @@ use crate::command::args::Args;
 use crate::command::errors;
 use crate::command::scope::{Scope, key};
 use crate::protocol::Key;
-use crate::resp::Reply;
-use crate::value::{Data, Entry, Misfit};
+use crate::value::{Data, Entry, Misfit, Reply};
 
 const SAME_KEY: Reply = Reply::error("ERR source and destination objects are the same");
 

@@ -7,8 +7,7 @@ use crate::command::args::{Args, Keyword};
 use crate::command::scope::Scope;
 use crate::command::{Op, errors};
 use crate::protocol::Class;
-use crate::resp::Reply;
-use crate::value::{Blob, Draft};
+use crate::value::{Blob, Draft, Reply};
 
 #[derive(Clone, Debug)]
 pub struct Set {

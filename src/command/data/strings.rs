@@ -8,8 +8,7 @@ use crate::command::args::Args;
 use crate::command::{Op, errors};
 use crate::limits;
 use crate::protocol::Class;
-use crate::resp::Reply;
-use crate::value::{Blob, Draft};
+use crate::value::{Blob, Draft, Reply};
 
 #[derive(Clone, Debug)]
 pub enum StringOp {

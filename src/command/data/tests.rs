@@ -2,8 +2,7 @@ use crate::command::Op;
 use crate::command::testing::{op, show};
 use crate::limits::{KEY_BYTES, VALUE_BYTES};
 use crate::protocol::{Class, UnixMillis, Value as _};
-use crate::resp::Reply;
-use crate::value::{Draft, Value};
+use crate::value::{Draft, Reply, Value};
 
 type Change = <Value as crate::protocol::Value>::Change;
 

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use crate::command::args::{self, Args, Keyword};
 use crate::command::spec::Row;
 use crate::command::{Session, errors};
-use crate::resp::Reply;
 use crate::status::Client;
+use crate::value::Reply;
 
 /// The only user.
 pub const USER: &str = "default";

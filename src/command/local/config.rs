@@ -3,9 +3,8 @@
 use crate::command::Session;
 use crate::command::args::Args;
 use crate::config::Settings;
-use crate::glob::Glob;
 use crate::limits;
-use crate::resp::Reply;
+use crate::value::{Glob, Reply};
 
 pub fn get(session: &mut Session, args: Args) -> Result<Reply, Reply> {
     let patterns = args.map(Glob::ignoring_case).collect::<Result<Vec<_>, _>>()?;

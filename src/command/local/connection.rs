@@ -3,7 +3,7 @@
 use super::{REDIS_VERSION, client, sentinel};
 use crate::command::args::Args;
 use crate::command::{Session, errors, pubsub};
-use crate::resp::{Reply, Version};
+use crate::value::{Reply, Version};
 
 const NO_PASSWORD: Reply = Reply::error(
     "ERR AUTH <password> called without any password configured for the default user. \

@@ -6,8 +6,8 @@ use crate::command::args::{Args, Keyword};
 use crate::command::spec::{Flag, Keys, Row, Spec};
 use crate::command::usage::{self, Argument, Shape};
 use crate::command::{Call, Session, errors};
-use crate::glob::Glob;
-use crate::resp::{Reply, Words};
+use crate::resp::Words;
+use crate::value::{Glob, Reply};
 
 pub fn count(_: &mut Session, _: Args) -> Result<Reply, Reply> {
     Ok(Reply::Integer(top_level().count() as i64))

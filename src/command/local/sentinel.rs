@@ -8,8 +8,8 @@ use std::net::SocketAddr;
 use crate::command::Session;
 use crate::command::args::Args;
 use crate::config::host_and_port;
-use crate::resp::Reply;
 use crate::status::{PeerState, QUORUM_PATIENCE};
+use crate::value::Reply;
 
 pub fn masters(session: &mut Session, _: Args) -> Result<Reply, Reply> {
     Ok(Reply::Array(

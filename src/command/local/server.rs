@@ -5,7 +5,7 @@ use std::time::Duration;
 use crate::command::args::Args;
 use crate::command::scope::Scope;
 use crate::command::{Session, errors};
-use crate::resp::Reply;
+use crate::value::Reply;
 
 pub fn time(session: &mut Session, _: Args) -> Result<Reply, Reply> {
     Ok(time_reply(session.status.time.now()))

@@ -2,8 +2,8 @@
 
 use crate::command::args::Args;
 use crate::command::{Session, errors};
-use crate::resp::Reply;
 use crate::status::{Excerpt, SlowCommand};
+use crate::value::Reply;
 
 const DEFAULT_COUNT: i64 = 10;
 const BAD_COUNT: Reply = Reply::error("ERR count should be greater than or equal to -1");

@@ -4,8 +4,8 @@ use crate::command::testing::{ask, call, endpoints, loading_replica, plan, repli
 use crate::command::{Plan, Session};
 use crate::protocol::membership::view::{Debt, Duty};
 use crate::protocol::{Key, ReplicaId};
-use crate::resp::Version;
 use crate::status::{Endpoints, PeerReport, PeerState};
+use crate::value::Version;
 
 #[test]
 fn a_loading_replica_describes_itself_but_serves_no_key() {

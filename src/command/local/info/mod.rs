@@ -8,8 +8,8 @@ use std::{env, process};
 use super::{REDIS_VERSION, sentinel};
 use crate::command::Session;
 use crate::command::args::Args;
-use crate::resp::Reply;
 use crate::status::usage;
+use crate::value::Reply;
 
 type Section = fn(&Session, &mut Report);
 

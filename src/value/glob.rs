@@ -1,6 +1,6 @@
 //! Redis's patterns: `*`, `?`, `[a-c]`, `[^a]` and `\` to escape.
 
-use crate::resp::Reply;
+use super::reply::Reply;
 
 /// Matching takes time in proportion to the pattern's length times the name's.
 const PATTERN_BYTES: usize = 1024;
