@@ -11,7 +11,7 @@ use crossbeam_channel::Receiver;
 
 use crate::command::{Drill, Errand, Load};
 use crate::status::Status;
-use crate::step::Output;
+use crate::transaction::Output;
 use crate::transport::Mesh;
 use crate::value::Reply;
 use crate::worker::{Mail, Mailbox, Origin};

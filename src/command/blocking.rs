@@ -6,8 +6,8 @@ use std::time::Duration;
 use super::scope::Alone;
 use super::{Call, Plan, Session, args};
 use crate::protocol::Key;
-use crate::task::Until;
 use crate::transaction::Transaction;
+use crate::transaction::task::Until;
 use crate::value::Reply;
 
 /// A waiter looks again after this long, in case its replica has missed the write.

@@ -7,10 +7,9 @@ use super::scope::Scope;
 use super::{Call, Plan, Session, errors};
 use crate::limits;
 use crate::protocol::{Failure, Key, ShardId, Store};
-use crate::step::Step;
-use crate::task::Port;
 use crate::transaction::listing::{self, Census};
-use crate::transaction::look;
+use crate::transaction::task::Port;
+use crate::transaction::{Step, look};
 use crate::value::{Glob, Reply, Value};
 
 /// A flush gives this many keys the time of one request.

@@ -15,8 +15,8 @@ use super::data::number::Number;
 use super::scope::Scope;
 use super::{Call, Plan, Session, errors};
 use crate::protocol::{Key, UnixMillis};
-use crate::step::spaces::FENCES;
-use crate::task::Until;
+use crate::transaction::spaces::FENCES;
+use crate::transaction::task::Until;
 use crate::value::{Blob, Data, Draft, Lock, Reply};
 
 /// Part of the disk format.

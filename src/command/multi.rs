@@ -9,8 +9,7 @@ use super::spec::{Flag, Handler};
 use super::{Call, Session, errors};
 use crate::limits;
 use crate::protocol::Key;
-use crate::step::{Body, Desk, Interruption, Step};
-use crate::transaction::{self, Access, Transaction};
+use crate::transaction::{self, Access, Body, Desk, Interruption, Step, Transaction};
 use crate::value::{Nonce, Reply};
 
 /// These run at once, even after `MULTI`.

@@ -11,9 +11,8 @@ use super::scope::{Alone, Scope, key};
 use super::{Call, Plan, Session, errors};
 use crate::limits;
 use crate::protocol::Key;
-use crate::step::Interruption;
-use crate::step::spaces::RECEIPTS;
-use crate::transaction::Access;
+use crate::transaction::spaces::RECEIPTS;
+use crate::transaction::{Access, Interruption};
 use crate::value::Reply;
 
 /// A receipt outlives an absolute deadline by this much and a request timeout. Whoever finds the

@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::op::Op;
 use crate::protocol::rule::Rule;
 use crate::protocol::{Class, Command, Occasion, Outcome};
-use crate::step::{Output, Step};
+use crate::transaction::{Output, Step};
 use crate::value::{Draft, Value};
 
 pub enum Operation {

@@ -7,9 +7,8 @@ use super::errand::Errand;
 use super::op::Op;
 use super::session::Session;
 use crate::protocol::{Class, Failure, Key};
-use crate::step::{Body, Desk};
-use crate::task::Port;
-use crate::transaction::{Access, Transaction};
+use crate::transaction::task::Port;
+use crate::transaction::{Access, Body, Desk, Transaction};
 use crate::value::Reply;
 
 pub enum Plan {

@@ -7,7 +7,7 @@ use super::scope::Scope;
 use super::{Call, Plan, Session, errors};
 use crate::limits;
 use crate::status::Topic;
-use crate::step::Publication;
+use crate::transaction::Publication;
 use crate::value::{Glob, Reply};
 
 /// What a subscription takes beyond its name.

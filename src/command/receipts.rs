@@ -7,8 +7,8 @@ use super::once::Receipt;
 use super::scope::{Scope, key};
 use super::{Call, Plan, Session, errors, keyspace};
 use crate::protocol::Key;
-use crate::step::spaces::RECEIPTS;
 use crate::transaction::listing;
+use crate::transaction::spaces::RECEIPTS;
 use crate::value::{Data, Entry, Glob, Reply};
 
 const LISTED_BY_DEFAULT: usize = 100;

@@ -11,7 +11,7 @@ use super::{Call, Session, errors};
 use crate::limits;
 use crate::protocol::Key;
 use crate::status::Status;
-use crate::step::{Body, Desk};
+use crate::transaction::{Body, Desk};
 use crate::value::{Draft, Reply};
 
 pub struct Scope<'s, 'd> {

@@ -14,8 +14,8 @@ use crate::protocol::Key;
 use crate::resp::Words;
 use crate::script::{self, Budget, Invocation, Overrun, Script};
 use crate::status::SCRIPT_FLUSH;
-use crate::step::Interruption;
-use crate::step::spaces::SCRIPTS;
+use crate::transaction::Interruption;
+use crate::transaction::spaces::SCRIPTS;
 use crate::value::Reply;
 
 /// Well below the time after which peers stop waiting for this replica.

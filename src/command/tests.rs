@@ -4,7 +4,7 @@ use super::scope::Alone;
 use super::spec::{Flag, Row};
 use super::testing::{call, plan, replica, session};
 use crate::protocol::{Key, Value as _};
-use crate::step::{Desk, Notes, Pace, Run};
+use crate::transaction::{Desk, Notes, Pace, Run};
 use crate::value::{Draft, Reply, Value};
 
 const WORDS: &str = " a a b b c 0 1 1 2 -1 -2 1.5 inf 9223372036854775807 -9223372036854775808 \

@@ -21,8 +21,8 @@ use crate::limits;
 use crate::protocol::Failure;
 use crate::resp::{Request, Requests};
 use crate::status::Share;
-use crate::step;
-use crate::task::{Moment, Ticket};
+use crate::transaction;
+use crate::transaction::task::{Moment, Ticket};
 use crate::value::Reply;
 use closing::Closing;
 use output::Output;
@@ -143,7 +143,7 @@ impl Connection {
     }
 
     /// Takes the result of submitted work: once for each ticket, in any order.
-    pub fn complete(&mut self, ticket: Ticket, result: Result<step::Output, Failure>) {
+    pub fn complete(&mut self, ticket: Ticket, result: Result<transaction::Output, Failure>) {
         self.pipeline.complete(ticket, result);
     }
 

@@ -13,8 +13,8 @@ use super::work::Work;
 use crate::command::{Brake, Done, Op, Operation, Plan, Session, retry};
 use crate::limits;
 use crate::protocol::{Class, Failure, Key};
-use crate::step::Output;
-use crate::task::{Moment, Request, Task, Ticket};
+use crate::transaction::Output;
+use crate::transaction::task::{Moment, Request, Task, Ticket};
 use crate::value::Reply;
 
 /// Room for this many commands is kept while the connection is idle.

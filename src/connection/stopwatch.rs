@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use crate::command::Session;
 use crate::status::{Excerpt, SlowCommand};
-use crate::task::Moment;
+use crate::transaction::task::Moment;
 
 /// Room for this many commands is kept while the connection is idle.
 const KEPT_COMMANDS: usize = 16;

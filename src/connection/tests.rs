@@ -7,8 +7,8 @@ use crate::limits::{self, READ_AHEAD_BYTES};
 use crate::protocol::Failure::{self, NoQuorum, Uncertain};
 use crate::protocol::Incarnation;
 use crate::status::Status;
-use crate::step::{Output, Run};
-use crate::task::{Moment, Ticket};
+use crate::transaction::task::{Moment, Ticket};
+use crate::transaction::{Output, Run};
 use crate::value::Reply;
 
 const TIMEOUT: Duration = Duration::from_secs(2);

@@ -4,8 +4,8 @@ use std::time::Instant;
 
 use crate::command::{Errand, Operation};
 use crate::protocol::Key;
-use crate::step::Publication;
-use crate::task::{Inquiry, Request};
+use crate::transaction::Publication;
+use crate::transaction::task::{Inquiry, Request};
 
 pub enum Work {
     Operation(Key, Operation, Instant),

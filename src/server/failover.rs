@@ -14,7 +14,7 @@ use crate::config::host_and_port;
 use crate::net;
 use crate::protocol::ReplicaId;
 use crate::status::{QUORUM_PATIENCE, Status};
-use crate::step::Publication;
+use crate::transaction::Publication;
 
 /// A member has failed once it is missing at this many looks in a row. They are counted, and not
 /// timed, so that a pause of our own is not taken for a failure of all the others.

@@ -7,7 +7,7 @@ use bytes::Bytes;
 use parking_lot::RwLock;
 
 use super::clients::Client;
-use crate::step::Publication;
+use crate::transaction::Publication;
 use crate::value::{Glob, Reply};
 
 #[derive(Clone, PartialEq, Eq, Hash)]

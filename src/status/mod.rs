@@ -24,7 +24,7 @@ use crate::config::Settings;
 use crate::protocol::level::Level;
 use crate::protocol::membership::attendance::{Need, Reclaiming};
 use crate::protocol::{Identity, Incarnation, Path, ReplicaId, ReplicaSet, View};
-use crate::step::Publication;
+use crate::transaction::Publication;
 use buffers::Buffers;
 pub use buffers::Share;
 use channels::Channels;

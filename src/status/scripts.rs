@@ -6,7 +6,7 @@ use bytes::Bytes;
 use foldhash::HashMap;
 use parking_lot::RwLock;
 
-use crate::step::Publication;
+use crate::transaction::Publication;
 use crate::value::Blob;
 
 /// Tells every replica to forget its copies. No subscriber sees it.

@@ -3,12 +3,13 @@
 use std::time::Duration;
 
 use super::rivals::{self, Tour};
+use super::spaces::decision_of;
+use super::step::{Output, Step};
+use super::task::Port;
+use super::workspace::Writes;
 use crate::limits;
 use crate::protocol::rule::Rule;
 use crate::protocol::{Failure, Key};
-use crate::step::spaces::decision_of;
-use crate::step::{Output, Step, Writes};
-use crate::task::Port;
 use crate::value::{Blob, Intent, Nonce, Seniority, Value};
 
 /// After this many conflicts a command takes intents, so that its seniority counts.

@@ -6,16 +6,16 @@ use std::time::Duration;
 use indexmap::IndexSet;
 
 use super::attempt::{Attempt, TRIES_WITHOUT_INTENTS, encode};
-use super::look::look;
+use super::each_key::look;
+use super::step::{Found, Job, Output, Step};
+use super::task::Port;
+use super::workspace::{
+    Body, Desk, Interruption, Need, Notes, Pace, Run, TOO_MUCH_WRITTEN, Writes,
+};
 use super::{listing, rivals};
 use crate::limits;
 use crate::protocol::rule::Rule;
 use crate::protocol::{Failure, Key, UnixMillis};
-use crate::step::{
-    Body, Desk, Found, Interruption, Job, Need, Notes, Output, Pace, Run, Step, TOO_MUCH_WRITTEN,
-    Writes,
-};
-use crate::task::Port;
 use crate::value::{Draft, Reply, Seniority, Value};
 
 /// After this many runs a transaction takes intents even with no conflict, since it may be chasing names that keep changing.

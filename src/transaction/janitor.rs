@@ -4,10 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
 use super::rivals;
+use super::spaces::{attempt_of, decision_of};
+use super::step::Output;
+use super::task::{Moment, Request, Task, Ticket};
 use crate::protocol::{Command, Failure, Key, Node};
-use crate::step::Output;
-use crate::step::spaces::{attempt_of, decision_of};
-use crate::task::{Moment, Request, Task, Ticket};
 use crate::value::{Nonce, Value};
 
 /// One for each worker.

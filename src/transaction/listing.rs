@@ -5,11 +5,11 @@
 
 use std::collections::VecDeque;
 
-use super::look::look;
+use super::each_key::look;
+use super::step::Step;
+use super::task::Port;
 use crate::protocol::rule::Rule;
 use crate::protocol::{Failure, Key, Register, ShardId, Store, UnixMillis};
-use crate::step::Step;
-use crate::task::Port;
 use crate::value::{Entry, Glob, Value};
 
 const CONCURRENT_SHARDS: usize = 4;

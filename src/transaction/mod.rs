@@ -4,11 +4,19 @@
 
 mod attempt;
 mod coordinator;
+mod each_key;
 mod janitor;
 pub mod listing;
-mod look;
 mod rivals;
+pub mod spaces;
+mod step;
+pub mod task;
+mod workspace;
 
 pub use coordinator::{Access, Transaction};
+pub use each_key::look;
 pub use janitor::Janitor;
-pub use look::look;
+pub use step::{Output, Step};
+pub use workspace::{Body, Desk, Interruption, Publication};
+#[cfg(test)]
+pub use workspace::{Notes, Pace, Run};

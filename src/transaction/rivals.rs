@@ -5,10 +5,11 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use super::spaces::decision_of;
+use super::step::{Output, Step};
+use super::task::{Port, Until};
+use super::workspace::Writes;
 use crate::protocol::{Failure, Key};
-use crate::step::spaces::decision_of;
-use crate::step::{Output, Step, Writes};
-use crate::task::{Port, Until};
 use crate::value::{Data, Intent, Nonce, Seniority, Value};
 
 /// A step that must get through on each of some keys.

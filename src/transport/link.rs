@@ -14,8 +14,8 @@ use crate::protocol::level::Level;
 use crate::protocol::time::{MILLISECOND, Reading};
 use crate::protocol::{Message, Value};
 use crate::status::{ClusterTime, Exchange, wall_clock};
-use crate::step::Publication;
-use crate::task::Precedence;
+use crate::transaction::Publication;
+use crate::transaction::task::Precedence;
 
 /// Reads in one turn, so that a peer with much to say cannot starve the clients.
 const READS_PER_TURN: usize = 16;

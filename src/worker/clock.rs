@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use crate::protocol::{Millis, UnixMillis};
 use crate::status::Status;
-use crate::task::Moment;
+use crate::transaction::task::Moment;
 
 pub struct Clock {
     origin: Instant,

@@ -12,9 +12,9 @@ use super::mail::{Answer, Origin, Sharded, Submission};
 use crate::command::{Load, Operation};
 use crate::protocol::{Client, Failure, Node, Record, Setup, ShardId, ShardSet, Ticket, Timing};
 use crate::status::{Holdings, Meter, Status};
-use crate::step::Output;
 use crate::storage::Storage;
-use crate::task::{Inquiry, Surveys, Waiters};
+use crate::transaction::Output;
+use crate::transaction::task::{Inquiry, Surveys, Waiters};
 
 const PROGRESS_EVERY: Duration = Duration::from_secs(1);
 

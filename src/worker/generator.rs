@@ -7,7 +7,7 @@ use crossbeam_channel::Sender;
 use super::clock::Clock;
 use crate::command::{Brake, Drill, Load, Operation};
 use crate::protocol::{Client, Key, Node, ShardId, ShardSet, Ticket};
-use crate::step::spaces;
+use crate::transaction::spaces;
 
 /// No client's operation has it.
 pub const TICKET: Ticket = Ticket(u64::MAX);

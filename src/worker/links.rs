@@ -18,7 +18,7 @@ use crate::protocol::{
     Context, MAX_REPLICAS, Message, ReplicaId, ReplicaSet, ShardId, ShardSet, View,
 };
 use crate::status::{PeerReport, PeerState, Status};
-use crate::step::Publication;
+use crate::transaction::Publication;
 use crate::transport::{Aside, Delivery, Encoder, Link};
 use crate::value::Value;
 

@@ -12,8 +12,8 @@ use super::token::Source;
 use crate::command::{Load, Operation, Session};
 use crate::protocol::membership::view::Debt;
 use crate::protocol::{Amendment, Failure, Key, ShardId, ShardSet};
-use crate::step::Output;
-use crate::task::{Inquiry, Ticket};
+use crate::transaction::Output;
+use crate::transaction::task::{Inquiry, Ticket};
 use crate::transport::Link;
 
 /// Items in a mailbox. What they hold is bounded by the operations that clients may have in flight.

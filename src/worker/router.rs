@@ -10,7 +10,7 @@ use crate::command::Errand;
 use crate::connection::Work;
 use crate::protocol::Failure;
 use crate::status::Status;
-use crate::step::Output;
+use crate::transaction::Output;
 use crate::transport::owner;
 use crate::value::Reply;
 

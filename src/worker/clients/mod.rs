@@ -21,8 +21,8 @@ use super::token::Source;
 use crate::command::Session;
 use crate::connection::{Connection, Work};
 use crate::protocol::Failure;
-use crate::step::Output;
-use crate::task::Ticket;
+use crate::transaction::Output;
+use crate::transaction::task::Ticket;
 use pauses::Pauses;
 
 /// The most that one client is read in a turn.

@@ -8,9 +8,8 @@ use slab::Slab;
 use crate::command::{Operation, testing};
 use crate::connection::{Connection, Work};
 use crate::protocol::{self, Client, Failure, Node, ShardId, Store};
-use crate::step::{Output, Step};
-use crate::task::{Inquiry, Moment, Surveys, Ticket, Waiters};
-use crate::transaction::Janitor;
+use crate::transaction::task::{Inquiry, Moment, Surveys, Ticket, Waiters};
+use crate::transaction::{Janitor, Output, Step};
 use crate::verification::simulator::host::{Host, SHARDS, shard_of};
 
 pub struct Front {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::desk::{Body, Desk, Notes, Pace, Run};
+use super::workspace::{Body, Desk, Notes, Pace, Run};
 use crate::protocol::{Class, Key, UnixMillis, Version};
 use crate::value::{Blob, Data, Delta, Draft, Intent, Nonce, Reply, Value, Watch};
 

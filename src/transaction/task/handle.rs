@@ -15,7 +15,8 @@ use slab::Slab;
 use super::request::{Inquiry, Request, Survey, Until, Wait};
 use crate::limits;
 use crate::protocol::{Failure, Key, ShardId, Store, UnixMillis};
-use crate::step::{Output, Publication, Step};
+use crate::transaction::step::{Output, Step};
+use crate::transaction::workspace::Publication;
 use crate::value::{Reply, Value};
 
 /// The two clocks, as of one turn.

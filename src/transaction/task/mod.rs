@@ -3,12 +3,12 @@
 //! A [`Task`] does no I/O and reads no clock. Its owner polls it with the time, carries out the
 //! requests that it makes through its [`Port`], and hands back their results.
 
-mod port;
+mod handle;
 mod request;
-mod surveys;
+mod scans;
 mod waiters;
 
-pub use port::{Moment, Port, Task};
+pub use handle::{Moment, Port, Task};
 pub use request::{Inquiry, Request, Ticket, Until};
-pub use surveys::Surveys;
+pub use scans::Surveys;
 pub use waiters::{Precedence, Waiters};

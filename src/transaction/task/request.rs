@@ -3,7 +3,8 @@
 use std::time::Instant;
 
 use crate::protocol::{Key, ShardId, Store, UnixMillis};
-use crate::step::{Publication, Step};
+use crate::transaction::step::Step;
+use crate::transaction::workspace::Publication;
 use crate::value::{Nonce, Value};
 
 /// Names a request to whoever made it.

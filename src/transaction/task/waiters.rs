@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
 
-use super::port::Moment;
+use super::handle::Moment;
 use super::request::{Until, Wait};
 use crate::protocol::{Command, Key, Node, ShardId, ShardSet, UnixMillis, Value as _};
 use crate::value::Value;

@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use super::attempt::{Attempt, TRIES_WITHOUT_INTENTS};
 use super::rivals::Tour;
+use super::step::Step;
+use super::task::Port;
 use crate::protocol::{Failure, Key};
-use crate::step::Step;
-use crate::task::Port;
 use crate::value::{Seniority, Value};
 
 /// Gives what the step found on each key.
