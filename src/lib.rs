@@ -4,9 +4,7 @@
 //! map of its modules.
 
 mod admin;
-mod command;
 mod config;
-mod connection;
 mod limits;
 mod local;
 mod logging;
@@ -18,8 +16,7 @@ mod operator;
 #[path = "../tests/parsers/mod.rs"]
 pub mod parsers;
 mod protocol;
-mod resp;
-mod script;
+mod redis;
 mod security;
 mod server;
 mod status;

@@ -9,7 +9,7 @@ use std::{io, thread};
 
 use crossbeam_channel::Receiver;
 
-use crate::command::{Drill, Errand, Load};
+use crate::redis::command::{Drill, Errand, Load};
 use crate::status::Status;
 use crate::transaction::Output;
 use crate::transport::Mesh;

@@ -10,10 +10,10 @@ use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use socket2::{Domain, SockRef, Socket, TcpKeepalive, Type};
 use tracing::{debug, warn};
 
-use crate::command::Session;
 use crate::config::Settings;
 use crate::net::try_each_address;
 use crate::protocol::MAX_REPLICAS;
+use crate::redis::command::Session;
 use crate::security::Channel;
 use crate::security::tls::Acceptor;
 use crate::status::{Endpoints, Status};

@@ -8,7 +8,7 @@ use std::time::Instant;
 use super::clients::late_input::LateInput;
 use super::clients::pauses::Pause;
 use super::clients::tcp_state::TcpState;
-use crate::connection::Connection;
+use crate::redis::connection::Connection;
 use crate::security::Channel;
 
 /// The socket is shared only with `CLIENT KILL`, which holds it weakly.

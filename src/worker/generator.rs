@@ -5,8 +5,8 @@ use std::time::{Duration, Instant};
 use crossbeam_channel::Sender;
 
 use super::clock::Clock;
-use crate::command::{Brake, Drill, Load, Operation};
 use crate::protocol::{Client, Key, Node, ShardId, ShardSet, Ticket};
+use crate::redis::command::{Brake, Drill, Load, Operation};
 use crate::transaction::spaces;
 
 /// No client's operation has it.

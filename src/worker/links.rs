@@ -12,11 +12,11 @@ use tracing::{info, warn};
 use super::clock::Clock;
 use super::core::Core;
 use super::token::Source;
-use crate::command::Operation;
 use crate::protocol::message::Question;
 use crate::protocol::{
     Context, MAX_REPLICAS, Message, ReplicaId, ReplicaSet, ShardId, ShardSet, View,
 };
+use crate::redis::command::Operation;
 use crate::status::{PeerReport, PeerState, Status};
 use crate::transaction::Publication;
 use crate::transport::{Aside, Delivery, Encoder, Link};

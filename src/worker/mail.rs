@@ -9,9 +9,9 @@ use mio::{Poll, Waker};
 
 use super::client::Socket;
 use super::token::Source;
-use crate::command::{Load, Operation, Session};
 use crate::protocol::membership::view::Debt;
 use crate::protocol::{Amendment, Failure, Key, ShardId, ShardSet};
+use crate::redis::command::{Load, Operation, Session};
 use crate::transaction::Output;
 use crate::transaction::task::{Inquiry, Ticket};
 use crate::transport::Link;

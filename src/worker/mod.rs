@@ -22,10 +22,10 @@ use crossbeam_channel::{Receiver, Sender};
 use mio::{Events, Poll};
 
 use self::core::Core;
-use crate::connection::Work;
 use crate::protocol::ids::Epoch;
 use crate::protocol::level::Level;
 use crate::protocol::{Notice, ReplicaSet};
+use crate::redis::connection::Work;
 use crate::status::{Holdings, Status};
 use crate::storage::Storage;
 use crate::transaction::Janitor;

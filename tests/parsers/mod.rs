@@ -8,11 +8,11 @@ use std::io::{self, Cursor, ErrorKind, Read, Write};
 use std::os::fd::RawFd;
 use std::time::{Duration, Instant};
 
-use crate::command::Call;
 use crate::operator::archive;
 use crate::protocol::level::Level;
 use crate::protocol::{Identity, Incarnation, ReplicaId, ShardId};
-use crate::resp::{Request, Requests};
+use crate::redis::command::Call;
+use crate::redis::resp::{Request, Requests};
 use crate::status::ClusterTime;
 use crate::transport::frame::FrameWriter;
 use crate::transport::handshake::{Handshake, Role};

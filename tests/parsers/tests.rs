@@ -3,13 +3,13 @@
 use std::path::Path;
 use std::{env, fs};
 
-use crate::command::testing::{op, replica};
-use crate::command::{Brake, Operation};
 use crate::operator::archive::{Entry, Kind, Writer};
 use crate::protocol::facts::{Accepted, Proposal, Snapshot};
 use crate::protocol::ids::{RoundId, TaskId};
 use crate::protocol::message::{Message, Response};
 use crate::protocol::{Command, Occasion, ShardId, Value as _};
+use crate::redis::command::testing::{op, replica};
+use crate::redis::command::{Brake, Operation};
 use crate::transport::Encoder;
 use crate::value::Value;
 

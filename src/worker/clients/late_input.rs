@@ -7,7 +7,7 @@ use std::net::TcpStream;
 use std::time::{Duration, Instant};
 
 use super::pauses::Pause;
-use crate::resp::Requests;
+use crate::redis::resp::Requests;
 
 /// With this much unread, TCP may be holding more at the client, which follows a round trip later.
 const CROWDED_BYTES: usize = 16 << 10;

@@ -5,9 +5,9 @@ use std::time::{Duration, Instant};
 
 use slab::Slab;
 
-use crate::command::{Operation, testing};
-use crate::connection::{Connection, Work};
 use crate::protocol::{self, Client, Failure, Node, ShardId, Store};
+use crate::redis::command::{Operation, testing};
+use crate::redis::connection::{Connection, Work};
 use crate::transaction::task::{Inquiry, Moment, Surveys, Ticket, Waiters};
 use crate::transaction::{Janitor, Output, Step};
 use crate::verification::simulator::host::{Host, SHARDS, shard_of};

@@ -1,0 +1,67 @@
+//! `QUORATE LOAD`: operations that the workers make themselves, to measure the protocols with no RESP.
+
+use std::time::Duration;
+
+use strum::EnumString;
+
+use super::args::Args;
+use super::data::{keys, set, strings};
+use super::{Errand, Op, errors};
+use crate::redis::resp::Words;
+use crate::value::Reply;
+
+/// Enough for every shard to have some.
+const MIN_KEYS: i64 = 1000;
+const MAX_KEYS: i64 = 4_000_000;
+const MAX_VALUE_BYTES: i64 = 64 << 10;
+const MAX_TOTAL_BYTES: i64 = 1 << 30;
+const MAX_MILLIS: i64 = 60_000;
+
+const OUT_OF_RANGE: Reply = Reply::error(
+    "ERR a load takes 1,000 to 4,000,000 keys, and at most 64 KiB each, 1 GiB in all, and 60 s",
+);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, EnumString)]
+#[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
+pub enum Drill {
+    /// These two visit each key once, however long that takes.
+    Fill,
+    Clear,
+    Classic,
+    AllAboard,
+    Write,
+    Read,
+}
+
+#[derive(Clone, Debug)]
+pub struct Load {
+    pub drill: Drill,
+    pub op: Op,
+    pub keys: u32,
+    pub time: Duration,
+}
+
+pub fn load(mut args: Args) -> Result<Errand, Reply> {
+    let drill = str::from_utf8(args.word()?).ok().and_then(|name| name.parse().ok());
+    let drill = drill.ok_or(errors::SYNTAX)?;
+    let mut up_to =
+        |most| Some(args.integer()?).filter(|it| (1..=most).contains(it)).ok_or(OUT_OF_RANGE);
+    let (keys, bytes, millis) = (up_to(MAX_KEYS)?, up_to(MAX_VALUE_BYTES)?, up_to(MAX_MILLIS)?);
+    if keys < MIN_KEYS || keys * bytes > MAX_TOTAL_BYTES {
+        return Err(OUT_OF_RANGE);
+    }
+    let value: Words = [vec![b'x'; bytes as usize]].into_iter().collect();
+    let value = Args::new(args.command, &value, 0);
+    let op = match drill {
+        Drill::Fill | Drill::Write => set::set(value),
+        Drill::Classic | Drill::AllAboard => set::getset(value),
+        Drill::Read => strings::get(value),
+        Drill::Clear => keys::del(value),
+    }?;
+    Ok(Errand::Load(Load {
+        drill,
+        op,
+        keys: keys as u32,
+        time: Duration::from_millis(millis as u64),
+    }))
+}

@@ -1,0 +1,59 @@
+//! How much memory a connection may take. That is little for a client that has not given the password,
+//! and for any while the clients together are past `--maxmemory-clients`.
+
+use std::time::Duration;
+
+use super::{Connection, failure};
+use crate::limits;
+use crate::redis::command::{Call, NO_PASSWORD};
+use crate::value::Reply;
+
+impl Connection {
+    /// How much more input it would take now.
+    pub fn input_room(&self) -> usize {
+        let lean = self.share.is_short() || self.session.is_stranger();
+        match self.requests.backlog() {
+            _ if self.input_ended => 0,
+            // Whatever is buffered is then less than a request.
+            _ if lean && self.held.is_none() => limits::LEAN_BYTES,
+            backlog if lean => limits::LEAN_BYTES.saturating_sub(backlog),
+            backlog => limits::READ_AHEAD_BYTES.saturating_sub(backlog),
+        }
+    }
+
+    pub(super) fn output_is_full(&self) -> bool {
+        let limit = if self.share.is_short() { limits::LEAN_BYTES } else { limits::OUTPUT_BYTES };
+        self.output.len() >= limit
+    }
+
+    pub(super) fn has_no_room_for(&self, bytes: usize) -> bool {
+        self.share.is_short() && bytes > limits::LEAN_REQUEST_BYTES
+    }
+
+    /// What has come of a request or a transaction that cannot start until more comes.
+    pub(super) fn unfinished_bytes(&self) -> usize {
+        self.requests.unfinished_bytes() + self.session.queued_bytes()
+    }
+
+    pub(super) fn count_buffers(&mut self) {
+        let held = self.held.iter().flat_map(|it| &it.call).map(Call::bytes).sum::<usize>();
+        let inbox = if self.session.is_subscribed() { self.session.inbox().bytes() } else { 0 };
+        self.share.set(self.input_bytes() + held + inbox + self.output.len());
+    }
+
+    /// The error to close with, if it holds too much. Its output has been `stalled` this long.
+    pub(super) fn excess(&self, stalled: Duration) -> Option<Reply> {
+        if self.output_is_full() && stalled >= limits::FULL_OUTPUT_PATIENCE {
+            Some(failure::NOT_READING)
+        } else if self.has_no_room_for(self.unfinished_bytes()) {
+            Some(failure::NO_ROOM)
+        } else {
+            let waits_for_more = self.session.is_stranger() && self.held.is_none();
+            (waits_for_more && self.input_bytes() > limits::LEAN_BYTES).then_some(NO_PASSWORD)
+        }
+    }
+
+    fn input_bytes(&self) -> usize {
+        self.requests.backlog() + self.unfinished_bytes()
+    }
+}

@@ -1,0 +1,29 @@
+//! What a connection hands to its worker. Each is answered exactly once.
+
+use std::time::Instant;
+
+use crate::protocol::Key;
+use crate::redis::command::{Errand, Operation};
+use crate::transaction::Publication;
+use crate::transaction::task::{Inquiry, Request};
+
+pub enum Work {
+    Operation(Key, Operation, Instant),
+    Inquiry(Inquiry),
+    Compute(Box<dyn FnOnce() + Send>),
+    Publish(Publication),
+    Errand(Errand),
+}
+
+impl From<Request> for Work {
+    fn from(request: Request) -> Self {
+        match request {
+            Request::Step(key, step, deadline) => {
+                Self::Operation(key, Operation::Step(step), deadline)
+            }
+            Request::Inquiry(inquiry) => Self::Inquiry(inquiry),
+            Request::Compute(work) => Self::Compute(work),
+            Request::Publish(publication) => Self::Publish(publication),
+        }
+    }
+}
