@@ -8,8 +8,6 @@ mod config;
 mod limits;
 mod local;
 mod logging;
-mod monitor;
-mod net;
 mod operator;
 #[cfg(any(test, feature = "fuzzing"))]
 #[doc(hidden)]
@@ -17,17 +15,14 @@ mod operator;
 pub mod parsers;
 mod protocol;
 mod redis;
-mod security;
+mod replica;
 mod server;
 mod status;
-mod storage;
 mod transaction;
-mod transport;
 mod value;
 #[cfg(test)]
 #[path = "../tests/verification/mod.rs"]
 mod verification;
-mod worker;
 
 use std::env;
 use std::process::ExitCode;

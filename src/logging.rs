@@ -12,7 +12,7 @@ use tracing_subscriber::prelude::*;
 use tracing_subscriber::registry::LookupSpan;
 
 use crate::config::{Log, LogFormat, Mode};
-use crate::storage;
+use crate::replica::storage;
 
 /// Is named in each line, since the replicas of a local cluster all write to one terminal.
 struct Author(String);

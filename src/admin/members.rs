@@ -6,9 +6,9 @@ use std::time::{Duration, Instant};
 use super::{Admin, Outcome, text};
 use crate::protocol::membership::view::{Objection, Seat};
 use crate::protocol::{Amendment, ReplicaId, ReplicaSet, View};
+use crate::replica::worker::Mail;
 use crate::status::PeerState;
 use crate::value::Reply;
-use crate::worker::Mail;
 
 /// As long as the council keeps a wish.
 const DECISION_TIMEOUT: Duration = Duration::from_secs(5);

@@ -10,11 +10,11 @@ use std::{io, thread};
 use crossbeam_channel::Receiver;
 
 use crate::redis::command::{Drill, Errand, Load};
+use crate::replica::transport::Mesh;
+use crate::replica::worker::{Mail, Mailbox, Origin};
 use crate::status::Status;
 use crate::transaction::Output;
-use crate::transport::Mesh;
 use crate::value::Reply;
-use crate::worker::{Mail, Mailbox, Origin};
 
 /// So that one slow errand does not keep an operator from looking at the members.
 const THREADS: usize = 2;

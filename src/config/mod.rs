@@ -8,14 +8,17 @@ mod layers;
 mod options;
 mod parse;
 mod protection;
+mod secret;
 mod settings;
 mod tasks;
 #[cfg(test)]
 mod tests;
+pub mod tls;
 
 pub use layers::{Invocation, Mode, load, variable_for};
 pub use parse::address;
 pub use protection::{Protection, SECRET_FLAGS};
+pub use secret::{PROOF_BYTES, Secret};
 pub use settings::{
     LocalSettings, Log, LogFormat, RdmaSettings, Settings, Transport, host_and_port,
 };

@@ -10,8 +10,8 @@ use anyhow::{Context, Result, bail, ensure};
 use clap::builder::BoolishValueParser;
 use clap::{ArgAction, Args};
 
-use crate::security::Secret;
-use crate::security::tls::Credentials;
+use super::secret::Secret;
+use super::tls::Credentials;
 
 /// The flags whose values must never be shown. Each has a twin that ends in `-file`.
 pub const SECRET_FLAGS: [&str; 2] = ["requirepass", "cluster-secret"];

@@ -6,8 +6,8 @@ use std::time::Duration;
 use clap::{Args, Subcommand};
 
 use super::protection::read_secret;
+use super::secret::Secret;
 use super::{parse, variable_for};
-use crate::security::Secret;
 
 #[derive(Debug, PartialEq, Eq, Subcommand)]
 pub enum Task {

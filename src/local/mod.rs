@@ -17,7 +17,7 @@ use signal_hook::consts::{SIGINT, SIGTERM};
 use tracing::warn;
 
 use crate::config::{LocalSettings, Transport};
-use crate::transport::rdma;
+use crate::replica::transport::rdma;
 use replica::Replica;
 
 const START_TIMEOUT: Duration = Duration::from_secs(60);

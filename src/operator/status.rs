@@ -9,7 +9,7 @@ use super::client::{Client, Info};
 use super::members::{self, Member};
 use super::say;
 use crate::config::Target;
-use crate::net;
+use crate::replica::net;
 
 const HTTP_TIMEOUT: Duration = Duration::from_secs(2);
 const HTTP_BYTES: u64 = 4096;

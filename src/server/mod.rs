@@ -1,8 +1,6 @@
 //! Starts one replica's threads, takes its clients, and stops on a signal.
 
 mod afresh;
-mod door;
-mod failover;
 
 use std::io::{self, Write};
 use std::net::{SocketAddr, TcpListener};
@@ -17,16 +15,16 @@ use signal_hook::iterator::Signals;
 use tracing::{info, warn};
 
 use crate::admin::Admin;
+use crate::config::tls::{Acceptor, Mutual};
 use crate::config::{Settings, Transport};
-use crate::monitor;
 use crate::protocol::{Incarnation, ShardId};
-use crate::security::tls::{Acceptor, Mutual};
+use crate::replica::listener::{self, Door};
+use crate::replica::storage::Storage;
+use crate::replica::transport::{self, Discovery, Fabric, Mesh, Tcp, Wiring};
+use crate::replica::worker::{self, Computation, Helpers, Mail, Mailbox, Origin, Shared};
+use crate::replica::{failover, monitor};
 use crate::status::{Holdings, Status};
-use crate::storage::Storage;
 use crate::transaction::Output;
-use crate::transport::{self, Discovery, Fabric, Mesh, Tcp, Wiring};
-use crate::worker::{self, Computation, Helpers, Mail, Mailbox, Origin, Shared};
-use door::Door;
 
 const WAITING_ERRANDS: usize = 16;
 /// For the scripts that are too slow for a worker.
@@ -37,11 +35,11 @@ const READY_POLL: Duration = Duration::from_millis(10);
 
 pub fn run(mut settings: Settings) -> anyhow::Result<()> {
     let mut signals = Signals::new([SIGTERM, SIGINT])?;
-    door::fit_to_file_limit(&mut settings);
+    listener::fit_to_file_limit(&mut settings);
     let tls = settings.protection.client_tls.as_ref().map(Acceptor::load).transpose()?;
     let listen = |whom, port| {
         let address = SocketAddr::new(settings.bind, port);
-        door::listen(address, |_| Ok(()))
+        listener::listen(address, |_| Ok(()))
             .with_context(|| format!("cannot listen for {whom} on {address}"))
     };
     let ports = [settings.port].into_iter().chain(settings.sentinel_port);
@@ -98,7 +96,7 @@ fn wiring(settings: &Settings) -> anyhow::Result<Wiring> {
     };
     let (protection, own) = (&settings.protection, settings.peer_listen_address());
     let tls = protection.peer_tls.as_ref().map(|(ours, authority)| Mutual::load(ours, authority));
-    let listener = door::listen(&own, |ip| protection.may_meet_peers_on(ip))
+    let listener = listener::listen(&own, |ip| protection.may_meet_peers_on(ip))
         .with_context(|| format!("cannot listen for peers on {own}"))?;
     Ok(Wiring { listener, fabric, tls: tls.transpose()? })
 }

@@ -13,11 +13,11 @@ use crate::protocol::level::Level;
 use crate::protocol::{Identity, Incarnation, ReplicaId, ShardId};
 use crate::redis::command::Call;
 use crate::redis::resp::{Request, Requests};
+use crate::replica::transport::frame::FrameWriter;
+use crate::replica::transport::handshake::{Handshake, Role};
+use crate::replica::transport::route::{Coverage, Route};
+use crate::replica::transport::{Delivery, Encoder, Link, Pipe};
 use crate::status::ClusterTime;
-use crate::transport::frame::FrameWriter;
-use crate::transport::handshake::{Handshake, Role};
-use crate::transport::route::{Coverage, Route};
-use crate::transport::{Delivery, Encoder, Link, Pipe};
 use crate::value::Value;
 
 /// However a client's bytes are split, they give the same requests and the same error.

@@ -10,7 +10,7 @@ use crate::protocol::message::{Message, Response};
 use crate::protocol::{Command, Occasion, ShardId, Value as _};
 use crate::redis::command::testing::{op, replica};
 use crate::redis::command::{Brake, Operation};
-use crate::transport::Encoder;
+use crate::replica::transport::Encoder;
 use crate::value::Value;
 
 const MUTATIONS: usize = 1000;

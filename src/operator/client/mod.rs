@@ -13,9 +13,10 @@ use redis_protocol::resp2::decode::decode_bytes_mut;
 use redis_protocol::resp2::encode::extend_encode_borrowed;
 use redis_protocol::resp2::types::{BorrowedFrame, BytesFrame};
 
+use crate::config::tls::Connector;
 use crate::config::{Login, Target};
-use crate::security::tls::Connector;
-use crate::{limits, net};
+use crate::limits;
+use crate::replica::net;
 use framing::Framing;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);

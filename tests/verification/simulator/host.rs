@@ -3,7 +3,7 @@
 use super::Micros;
 use super::disk::Disk;
 use crate::protocol::{Command, Identity, Key, Node, Setup, ShardId, ShardSet, Timing, View};
-use crate::transport::owner;
+use crate::replica::transport::owner;
 
 pub const SHARDS: [ShardId; 2] = [ShardId(0), ShardId(1)];
 

@@ -13,7 +13,7 @@ use ring::rand::{SecureRandom, SystemRandom};
 
 use super::hello::Hello;
 use super::refusal::Refusal;
-use crate::security::{PROOF_BYTES, Secret};
+use crate::config::{PROOF_BYTES, Secret};
 
 const MAGIC: [u8; 8] = *b"QUORATE\n";
 const WIRE_VERSION: u16 = 1;

@@ -11,8 +11,8 @@ use std::time::Duration;
 use tracing::debug;
 
 use crate::config::host_and_port;
-use crate::net;
 use crate::protocol::ReplicaId;
+use crate::replica::net;
 use crate::status::{QUORUM_PATIENCE, Status};
 use crate::transaction::Publication;
 

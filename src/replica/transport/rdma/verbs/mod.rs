@@ -14,8 +14,8 @@ use tracing::debug;
 
 use super::stream::Stream;
 use crate::config::RdmaSettings;
-use crate::security::Channel;
-use crate::transport::pipe::{Fabric, Pipe};
+use crate::replica::channel::Channel;
+use crate::replica::transport::pipe::{Fabric, Pipe};
 use device::Device;
 use queue_pair::QueuePair;
 

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use nix::time::ClockId;
 
 use super::tcp_state::TcpState;
-use crate::transport::HEARTBEAT;
+use crate::replica::transport::HEARTBEAT;
 
 pub struct Pauses {
     timeout: Duration,

@@ -4,7 +4,7 @@ use std::io;
 use std::os::fd::{AsRawFd, RawFd};
 
 use super::pipe::{Fabric, Pipe};
-use crate::security::Channel;
+use crate::replica::channel::Channel;
 
 pub struct Tcp;
 

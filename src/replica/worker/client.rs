@@ -9,7 +9,7 @@ use super::clients::late_input::LateInput;
 use super::clients::pauses::Pause;
 use super::clients::tcp_state::TcpState;
 use crate::redis::connection::Connection;
-use crate::security::Channel;
+use crate::replica::channel::Channel;
 
 /// The socket is shared only with `CLIENT KILL`, which holds it weakly.
 pub type Socket = Channel<Arc<TcpStream>>;

@@ -3,7 +3,7 @@
 use std::io::{self, Read, Write};
 use std::os::fd::RawFd;
 
-use crate::security::Channel;
+use crate::replica::channel::Channel;
 
 /// One end of a connection between two workers.
 ///

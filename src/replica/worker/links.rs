@@ -17,9 +17,9 @@ use crate::protocol::{
     Context, MAX_REPLICAS, Message, ReplicaId, ReplicaSet, ShardId, ShardSet, View,
 };
 use crate::redis::command::Operation;
+use crate::replica::transport::{Aside, Delivery, Encoder, Link};
 use crate::status::{PeerReport, PeerState, Status};
 use crate::transaction::Publication;
-use crate::transport::{Aside, Delivery, Encoder, Link};
 use crate::value::Value;
 
 /// Polled links are spun on for this long after any traffic, and then looked at every `DOZE`.

@@ -13,7 +13,7 @@ use ibverbs::{ibv_qp_type, ibv_wc, ibv_wc_status};
 use self_cell::self_cell;
 
 use super::device::Device;
-use crate::transport::rdma::stream::{BUFFER_BYTES, BUFFERS, Channel};
+use crate::replica::transport::rdma::stream::{BUFFER_BYTES, BUFFERS, Channel};
 
 /// The first `BUFFERS` buffers receive and the rest send. A buffer's index is its request's id.
 const ALL_BUFFERS: usize = 2 * BUFFERS;

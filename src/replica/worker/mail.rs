@@ -12,9 +12,9 @@ use super::token::Source;
 use crate::protocol::membership::view::Debt;
 use crate::protocol::{Amendment, Failure, Key, ShardId, ShardSet};
 use crate::redis::command::{Load, Operation, Session};
+use crate::replica::transport::Link;
 use crate::transaction::Output;
 use crate::transaction::task::{Inquiry, Ticket};
-use crate::transport::Link;
 
 /// Items in a mailbox. What they hold is bounded by the operations that clients may have in flight.
 pub const CAPACITY: usize = 1024;

@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 
 use prometheus::{TEXT_FORMAT, TextEncoder};
 
-use crate::net;
+use crate::replica::net;
 use crate::status::Status;
 
 const CONCURRENT_REQUESTS: usize = 32;

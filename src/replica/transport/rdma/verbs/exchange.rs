@@ -8,7 +8,7 @@ use anyhow::{Context, Result, ensure};
 use ibverbs::QueuePairEndpoint;
 use serde::{Deserialize, Serialize};
 
-use crate::transport::rdma::stream::{BUFFER_BYTES, WINDOW};
+use crate::replica::transport::rdma::stream::{BUFFER_BYTES, WINDOW};
 
 /// An offer is padded to this size, so the peer has no length to lie about.
 const OFFER_BYTES: usize = 64;

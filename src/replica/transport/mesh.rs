@@ -15,14 +15,14 @@ use tracing::warn;
 use super::handshake::{Handshake, Role};
 use super::hello::{Hello, Trailer};
 use super::link::Link;
-use super::lobby::Lobby;
+use super::pending::Lobby;
 use super::pipe::Fabric;
 use super::refusal::{Complaints, Refusal};
 use super::route::{Coverage, Route, owner, sharing};
-use crate::net;
+use crate::config::tls::Mutual;
 use crate::protocol::{Amendment, Identity, MAX_REPLICAS, ReplicaId, ShardId};
-use crate::security::Channel;
-use crate::security::tls::Mutual;
+use crate::replica::channel::Channel;
+use crate::replica::net;
 use crate::status::Status;
 
 /// For connecting, and for each read or write of a handshake.

@@ -11,8 +11,8 @@ use super::generator::{self, Generator};
 use super::mail::{Answer, Origin, Sharded, Submission};
 use crate::protocol::{Client, Failure, Node, Record, Setup, ShardId, ShardSet, Ticket, Timing};
 use crate::redis::command::{Load, Operation};
+use crate::replica::storage::Storage;
 use crate::status::{Holdings, Meter, Status};
-use crate::storage::Storage;
 use crate::transaction::Output;
 use crate::transaction::task::{Inquiry, Surveys, Waiters};
 

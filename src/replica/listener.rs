@@ -11,14 +11,14 @@ use socket2::{Domain, SockRef, Socket, TcpKeepalive, Type};
 use tracing::{debug, warn};
 
 use crate::config::Settings;
-use crate::net::try_each_address;
+use crate::config::tls::Acceptor;
 use crate::protocol::MAX_REPLICAS;
 use crate::redis::command::Session;
-use crate::security::Channel;
-use crate::security::tls::Acceptor;
+use crate::replica::channel::Channel;
+use crate::replica::net::try_each_address;
+use crate::replica::storage;
+use crate::replica::worker::{Mail, Mailbox};
 use crate::status::{Endpoints, Status};
-use crate::storage;
-use crate::worker::{Mail, Mailbox};
 
 const LISTEN_BACKLOG: i32 = 4096;
 /// Clients that come while the cluster is being founded are left waiting this long, since they

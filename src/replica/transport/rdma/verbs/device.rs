@@ -6,7 +6,7 @@ use std::net::{IpAddr, Ipv6Addr};
 use anyhow::{Context, Result, ensure};
 use ibverbs::{DeviceList, GidEntry};
 
-use crate::transport::rdma::gid::{self, Gid};
+use crate::replica::transport::rdma::gid::{self, Gid};
 
 /// The only port that the `ibverbs` crate uses.
 const PORT: u32 = 1;

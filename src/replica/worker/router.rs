@@ -9,9 +9,9 @@ use super::mail::{Origin, Outgoing, Sharded, Submission};
 use crate::protocol::Failure;
 use crate::redis::command::Errand;
 use crate::redis::connection::Work;
+use crate::replica::transport::owner;
 use crate::status::Status;
 use crate::transaction::Output;
-use crate::transport::owner;
 use crate::value::Reply;
 
 const TOO_MANY_ERRANDS: Reply = Reply::error("TRYAGAIN too many QUORATE commands are waiting");
