@@ -3,6 +3,7 @@
 //! `options` declares each setting once, as a flag. `layers` lets a variable or a key of the file
 //! stand in for a flag that was not given, so all three pass through the same parser.
 
+mod admin;
 mod file;
 mod layers;
 mod options;
@@ -10,11 +11,11 @@ mod parse;
 mod protection;
 mod secret;
 mod settings;
-mod tasks;
 #[cfg(test)]
 mod tests;
 pub mod tls;
 
+pub use admin::{Bench, Import, Login, MemberTask, Target, Task};
 pub use layers::{Invocation, Mode, load, variable_for};
 pub use parse::address;
 pub use protection::{Protection, SECRET_FLAGS};
@@ -22,4 +23,3 @@ pub use secret::{PROOF_BYTES, Secret};
 pub use settings::{
     LocalSettings, Log, LogFormat, RdmaSettings, Settings, Transport, host_and_port,
 };
-pub use tasks::{Bench, Import, Login, MemberTask, Target, Task};

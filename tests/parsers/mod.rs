@@ -8,7 +8,7 @@ use std::io::{self, Cursor, ErrorKind, Read, Write};
 use std::os::fd::RawFd;
 use std::time::{Duration, Instant};
 
-use crate::operator::archive;
+use crate::cli::admin::archive;
 use crate::protocol::level::Level;
 use crate::protocol::{Identity, Incarnation, ReplicaId, ShardId};
 use crate::redis::command::Call;

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::{env, fs};
 
-use crate::operator::archive::{Entry, Kind, Writer};
+use crate::cli::admin::archive::{Entry, Kind, Writer};
 use crate::protocol::facts::{Accepted, Proposal, Snapshot};
 use crate::protocol::ids::{RoundId, TaskId};
 use crate::protocol::message::{Message, Response};

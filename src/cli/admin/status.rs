@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::client::{Client, Info};
 use super::members::{self, Member};
+use super::remote::{Client, Info};
 use super::say;
 use crate::config::Target;
 use crate::replica::net;

@@ -3,9 +3,9 @@
 use anyhow::Result;
 use bytes::Bytes;
 
+use crate::cli::admin::archive::{Entry, Kind};
+use crate::cli::admin::remote::{Client, Frame, Refused, TooLong};
 use crate::limits;
-use crate::operator::archive::{Entry, Kind};
-use crate::operator::client::{Client, Frame, Refused, TooLong};
 use crate::value::collections::weight;
 
 const KEYS_PER_PAGE: &str = "100";

@@ -4,7 +4,7 @@ use std::io::{self, IsTerminal};
 
 use anyhow::{Context, Result, ensure};
 
-use super::client::{Client, Refused};
+use super::remote::{Client, Refused};
 use super::{members, say};
 use crate::config::Target;
 use crate::protocol::ReplicaId;

@@ -4,7 +4,7 @@ use std::thread;
 
 use anyhow::{Context, Result};
 
-use super::client::Client;
+use super::remote::Client;
 use super::say;
 use crate::config::Bench;
 

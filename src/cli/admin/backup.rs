@@ -7,9 +7,9 @@ use std::path::Path;
 use anyhow::{Context, Result, ensure};
 
 use super::archive::{self, Entry, Writer};
-use super::client::{Client, Frame};
 use super::loader::{self, LeftOut};
 use super::progress::Progress;
+use super::remote::{Client, Frame};
 use super::say;
 use crate::config::Target;
 use crate::protocol::ShardId;

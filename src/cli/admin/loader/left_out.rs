@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use crate::operator::say;
+use crate::cli::admin::say;
 
 /// Past this many, they are only counted.
 const NAMED_KEYS: u64 = 1000;

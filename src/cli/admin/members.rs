@@ -5,8 +5,8 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 
-use super::client::{Client, Frame, Refused};
 use super::progress::Progress;
+use super::remote::{Client, Frame, Refused};
 use super::say;
 use crate::config::Target;
 

@@ -5,9 +5,9 @@ mod source;
 
 use anyhow::{Context, Result, ensure};
 
-use super::client::Client;
 use super::loader::{self, LeftOut};
 use super::progress::Progress;
+use super::remote::Client;
 use super::say;
 use crate::config::Import;
 use crate::limits;

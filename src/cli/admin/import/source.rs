@@ -5,7 +5,7 @@ use std::path::Path;
 use anyhow::{Context, Result, bail};
 use fluent_uri::Uri;
 
-use crate::operator::client::Client;
+use crate::cli::admin::remote::Client;
 
 const DEFAULT_PORT: u16 = 6379;
 

@@ -3,12 +3,13 @@
 pub mod archive;
 mod backup;
 mod bench;
-mod client;
 mod import;
 mod loader;
 mod members;
 mod progress;
 mod recover;
+mod remote;
+pub mod service;
 mod status;
 
 use anyhow::Result;

@@ -11,7 +11,7 @@ use parking_lot::Mutex;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::archive::Entry;
-use super::client::{Client, Refused};
+use super::remote::{Client, Refused};
 use crate::config::Target;
 pub use left_out::LeftOut;
 use parts::{Command, Part};

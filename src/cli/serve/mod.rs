@@ -1,6 +1,6 @@
 //! Starts one replica's threads, takes its clients, and stops on a signal.
 
-mod afresh;
+mod restart;
 
 use std::io::{self, Write};
 use std::net::{SocketAddr, TcpListener};
@@ -14,7 +14,7 @@ use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 use tracing::{info, warn};
 
-use crate::admin::Admin;
+use crate::cli::admin::service::Admin;
 use crate::config::tls::{Acceptor, Mutual};
 use crate::config::{Settings, Transport};
 use crate::protocol::{Incarnation, ShardId};
@@ -67,7 +67,7 @@ pub fn run(mut settings: Settings) -> anyhow::Result<()> {
 
     let (watched, signal_wait) = (status.clone(), signals.handle());
     thread::Builder::new().name("seat".into()).spawn(move || {
-        afresh::wait_until_unseated(&watched);
+        restart::wait_until_unseated(&watched);
         signal_wait.close();
     })?;
 
@@ -77,7 +77,7 @@ pub fn run(mut settings: Settings) -> anyhow::Result<()> {
         );
         storage.iter().try_for_each(|storage| storage.discard())?;
         if signals.pending().next().is_none() {
-            afresh::start_again()?;
+            restart::start_again()?;
         }
     }
     info!("stopping");

@@ -4,8 +4,8 @@ use std::borrow::Cow;
 
 use bytes::Bytes;
 
+use crate::cli::admin::archive::{Entry, Kind};
 use crate::limits;
-use crate::operator::archive::{Entry, Kind};
 use crate::value::collections::weight;
 
 /// A part has at most this much, or else one member. A string is always one part.
