@@ -3,7 +3,7 @@
 use super::data::{Command, Failure, UnixMillis};
 use super::event::{Path, Tally};
 use super::ids::{ReplicaId, ShardId, ShardSet};
-use super::membership::attendance::Reclaiming;
+use super::membership::absences::Reclaiming;
 use super::membership::view::Debt;
 use super::message::Message;
 use super::message::upkeep::Upkeep;

@@ -4,8 +4,8 @@ use super::context::{Client, Context, Notice};
 use super::data::Command;
 use super::event::Event;
 use super::ids::{MAX_REPLICAS, ReplicaId, RoundId, ShardId, TaskId};
+use super::issuer::in_flight::Tasks;
 use super::issuer::round::Serials;
-use super::issuer::tasks::Tasks;
 use super::key::Key;
 use super::message::upkeep::{Page, PageRequest, Upkeep};
 use super::message::{Message, News, Request};
@@ -16,8 +16,8 @@ use super::state::store::Store;
 use super::upkeep::backlog::Backlog;
 use super::upkeep::comparer::Comparer;
 use super::upkeep::copier::{Copier, Purpose};
-use super::upkeep::ground::Ground;
 use super::upkeep::patrol::Patrol;
+use super::upkeep::shard_context::Ground;
 use super::upkeep::sweeper::Sweeper;
 
 /// Each peer has at most two copies of a shard under way. More requests are dropped, and resent.

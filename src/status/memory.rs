@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::Holdings;
-use crate::protocol::membership::attendance::Need;
+use crate::protocol::membership::absences::Need;
 
 /// Past this many bytes of dead keys, a member that is away loses its seat, so that they can be
 /// reclaimed. A small `--maxmemory` lowers it to its own size divided by `DEAD_SHARE`.

@@ -22,7 +22,7 @@ use strum::{EnumCount, IntoEnumIterator};
 
 use crate::config::Settings;
 use crate::protocol::level::Level;
-use crate::protocol::membership::attendance::{Need, Reclaiming};
+use crate::protocol::membership::absences::{Need, Reclaiming};
 use crate::protocol::{Identity, Incarnation, Path, ReplicaId, ReplicaSet, View};
 use crate::transaction::Publication;
 use buffers::Buffers;

@@ -3,11 +3,11 @@
 //! A job runs one batch at a time, so a key's commands take effect in the order submitted.
 
 use super::announcement::Conclusion;
+use super::next::Step;
 use super::proposer::Proposer;
 use super::queue::Queue;
 use super::reader::Reader;
 use super::round::{Round, Site};
-use super::step::Step;
 use super::writer::Writer;
 use crate::protocol::context::Context;
 use crate::protocol::data::{Class, Command};

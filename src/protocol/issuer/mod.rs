@@ -4,12 +4,12 @@
 
 mod announcement;
 mod back_off;
+pub mod in_flight;
 mod job;
+mod next;
 mod proposer;
 mod queue;
 mod reader;
 mod rmw;
 pub mod round;
-mod step;
-pub mod tasks;
 mod writer;

@@ -5,10 +5,10 @@
 
 use super::announcement::{Conclusion, Publication};
 use super::back_off::BackOff;
+use super::next::Step;
 use super::queue::{Answers, Queue};
 use super::rmw::Rmw;
 use super::round::{Round, Site};
-use super::step::Step;
 use crate::protocol::data::{Command, Outcome, Value};
 use crate::protocol::event::{Event, Path};
 use crate::protocol::facts::{Accepted, Decision, Proposal};

@@ -5,9 +5,9 @@
 
 use super::announcement::{Conclusion, Publication};
 use super::back_off::BackOff;
+use super::next::Step;
 use super::queue::Queue;
 use super::round::{Round, Site};
-use super::step::Step;
 use crate::protocol::data::{Command, Value};
 use crate::protocol::event::{Event, Path};
 use crate::protocol::facts::Snapshot;

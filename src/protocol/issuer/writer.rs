@@ -1,9 +1,9 @@
 //! ABD writes: learn the highest carstamp from a majority, then store a value above it.
 
 use super::announcement::{Conclusion, Publication};
+use super::next::Step;
 use super::queue::Queue;
 use super::round::{Round, Site};
-use super::step::Step;
 use crate::protocol::data::{Command, Value};
 use crate::protocol::event::{Event, Path};
 use crate::protocol::ids::{Ballot, Carstamp, Epoch, ReplicaId, Slot};

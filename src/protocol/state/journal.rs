@@ -5,8 +5,8 @@
 
 use foldhash::HashMap;
 
+use super::change_log::is_bulky;
 use super::register::{Patch, Register};
-use super::trail::is_bulky;
 use crate::protocol::data::Value;
 use crate::protocol::ids::{Carstamp, ShardId};
 use crate::protocol::key::{Key, KeySet};

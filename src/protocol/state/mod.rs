@@ -1,6 +1,7 @@
 //! What a replica holds for each key, and how it answers its peers about it.
 
 pub mod acceptor;
+mod change_log;
 mod deadlines;
 pub mod digests;
 mod journal;
@@ -9,4 +10,3 @@ pub mod register;
 pub mod registry;
 pub mod store;
 mod table;
-mod trail;

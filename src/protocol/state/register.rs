@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::trail::{Trail, is_bulky};
+use super::change_log::{Trail, is_bulky};
 use crate::protocol::data::Value;
 use crate::protocol::facts::{Accepted, Content, Decision, Hop, Proposal, Snapshot, Update};
 use crate::protocol::ids::{Ballot, Carstamp, Epoch, Slot};

@@ -3,13 +3,13 @@
 use std::hint::black_box;
 
 use super::acceptor::Acceptor;
+use super::change_log::is_bulky;
 use super::deadlines::Deadlines;
 use super::digests::{Digests, Position};
 use super::journal::Journal;
 use super::register::{Patch, Register};
 use super::registry::Registry;
 use super::table::{GROUP, Group, Table};
-use super::trail::is_bulky;
 use crate::protocol::data::{UnixMillis, Value};
 use crate::protocol::ids::{ComputationId, ShardId};
 use crate::protocol::key::{Key, KeySet};

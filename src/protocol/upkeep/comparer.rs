@@ -6,7 +6,7 @@
 //!
 //! It moves no data itself, so a mistake here can leave a peer stale but cannot make it wrong.
 
-use super::ground::Ground;
+use super::shard_context::Ground;
 use crate::protocol::context::Context;
 use crate::protocol::data::{Command, Value};
 use crate::protocol::event::Event;

@@ -3,6 +3,6 @@
 pub mod backlog;
 pub mod comparer;
 pub mod copier;
-pub mod ground;
 pub mod patrol;
+pub mod shard_context;
 pub mod sweeper;

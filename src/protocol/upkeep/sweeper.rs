@@ -14,7 +14,7 @@
 //! An accept that every member holds may have been answered, so a coordinator does not nominate a key
 //! for which it holds one. Any other accept goes with its key: nobody has learned of it or waits for it.
 
-use super::ground::Ground;
+use super::shard_context::Ground;
 use crate::protocol::context::Context;
 use crate::protocol::data::{Command, Value};
 use crate::protocol::event::Event;

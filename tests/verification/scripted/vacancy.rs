@@ -2,7 +2,7 @@
 
 use super::script::Script;
 use crate::protocol::event::Event;
-use crate::protocol::membership::attendance::{Attendance, Need, Reclaiming};
+use crate::protocol::membership::absences::{Attendance, Need, Reclaiming};
 use crate::protocol::membership::view::Objection;
 use crate::protocol::{
     Amendment, Failure, Incarnation, Node, ReplicaId, ReplicaSet, Setup, ShardId, Timing, View,

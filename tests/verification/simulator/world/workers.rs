@@ -2,7 +2,7 @@
 
 use super::{Happening, Timer, World};
 use crate::protocol::ids::Epoch;
-use crate::protocol::membership::attendance::{Need, Reclaiming};
+use crate::protocol::membership::absences::{Need, Reclaiming};
 use crate::protocol::synod::Talk;
 use crate::protocol::{Amendment, Message, Node, Notice, ReplicaId, ReplicaSet, ShardId};
 use crate::verification::replica::envelopes;

@@ -5,7 +5,7 @@
 
 use std::collections::VecDeque;
 
-use super::attendance::Need;
+use super::absences::Need;
 use super::view::{Amendment, Debt, Identity, View};
 use crate::protocol::context::Context;
 use crate::protocol::data::Command;

@@ -14,7 +14,7 @@ use crate::protocol::event::Event;
 use crate::protocol::ids::{Generation, ReplicaId, RoundId, SessionId, TaskId};
 use crate::protocol::key::Key;
 use crate::protocol::message::Response;
-use crate::protocol::upkeep::ground::Ground;
+use crate::protocol::upkeep::shard_context::Ground;
 use crate::protocol::upkeep::sweeper::Sweeper;
 
 /// A shard repairs this many keys, or about this many bytes, at a time for each peer.
