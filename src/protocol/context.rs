@@ -16,9 +16,9 @@ pub type Millis = u64;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Ticket(pub u64);
 
-/// Someone who waits for an answer.
+/// Whoever submitted a command, and waits for its answer.
 #[derive(Clone, Copy, Debug, Hash)]
-pub struct Client {
+pub struct Submitter {
     pub ticket: Ticket,
     pub deadline: Millis,
 }
@@ -77,7 +77,7 @@ pub type Answered<C> = Result<(<C as Command>::Output, Path), Failure>;
 
 pub struct Outbox<C: Command> {
     pub messages: Vec<(ReplicaSet, Message<C::Value>)>,
-    pub answers: Vec<(Client, Answered<C>)>,
+    pub answers: Vec<(Submitter, Answered<C>)>,
     pub notices: Vec<Notice>,
 }
 
@@ -127,7 +127,7 @@ pub struct Context<C: Command> {
     /// What the shards have produced, before it passes the gate.
     pub out: Outbox<C>,
     /// Answers that rest only on what is synced already, and so need not wait at the gate.
-    pub assured: Vec<(Client, Answered<C>)>,
+    pub assured: Vec<(Submitter, Answered<C>)>,
     pub tally: Tally,
 }
 
@@ -170,20 +170,20 @@ impl<C: Command> Context<C> {
         );
     }
 
-    pub(super) fn answer(&mut self, client: Client, output: C::Output, path: Path) {
+    pub(super) fn answer(&mut self, submitter: Submitter, output: C::Output, path: Path) {
         self.tally.took(path);
-        self.out.answers.push((client, Ok((output, path))));
+        self.out.answers.push((submitter, Ok((output, path))));
     }
 
     /// Our own accept was synced before any peer was sent it.
-    pub(super) fn answer_all_aboard(&mut self, client: Client, output: C::Output) {
+    pub(super) fn answer_all_aboard(&mut self, submitter: Submitter, output: C::Output) {
         self.tally.took(Path::AllAboard);
         let alone = self.members.peers().is_empty();
         if alone { &mut self.out.answers } else { &mut self.assured }
-            .push((client, Ok((output, Path::AllAboard))));
+            .push((submitter, Ok((output, Path::AllAboard))));
     }
 
-    pub(super) fn fail(&mut self, client: Client, failure: Failure) {
-        self.out.answers.push((client, Err(failure)));
+    pub(super) fn fail(&mut self, submitter: Submitter, failure: Failure) {
+        self.out.answers.push((submitter, Err(failure)));
     }
 }

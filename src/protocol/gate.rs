@@ -50,8 +50,9 @@ impl<C: Command> Gate<C> {
     /// A stalled disk must not keep a client waiting past its deadline.
     pub fn expire(&mut self, now: Millis) {
         for held in self.syncing.iter_mut().chain([&mut self.waiting]) {
-            let late = held.answers.extract_if(.., |(client, _)| client.deadline <= now);
-            let failed = late.map(|(client, result)| (client, result.and(Err(Failure::Uncertain))));
+            let late = held.answers.extract_if(.., |(submitter, _)| submitter.deadline <= now);
+            let failed =
+                late.map(|(submitter, result)| (submitter, result.and(Err(Failure::Uncertain))));
             self.open.answers.extend(failed);
         }
     }

@@ -26,7 +26,7 @@ pub mod synod;
 pub mod time;
 pub mod upkeep;
 
-pub use context::{Client, Context, Millis, Notice, Ticket, Timing};
+pub use context::{Context, Millis, Notice, Submitter, Ticket, Timing};
 pub use data::{Class, Command, Failure, Occasion, Outcome, UnixMillis, Value, Version};
 pub use event::Path;
 pub use ids::{MAX_REPLICAS, ReplicaId, ShardId, ShardSet};

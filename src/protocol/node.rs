@@ -1,6 +1,6 @@
 //! All the protocol that one thread runs: its shards, the view that they work in, and their gate.
 
-use super::context::{Client, Context, Notice, Outbox, Timing};
+use super::context::{Context, Notice, Outbox, Submitter, Timing};
 use super::data::Command;
 use super::event::Event;
 use super::gate::Gate;
@@ -146,8 +146,8 @@ impl<C: Command> Node<C> {
     }
 
     /// Queues a command. It is answered exactly once, by the first tick at or after its deadline.
-    pub fn submit(&mut self, id: ShardId, key: Key, command: C, client: Client) {
-        self.shards[usize::from(id.0)].submit(key, command, client, &mut self.cx);
+    pub fn submit(&mut self, id: ShardId, key: Key, command: C, submitter: Submitter) {
+        self.shards[usize::from(id.0)].submit(key, command, submitter, &mut self.cx);
         self.unstarted.insert(id);
     }
 

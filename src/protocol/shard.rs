@@ -1,6 +1,6 @@
 //! One shard of one replica: routes commands, messages and ticks to its parts.
 
-use super::context::{Client, Context, Notice};
+use super::context::{Context, Notice, Submitter};
 use super::data::Command;
 use super::event::Event;
 use super::ids::{MAX_REPLICAS, ReplicaId, RoundId, ShardId, TaskId};
@@ -76,8 +76,8 @@ impl<C: Command> Shard<C> {
         self.comparer.current(members)
     }
 
-    pub fn submit(&mut self, key: Key, command: C, client: Client, cx: &mut Context<C>) {
-        self.tasks.submit(key, command, client, cx);
+    pub fn submit(&mut self, key: Key, command: C, submitter: Submitter, cx: &mut Context<C>) {
+        self.tasks.submit(key, command, submitter, cx);
     }
 
     /// The keys that the next `start` will look up.

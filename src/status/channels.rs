@@ -6,7 +6,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 use parking_lot::RwLock;
 
-use super::clients::Client;
+use super::clients::ClientInfo;
 use crate::transaction::Publication;
 use crate::value::{Glob, Reply};
 
@@ -26,7 +26,7 @@ struct Topics {
 }
 
 /// By id. Never empty.
-type Subscribers = BTreeMap<u64, Arc<Client>>;
+type Subscribers = BTreeMap<u64, Arc<ClientInfo>>;
 
 impl Topic {
     pub fn name(&self) -> &[u8] {
@@ -38,7 +38,7 @@ impl Topic {
 }
 
 impl Channels {
-    pub fn subscribe(&self, topic: &Topic, client: &Arc<Client>) {
+    pub fn subscribe(&self, topic: &Topic, client: &Arc<ClientInfo>) {
         let (mut topics, mut profile) = (self.0.write(), client.profile.lock());
         let (subscribers, count) = match topic.clone() {
             Topic::Channel(name) => {
@@ -52,7 +52,7 @@ impl Channels {
         *count += 1;
     }
 
-    pub fn unsubscribe(&self, topic: &Topic, client: &Client) {
+    pub fn unsubscribe(&self, topic: &Topic, client: &ClientInfo) {
         fn leave<K: Ord>(
             topics: &mut BTreeMap<K, Subscribers>,
             name: &K,
@@ -88,7 +88,7 @@ impl Channels {
     fn deliver_to(
         &self,
         Publication { channel, message }: &Publication,
-        by_pattern: impl Fn(&Client) -> bool,
+        by_pattern: impl Fn(&ClientInfo) -> bool,
     ) {
         let (topics, tail) = (self.0.read(), [channel, message].map(|it| Reply::Bulk(it.clone())));
         let push = |head: &[Reply]| Reply::Push([head, &tail].concat());

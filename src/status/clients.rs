@@ -20,7 +20,7 @@ pub struct Endpoints {
 }
 
 /// What other connections can see of one. Only its own worker writes to it.
-pub struct Client {
+pub struct ClientInfo {
     pub id: u64,
     pub endpoints: Endpoints,
     pub profile: Mutex<Profile>,
@@ -60,11 +60,11 @@ pub struct ClientTotals {
 }
 
 #[derive(Default)]
-pub struct Clients(Mutex<Registry>);
+pub struct ClientList(Mutex<Registry>);
 
 #[derive(Default)]
 struct Registry {
-    connected: BTreeMap<u64, Arc<Client>>,
+    connected: BTreeMap<u64, Arc<ClientInfo>>,
     accepted: u64,
     rejected: u64,
     commands_of_departed: u64,
@@ -72,7 +72,7 @@ struct Registry {
     blocked: Arc<()>,
 }
 
-impl Client {
+impl ClientInfo {
     /// Notes a command, by its place in the command table.
     pub fn record(&self, command: usize) {
         // With one writer, a load and a store count correctly and need no locked instruction.
@@ -94,16 +94,16 @@ impl Client {
     }
 }
 
-impl Clients {
+impl ClientList {
     /// `None` if `limit` clients are connected already.
-    pub fn admit(&self, endpoints: Endpoints, limit: usize) -> Option<Arc<Client>> {
+    pub fn admit(&self, endpoints: Endpoints, limit: usize) -> Option<Arc<ClientInfo>> {
         let mut registry = self.0.lock();
         if registry.connected.len() >= limit {
             registry.rejected += 1;
             return None;
         }
         registry.accepted += 1;
-        let client = Arc::new(Client {
+        let client = Arc::new(ClientInfo {
             id: registry.accepted,
             endpoints,
             profile: Mutex::default(),
@@ -118,7 +118,7 @@ impl Clients {
     }
 
     /// Whether the client was still listed.
-    pub fn remove(&self, client: &Client) -> bool {
+    pub fn remove(&self, client: &ClientInfo) -> bool {
         let mut registry = self.0.lock();
         let listed = registry.connected.remove(&client.id).is_some();
         if listed {
@@ -137,7 +137,7 @@ impl Clients {
     }
 
     /// Oldest first.
-    pub fn list(&self) -> Vec<Arc<Client>> {
+    pub fn list(&self) -> Vec<Arc<ClientInfo>> {
         self.0.lock().connected.values().cloned().collect()
     }
 

@@ -29,7 +29,7 @@ use buffers::Buffers;
 pub use buffers::Share;
 use channels::Channels;
 pub use channels::Topic;
-pub use clients::{Client, Clients, Endpoints};
+pub use clients::{ClientInfo, ClientList, Endpoints};
 pub use inbox::Inbox;
 pub use membership::Membership;
 use memory::Memory;
@@ -49,7 +49,7 @@ pub struct Status {
     /// Random, and different for each run of the process.
     pub run_id: u128,
     pub started: Instant,
-    pub clients: Clients,
+    pub clients: ClientList,
     pub membership: Membership,
     pub peer_reports: Peers,
     pub reach: Reach,
@@ -97,7 +97,7 @@ impl Status {
         Self {
             run_id: fastrand::u128(..),
             started: Instant::now(),
-            clients: Clients::default(),
+            clients: ClientList::default(),
             membership: Membership::new(me, settings.peers.clone(), stored),
             peer_reports: Peers::new(settings.workers),
             reach: Reach::default(),

@@ -3,8 +3,8 @@
 use crate::protocol::facts::Snapshot;
 use crate::protocol::shard::Shard;
 use crate::protocol::{
-    self, Client, Command, Context, Failure, Identity, Incarnation, Key, Millis, ReplicaId,
-    ReplicaSet, ShardId, Ticket, Timing, Value, View,
+    self, Command, Context, Failure, Identity, Incarnation, Key, Millis, ReplicaId, ReplicaSet,
+    ShardId, Submitter, Ticket, Timing, Value, View,
 };
 use crate::verification::cell::{Cell, Op, Seen};
 
@@ -63,7 +63,7 @@ impl Replica {
 
     /// The answer comes back under `ticket`.
     pub fn submit(&mut self, key: Key, op: Op, ticket: usize, deadline: Millis) {
-        let client = Client { ticket: Ticket(ticket as u64), deadline };
+        let client = Submitter { ticket: Ticket(ticket as u64), deadline };
         self.shard.submit(key, op, client, &mut self.cx);
     }
 

@@ -9,13 +9,13 @@ use anyhow::{Context, Result, ensure};
 use super::archive::{self, Entry, Writer};
 use super::loader::{self, LeftOut};
 use super::progress::Progress;
-use super::remote::{Client, Frame};
+use super::remote::{Frame, Remote};
 use super::say;
 use crate::config::Target;
 use crate::protocol::ShardId;
 
 pub fn backup(target: &Target, path: &Path) -> Result<()> {
-    let mut client = Client::connect(target)?;
+    let mut remote = Remote::connect(target)?;
     let unwritable = || format!("cannot write {}", path.display());
     let folder = path.parent().filter(|it| !it.as_os_str().is_empty()).unwrap_or(Path::new("."));
     let draft = tempfile::NamedTempFile::new_in(folder).with_context(unwritable)?;
@@ -25,7 +25,7 @@ pub fn backup(target: &Target, path: &Path) -> Result<()> {
         let mut cursor = 0;
         loop {
             let [next, entries] =
-                client.call(&["QUORATE", "DUMP", &shard, &cursor.to_string()])?.fields()?;
+                remote.call(&["QUORATE", "DUMP", &shard, &cursor.to_string()])?.fields()?;
             for frame in entries.list()? {
                 writer.write(&entry(frame)?).with_context(unwritable)?;
                 keys += 1;
@@ -66,7 +66,7 @@ pub fn restore(target: &Target, path: &Path) -> Result<()> {
     let mut file = File::open(path).with_context(name)?;
     archive::read(BufReader::new(&file), |_| Ok(())).with_context(name)?;
     file.rewind().with_context(name)?;
-    let now = Client::connect(target)?.clock()?();
+    let now = Remote::connect(target)?.clock()?();
     let (mut keys, mut expired, mut progress) = (0, 0, Progress::new());
     let left_out = LeftOut::default();
     let restored = loader::load(target, &left_out, |store| {

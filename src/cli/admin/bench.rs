@@ -4,7 +4,7 @@ use std::thread;
 
 use anyhow::{Context, Result};
 
-use super::remote::Client;
+use super::remote::Remote;
 use super::say;
 use crate::config::Bench;
 
@@ -16,7 +16,7 @@ const PROTOCOLS: [(&str, &str); 4] = [
 ];
 
 pub fn bench(bench: &Bench) -> Result<()> {
-    let connect = |address: &String| Client::connect_to(address, &bench.login);
+    let connect = |address: &String| Remote::connect_to(address, &bench.login);
     let mut clients = bench.replicas.iter().map(connect).collect::<Result<Vec<_>>>()?;
     let measured = measure(&mut clients, bench);
     let cleared = drill(&mut clients[0], "clear", bench)
@@ -24,7 +24,7 @@ pub fn bench(bench: &Bench) -> Result<()> {
     cleared.and(measured)
 }
 
-fn measure(clients: &mut [Client], bench: &Bench) -> Result<()> {
+fn measure(clients: &mut [Remote], bench: &Bench) -> Result<()> {
     drill(&mut clients[0], "fill", bench)?;
     say(format_args!("{:14} {:>12} {:>18}", "protocol", "ops/s", "ops/CPU-second"));
     for (title, name) in PROTOCOLS {
@@ -39,25 +39,25 @@ fn measure(clients: &mut [Client], bench: &Bench) -> Result<()> {
 }
 
 /// The operations and the CPU-seconds of all the replicas together.
-fn on_all(clients: &mut [Client], name: &str, bench: &Bench) -> Result<(f64, f64)> {
+fn on_all(clients: &mut [Remote], name: &str, bench: &Bench) -> Result<(f64, f64)> {
     let before = cpu_seconds(clients)?;
     let operations = thread::scope(|scope| {
         let runs: Vec<_> =
-            clients.iter_mut().map(|client| scope.spawn(|| drill(client, name, bench))).collect();
+            clients.iter_mut().map(|remote| scope.spawn(|| drill(remote, name, bench))).collect();
         runs.into_iter().map(|run| run.join().expect("a panic aborts")).sum::<Result<u64>>()
     })?;
     Ok((operations as f64, cpu_seconds(clients)? - before))
 }
 
-fn drill(client: &mut Client, name: &str, bench: &Bench) -> Result<u64> {
+fn drill(remote: &mut Remote, name: &str, bench: &Bench) -> Result<u64> {
     let [keys, bytes, millis] =
         [bench.keys, bench.value_size, bench.time.as_millis() as usize].map(|it| it.to_string());
-    client.call(&["QUORATE", "LOAD", name, &keys, &bytes, &millis])?.integer()
+    remote.call(&["QUORATE", "LOAD", name, &keys, &bytes, &millis])?.integer()
 }
 
-fn cpu_seconds(clients: &mut [Client]) -> Result<f64> {
-    let used = |client: &mut Client| {
-        let info = client.info()?;
+fn cpu_seconds(clients: &mut [Remote]) -> Result<f64> {
+    let used = |remote: &mut Remote| {
+        let info = remote.info()?;
         Ok(info.number::<f64>("used_cpu_sys")? + info.number::<f64>("used_cpu_user")?)
     };
     clients.iter_mut().map(used).sum()

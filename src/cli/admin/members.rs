@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, ensure};
 
 use super::progress::Progress;
-use super::remote::{Client, Frame, Refused};
+use super::remote::{Frame, Refused, Remote};
 use super::say;
 use crate::config::Target;
 
@@ -35,7 +35,7 @@ impl Member {
 }
 
 /// The epoch, and its members.
-pub fn fetch(client: &mut Client) -> Result<(u32, Vec<Member>)> {
+pub fn fetch(remote: &mut Remote) -> Result<(u32, Vec<Member>)> {
     let member = |frame: Frame| {
         let [id, address, duty, state] = frame.fields()?;
         Ok(Member {
@@ -45,12 +45,12 @@ pub fn fetch(client: &mut Client) -> Result<(u32, Vec<Member>)> {
             state: state.text()?,
         })
     };
-    let [epoch, members] = client.call(&["QUORATE", "MEMBERS"])?.fields()?;
+    let [epoch, members] = remote.call(&["QUORATE", "MEMBERS"])?.fields()?;
     Ok((epoch.integer()?, members.list()?.into_iter().map(member).collect::<Result<_>>()?))
 }
 
-pub fn show(client: &mut Client) -> Result<()> {
-    let (epoch, members) = fetch(client)?;
+pub fn show(remote: &mut Remote) -> Result<()> {
+    let (epoch, members) = fetch(remote)?;
     say(format_args!("epoch {epoch}"));
     tabulate(&members, "", |_| String::new());
     Ok(())
@@ -69,28 +69,28 @@ pub fn tabulate(members: &[Member], title: &str, last: impl Fn(&Member) -> Strin
 }
 
 /// A replica lists a new view as soon as it knows of it. But a read needs a majority that has stored it.
-pub fn confirm(client: &mut Client) -> Result<()> {
-    let read = client.call(&["EXISTS", ""]);
+pub fn confirm(remote: &mut Remote) -> Result<()> {
+    let read = remote.call(&["EXISTS", ""]);
     read.map(drop).context("no majority is known to hold the change; keep every replica running")
 }
 
 pub fn list(target: &Target) -> Result<()> {
-    show(&mut Client::connect(target)?)
+    show(&mut Remote::connect(target)?)
 }
 
 pub fn add(target: &Target, address: &str, replace: bool) -> Result<()> {
-    let mut client = Client::connect(target)?;
-    seat(&mut client, address, replace)?;
-    finish(&mut client)
+    let mut remote = Remote::connect(target)?;
+    seat(&mut remote, address, replace)?;
+    finish(&mut remote)
 }
 
 /// Adds a member, and waits until it votes.
-pub fn seat(client: &mut Client, address: &str, replace: bool) -> Result<()> {
+pub fn seat(remote: &mut Remote, address: &str, replace: bool) -> Result<()> {
     let words = ["QUORATE", "ADD", address, "REPLACE"];
-    let id: u8 = change(client, &words[..3 + usize::from(replace)])?.integer()?;
+    let id: u8 = change(remote, &words[..3 + usize::from(replace)])?.integer()?;
     say(format_args!("Replica {id} at {address} has a seat, and is copying the data."));
     let mut last_seen = Instant::now();
-    wait(client, &format!("replica {id} to vote"), |members| {
+    wait(remote, &format!("replica {id} to vote"), |members| {
         let member =
             members.iter().find(|member| member.id == id).context("it was removed again")?;
         if member.state != "down" {
@@ -101,31 +101,31 @@ pub fn seat(client: &mut Client, address: &str, replace: bool) -> Result<()> {
         ensure!(last_seen.elapsed() < ABSENCE_TIMEOUT, "replica {id} is down; {advice}");
         Ok(member.is_complete())
     })?;
-    confirm(client)
+    confirm(remote)
 }
 
 pub fn remove(target: &Target, id: u8) -> Result<()> {
-    let mut client = Client::connect(target)?;
-    change(&mut client, &["QUORATE", "REMOVE", &id.to_string()])?;
-    wait(&mut client, "the others to copy from each other", |members| {
+    let mut remote = Remote::connect(target)?;
+    change(&mut remote, &["QUORATE", "REMOVE", &id.to_string()])?;
+    wait(&mut remote, "the others to copy from each other", |members| {
         Ok(members.iter().filter(|member| member.is_complete()).count() > members.len() / 2)
     })?;
-    confirm(&mut client)?;
+    confirm(&mut remote)?;
     say(format_args!("Replica {id} is removed, and can be stopped."));
-    finish(&mut client)
+    finish(&mut remote)
 }
 
-fn finish(client: &mut Client) -> Result<()> {
-    show(client)?;
+fn finish(remote: &mut Remote) -> Result<()> {
+    show(remote)?;
     say("Bring --peers up to date on every member before it next restarts.");
     Ok(())
 }
 
 /// Asks again for as long as an earlier change is in the way.
-fn change(client: &mut Client, words: &[&str]) -> Result<Frame> {
+fn change(remote: &mut Remote, words: &[&str]) -> Result<Frame> {
     let (deadline, mut progress) = (Instant::now() + SETTLE_TIMEOUT, Progress::new());
     loop {
-        match client.call(words) {
+        match remote.call(words) {
             Err(error) if Refused::has_code(&error, "TRYAGAIN") && Instant::now() < deadline => {
                 progress.show("Waiting for the last change to settle");
                 sleep(POLL);
@@ -136,12 +136,12 @@ fn change(client: &mut Client, words: &[&str]) -> Result<Frame> {
 }
 
 fn wait(
-    client: &mut Client,
+    remote: &mut Remote,
     what: &str,
     mut done: impl FnMut(&[Member]) -> Result<bool>,
 ) -> Result<()> {
     let (start, mut progress) = (Instant::now(), Progress::new());
-    while !done(&fetch(client)?.1)? {
+    while !done(&fetch(remote)?.1)? {
         ensure!(start.elapsed() < COPY_TIMEOUT, "gave up waiting for {what}; the copy goes on");
         progress.show(format_args!("Waiting for {what}: {} s", start.elapsed().as_secs()));
         sleep(POLL);

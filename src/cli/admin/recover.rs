@@ -4,7 +4,7 @@ use std::io::{self, IsTerminal};
 
 use anyhow::{Context, Result, ensure};
 
-use super::remote::{Client, Refused};
+use super::remote::{Refused, Remote};
 use super::{members, say};
 use crate::config::Target;
 use crate::protocol::ReplicaId;
@@ -21,26 +21,26 @@ That replica is empty. This makes a new cluster with no data, without waiting fo
 down. If a majority of the old members still runs somewhere, there will be two clusters, so stop them first.";
 
 pub fn recover(target: &Target, confirmed: bool) -> Result<()> {
-    let mut client = Client::connect(target)?;
-    let former = warn(&mut client)?;
+    let mut remote = Remote::connect(target)?;
+    let former = warn(&mut remote)?;
     ensure!(confirmed || confirms()?, "nothing was changed; to go on, confirm or give --yes");
-    client.call(&["QUORATE", "RECOVER"])?;
-    members::confirm(&mut client)?;
+    remote.call(&["QUORATE", "RECOVER"])?;
+    members::confirm(&mut remote)?;
     for (id, address) in &former {
-        if let Err(error) = members::seat(&mut client, address, false) {
+        if let Err(error) = members::seat(&mut remote, address, false) {
             say(format_args!("Replica {id} is left out: {error:#}."));
             // One that was seated and then lost has taken the majority of two with it.
-            members::confirm(&mut client).context("run `quorate recover` again")?;
+            members::confirm(&mut remote).context("run `quorate recover` again")?;
             say(format_args!("Start it empty, and run `quorate member add {address}`."));
         }
     }
-    members::show(&mut client)
+    members::show(&mut remote)
 }
 
 /// Says what is at stake, and gives the id and address of each other replica.
-fn warn(client: &mut Client) -> Result<Vec<(u8, String)>> {
-    let info = client.info()?;
-    match members::show(client) {
+fn warn(remote: &mut Remote) -> Result<Vec<(u8, String)>> {
+    let info = remote.info()?;
+    match members::show(remote) {
         Err(error) if Refused::has_code(&error, "LOADING") => say(EMPTY_WARNING),
         shown => shown.map(|()| say(WARNING))?,
     }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail, ensure};
 
 use super::members::{self, Member};
-use super::remote::{Client, Info};
+use super::remote::{Info, Remote};
 use super::say;
 use crate::config::Target;
 use crate::replica::net;
@@ -15,8 +15,8 @@ const HTTP_TIMEOUT: Duration = Duration::from_secs(2);
 const HTTP_BYTES: u64 = 4096;
 
 pub fn status(target: &Target) -> Result<()> {
-    let mut client = Client::connect(target)?;
-    let ((epoch, members), info) = (members::fetch(&mut client)?, client.info()?);
+    let mut remote = Remote::connect(target)?;
+    let ((epoch, members), info) = (members::fetch(&mut remote)?, remote.info()?);
     let (id, state, transport) =
         (info.field("replica_id")?, info.field("state")?, info.field("transport")?);
     say(format_args!("Replica {id} is {state}, in epoch {epoch}, over {transport}."));

@@ -107,9 +107,9 @@ impl<C: Command> Announcement<C> {
     pub fn tick(&mut self, cx: &mut Context<C>) {
         let exposed = self.path != Some(Path::WriteBack);
         self.answers.retain(|answer| {
-            let late = answer.client.deadline <= cx.now;
+            let late = answer.submitter.deadline <= cx.now;
             if late {
-                cx.fail(answer.client, Failure::of(answer.class, exposed));
+                cx.fail(answer.submitter, Failure::of(answer.class, exposed));
             }
             !late
         });
@@ -132,6 +132,6 @@ impl<C: Command> Announcement<C> {
 
 fn release<C: Command>(answers: &mut Answers<C>, path: Path, cx: &mut Context<C>) {
     for answer in answers.drain(..) {
-        cx.answer(answer.client, answer.output, path);
+        cx.answer(answer.submitter, answer.output, path);
     }
 }

@@ -8,7 +8,7 @@ use slab::Slab;
 use super::announcement::Announcement;
 use super::job::Job;
 use super::round::{Serials, Site};
-use crate::protocol::context::{Client, Context};
+use crate::protocol::context::{Context, Submitter};
 use crate::protocol::data::{Command, Failure, Value};
 use crate::protocol::event::Event;
 use crate::protocol::ids::{Generation, ReplicaId, RoundId, SessionId, TaskId};
@@ -77,10 +77,10 @@ impl<C: Command> Tasks<C> {
     }
 
     /// Fails at once if 65,536 other keys have commands in flight.
-    pub fn submit(&mut self, key: Key, command: C, client: Client, cx: &mut Context<C>) {
+    pub fn submit(&mut self, key: Key, command: C, submitter: Submitter, cx: &mut Context<C>) {
         match self.job_for(key, cx.members.me) {
-            Some(index) => self.jobs[index.into()].1.queue.push(command, client),
-            None => cx.fail(client, Failure::NoQuorum),
+            Some(index) => self.jobs[index.into()].1.queue.push(command, submitter),
+            None => cx.fail(submitter, Failure::NoQuorum),
         }
     }
 

@@ -310,7 +310,7 @@ impl<C: Command> Proposer<C> {
         let commit = Message::Commit(site.serials.shard, site.key.clone(), decision);
         site.cx.send(site.cx.members.peers(), commit);
         for answer in self.rmw.answers(decision.id, queue, site) {
-            site.cx.answer_all_aboard(answer.client, answer.output);
+            site.cx.answer_all_aboard(answer.submitter, answer.output);
         }
         Step::Done(Conclusion { path: Path::AllAboard, answers: Answers::new(), publish: None })
     }

@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::round::Site;
-use crate::protocol::context::{Client, Context};
+use crate::protocol::context::{Context, Submitter};
 use crate::protocol::data::{Class, Command, Failure, Occasion, Outcome};
 use crate::protocol::event::Event;
 
@@ -14,13 +14,13 @@ const BATCH_COMMANDS: usize = 4096;
 struct Entry<C> {
     command: C,
     /// `None` once the client has been told that it failed.
-    client: Option<Client>,
+    submitter: Option<Submitter>,
 }
 
 /// An output that may be sent once a majority holds what it rests on.
 #[derive(Clone, Debug, Hash)]
 pub struct Answer<C: Command> {
-    pub client: Client,
+    pub submitter: Submitter,
     pub class: Class,
     pub output: C::Output,
 }
@@ -43,8 +43,8 @@ impl<C: Command> Queue<C> {
         self.entries.is_empty()
     }
 
-    pub fn push(&mut self, command: C, client: Client) {
-        self.entries.push(Entry { command, client: Some(client) });
+    pub fn push(&mut self, command: C, submitter: Submitter) {
+        self.entries.push(Entry { command, submitter: Some(submitter) });
     }
 
     /// Closes a new batch, and says how it must run. A later arrival cannot join it, because the
@@ -54,7 +54,7 @@ impl<C: Command> Queue<C> {
     pub fn close_batch(&mut self, cx: &mut Context<C>) -> Option<Class> {
         // After a pause, a command's time may be up before any tick has seen it.
         self.expire(false, cx);
-        self.entries.retain(|entry| entry.client.is_some());
+        self.entries.retain(|entry| entry.submitter.is_some());
         let classes = self.entries.iter().take(BATCH_COMMANDS).map(|entry| entry.command.class());
         let (class, size) = match classes.clone().next()? {
             // Nothing after a blind write can see the old value, so the whole batch is blind.
@@ -93,14 +93,14 @@ impl<C: Command> Queue<C> {
 
     /// Whether nobody waits for the batch any more.
     pub fn is_abandoned(&self) -> bool {
-        self.entries[..self.batch].iter().all(|entry| entry.client.is_none())
+        self.entries[..self.batch].iter().all(|entry| entry.submitter.is_none())
     }
 
     /// Removes the batch, and pairs its clients with their outputs.
     pub fn finish(&mut self, outputs: Vec<C::Output>) -> Answers<C> {
         let batch = self.entries.drain(..std::mem::take(&mut self.batch));
         let answer = |(entry, output): (Entry<C>, _)| {
-            Some(Answer { client: entry.client?, class: entry.command.class(), output })
+            Some(Answer { submitter: entry.submitter?, class: entry.command.class(), output })
         };
         batch.zip(outputs).filter_map(answer).collect()
     }
@@ -112,11 +112,12 @@ impl<C: Command> Queue<C> {
         self.entries.retain(|entry| {
             let in_batch = index < batch;
             index += 1;
-            let Some(client) = entry.client.take_if(|client| client.deadline <= cx.now) else {
+            let Some(submitter) = entry.submitter.take_if(|submitter| submitter.deadline <= cx.now)
+            else {
                 return true;
             };
             let stays = in_batch && exposed;
-            cx.fail(client, Failure::of(entry.command.class(), stays));
+            cx.fail(submitter, Failure::of(entry.command.class(), stays));
             self.batch -= usize::from(in_batch && !stays);
             stays
         });

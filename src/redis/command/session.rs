@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use super::multi::Pending;
 use super::pubsub::{self, Subscriptions};
-use crate::status::{Client, Endpoints, Inbox, Status};
+use crate::status::{ClientInfo, Endpoints, Inbox, Status};
 use crate::value::Version;
 
 pub struct Session {
     pub(super) status: Arc<Status>,
-    pub(super) client: Arc<Client>,
+    pub(super) client: Arc<ClientInfo>,
     pub(super) pending: Pending,
     pub(super) subscriptions: Subscriptions,
     // The client's profile shows these two to others. Every command reads them, without its lock.
@@ -47,7 +47,7 @@ impl Session {
         self.pending.bytes()
     }
 
-    pub fn client(&self) -> &Client {
+    pub fn client(&self) -> &ClientInfo {
         &self.client
     }
 

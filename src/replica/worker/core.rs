@@ -9,7 +9,7 @@ use tracing::info;
 use super::clock::{Clock, Every};
 use super::generator::{self, Generator};
 use super::mail::{Answer, Origin, Sharded, Submission};
-use crate::protocol::{Client, Failure, Node, Record, Setup, ShardId, ShardSet, Ticket, Timing};
+use crate::protocol::{Failure, Node, Record, Setup, ShardId, ShardSet, Submitter, Ticket, Timing};
 use crate::redis::command::{Load, Operation};
 use crate::replica::storage::Storage;
 use crate::status::{Holdings, Meter, Status};
@@ -76,7 +76,7 @@ impl Core {
                     shard,
                     key,
                     operation,
-                    Client { ticket, deadline: clock.millis(deadline) },
+                    Submitter { ticket, deadline: clock.millis(deadline) },
                 );
             }
             Sharded::Inquiry(Inquiry::Wait(wait)) => {
@@ -108,13 +108,13 @@ impl Core {
         });
         let Self { node, origins, meter, generator, .. } = self;
         let answers = node.output().answers.drain(..);
-        let answers = answers.filter_map(move |(client, result)| match generator {
-            Some(generator) if client.ticket == generator::TICKET => {
+        let answers = answers.filter_map(move |(submitter, result)| match generator {
+            Some(generator) if submitter.ticket == generator::TICKET => {
                 generator.on_answer(result.is_ok());
                 None
             }
             _ => {
-                let (origin, submitted) = origins.remove(client.ticket.0 as usize);
+                let (origin, submitted) = origins.remove(submitter.ticket.0 as usize);
                 meter.observe(result.as_ref().map(|it| it.1).map_err(|it| *it), now - submitted);
                 Some((origin, result.map(|(output, _)| output)))
             }

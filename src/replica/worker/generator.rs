@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use crossbeam_channel::Sender;
 
 use super::clock::Clock;
-use crate::protocol::{Client, Key, Node, ShardId, ShardSet, Ticket};
+use crate::protocol::{Key, Node, ShardId, ShardSet, Submitter, Ticket};
 use crate::redis::command::{Brake, Drill, Load, Operation};
 use crate::transaction::spaces;
 
@@ -47,7 +47,7 @@ impl Generator {
 
     /// Tops up the operations in flight, and says whether the load is over.
     pub fn drive(&mut self, node: &mut Node<Operation>, clock: &Clock) -> bool {
-        let client = Client { ticket: TICKET, deadline: clock.millis(clock.now + TIMEOUT) };
+        let submitter = Submitter { ticket: TICKET, deadline: clock.millis(clock.now + TIMEOUT) };
         while self.in_flight < IN_FLIGHT
             && let Some(number) = self.next_number(clock.now)
         {
@@ -58,7 +58,7 @@ impl Generator {
                     shard,
                     key,
                     Operation::Client(self.load.op.clone(), self.brake.clone()),
-                    client,
+                    submitter,
                 );
                 self.in_flight += 1;
             }

@@ -6,7 +6,7 @@ use crate::protocol::ids::Slot;
 use crate::protocol::membership::view::{Objection, Seat};
 use crate::protocol::upkeep::copier::Purpose;
 use crate::protocol::{
-    Amendment, Client, Failure, Incarnation, Message, Node, Notice, ReplicaId, Setup, ShardId,
+    Amendment, Failure, Incarnation, Message, Node, Notice, ReplicaId, Setup, ShardId, Submitter,
     Ticket, Timing, View,
 };
 use crate::verification::cell::Op::{self, Add, Del, Get, Set, SetFor};
@@ -371,7 +371,7 @@ fn durable_node(replicas: usize) -> Node<Op> {
 }
 
 fn write_to(node: &mut Node<Op>) {
-    node.submit(ShardId::FIRST, key(0), Add(1), Client { ticket: Ticket(0), deadline: 100 });
+    node.submit(ShardId::FIRST, key(0), Add(1), Submitter { ticket: Ticket(0), deadline: 100 });
     node.start();
     node.seal().unwrap();
 }

@@ -7,7 +7,7 @@ use anyhow::{Context, Result, ensure};
 
 use super::loader::{self, LeftOut};
 use super::progress::Progress;
-use super::remote::Client;
+use super::remote::Remote;
 use super::say;
 use crate::config::Import;
 use crate::limits;
@@ -19,7 +19,7 @@ pub fn import(import: &Import) -> Result<()> {
     let connect = || source.connect(&import.source_ca_file).context("the source");
     let databases = databases(&mut connect()?, source.database).context("the source")?;
     let total: u64 = databases.iter().map(|(_, keys)| keys).sum();
-    let clock = Client::connect(&import.target)?.clock()?;
+    let clock = Remote::connect(&import.target)?.clock()?;
     let (mut copied, left_out, mut progress) = (0, LeftOut::default(), Progress::new());
     let imported = loader::load(&import.target, &left_out, |store| {
         for (number, keys) in databases {
@@ -51,7 +51,7 @@ pub fn import(import: &Import) -> Result<()> {
 }
 
 /// Those that have keys, each with their count.
-fn databases(redis: &mut Client, only: Option<u32>) -> Result<Vec<(u32, u64)>> {
+fn databases(redis: &mut Remote, only: Option<u32>) -> Result<Vec<(u32, u64)>> {
     let info = redis.info()?;
     ensure!(info.field("quorate_version").is_err(), "it is Quorate; use backup and restore");
     let database = |name: &str| {

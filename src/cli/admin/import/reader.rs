@@ -4,7 +4,7 @@ use anyhow::Result;
 use bytes::Bytes;
 
 use crate::cli::admin::archive::{Entry, Kind};
-use crate::cli::admin::remote::{Client, Frame, Refused, TooLong};
+use crate::cli::admin::remote::{Frame, Refused, Remote, TooLong};
 use crate::limits;
 use crate::value::collections::weight;
 
@@ -30,7 +30,7 @@ struct Reading {
 
 /// `clock` turns each time to live into a deadline.
 pub fn read(
-    connect: &impl Fn() -> Result<Client>,
+    connect: &impl Fn() -> Result<Remote>,
     clock: impl Fn() -> i64,
     database: u8,
     mut each: impl FnMut(Found) -> Result<()>,
@@ -64,8 +64,8 @@ pub fn read(
 
 /// The next part of each, in one exchange.
 fn read_parts(
-    redis: &mut Client,
-    connect: &impl Fn() -> Result<Client>,
+    redis: &mut Remote,
+    connect: &impl Fn() -> Result<Remote>,
     readings: &mut [Reading],
 ) -> Result<()> {
     readings.iter().try_for_each(|reading| reading.ask(redis))?;
@@ -115,7 +115,7 @@ impl Reading {
         reading
     }
 
-    fn ask(&self, redis: &mut Client) -> Result<()> {
+    fn ask(&self, redis: &mut Remote) -> Result<()> {
         let Some(cursor) = self.cursor else { return Ok(()) };
         let (command, rest) = match self.entry.kind {
             Kind::String if cursor > 0 => ("GET", String::new()),

@@ -5,7 +5,7 @@ use std::path::Path;
 use anyhow::{Context, Result, bail};
 use fluent_uri::Uri;
 
-use crate::cli::admin::remote::Client;
+use crate::cli::admin::remote::Remote;
 
 const DEFAULT_PORT: u16 = 6379;
 
@@ -45,12 +45,12 @@ impl Source {
         })
     }
 
-    pub fn connect(&self, authority: &Path) -> Result<Client> {
-        let mut client = Client::open(&self.address, self.tls.then_some(authority))?;
+    pub fn connect(&self, authority: &Path) -> Result<Remote> {
+        let mut remote = Remote::open(&self.address, self.tls.then_some(authority))?;
         if !self.login.is_empty() {
-            client.log_in(&self.login)?;
+            remote.log_in(&self.login)?;
         }
-        Ok(client)
+        Ok(remote)
     }
 }
 

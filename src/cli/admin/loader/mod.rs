@@ -11,7 +11,7 @@ use parking_lot::Mutex;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::archive::Entry;
-use super::remote::{Client, Refused};
+use super::remote::{Refused, Remote};
 use crate::config::Target;
 pub use left_out::LeftOut;
 use parts::{Command, Part};
@@ -35,12 +35,12 @@ pub fn load(
     left_out: &LeftOut,
     feed: impl FnOnce(&mut dyn FnMut(Entry) -> Result<()>) -> Result<()>,
 ) -> Result<u64> {
-    let clients = (0..CONNECTIONS).map(|_| Client::connect(target)).collect::<Result<Vec<_>>>()?;
+    let clients = (0..CONNECTIONS).map(|_| Remote::connect(target)).collect::<Result<Vec<_>>>()?;
     let large_turn = &Mutex::new(());
     thread::scope(|scope| {
-        let spawn = |client| {
+        let spawn = |remote| {
             let (sender, entries) = crossbeam_channel::bounded(WAITING_ENTRIES);
-            let writer = Writer { client, large_turn, left_out };
+            let writer = Writer { remote, large_turn, left_out };
             (sender, scope.spawn(move || writer.write_all(entries)))
         };
         let (senders, writers): (Vec<_>, Vec<_>) = clients.into_iter().map(spawn).unzip();
@@ -56,7 +56,7 @@ pub fn load(
 }
 
 struct Writer<'a> {
-    client: Client,
+    remote: Remote,
     large_turn: &'a Mutex<()>,
     left_out: &'a LeftOut,
 }
@@ -75,14 +75,14 @@ impl Writer<'_> {
             } else if may_pass(&error) {
                 // Any other key tells whether the fault lies with this one or with the cluster.
                 let other = if entry.name == "a" { "b" } else { "a" };
-                self.client.call(&["EXISTS", other]).context("the cluster does not serve")?;
+                self.remote.call(&["EXISTS", other]).context("the cluster does not serve")?;
             }
         }
         Ok(written)
     }
 
     fn write(&mut self, entry: &Entry) -> Result<()> {
-        self.client.select(entry.database.into())?;
+        self.remote.select(entry.database.into())?;
         for part in parts::of(entry) {
             match self.insist(&part) {
                 Err(error) if !part.is_first() && !self.remove(entry, &error) => {
@@ -96,7 +96,7 @@ impl Writer<'_> {
 
     /// A part of a key must not pass for the whole. Says whether the key is gone.
     fn remove(&mut self, entry: &Entry, failure: &anyhow::Error) -> bool {
-        failure.is::<Refused>() && self.client.call(&[b"DEL", &entry.name[..]]).is_ok()
+        failure.is::<Refused>() && self.remote.call(&[b"DEL", &entry.name[..]]).is_ok()
     }
 
     fn insist(&mut self, part: &Part) -> Result<()> {
@@ -117,19 +117,19 @@ impl Writer<'_> {
     /// As one transaction. After a refusal every reply has been read, so the connection can go on.
     fn run(&mut self, commands: &[Command]) -> Result<()> {
         if let [command] = commands {
-            return self.client.call(command).map(drop);
+            return self.remote.call(command).map(drop);
         }
-        self.client.call(&["MULTI"])?;
-        commands.iter().try_for_each(|command| self.client.queue(command))?;
-        self.client.queue(&["EXEC"])?;
+        self.remote.call(&["MULTI"])?;
+        commands.iter().try_for_each(|command| self.remote.queue(command))?;
+        self.remote.queue(&["EXEC"])?;
         let mut queued = Ok(());
         for _ in commands {
-            match self.client.receive() {
+            match self.remote.receive() {
                 Err(error) if !error.is::<Refused>() => return Err(error),
                 reply => queued = queued.and(reply.map(drop)),
             }
         }
-        match self.client.receive() {
+        match self.remote.receive() {
             Err(error) if !error.is::<Refused>() => Err(error),
             replies => {
                 queued.and(replies)?.list()?.into_iter().try_for_each(|it| it.accepted().map(drop))

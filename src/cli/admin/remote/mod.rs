@@ -29,7 +29,7 @@ trait Stream: Read + Write + Send {}
 
 impl<S: Read + Write + Send> Stream for S {}
 
-pub struct Client {
+pub struct Remote {
     stream: Box<dyn Stream>,
     unsent: BytesMut,
     unread: BytesMut,
@@ -75,17 +75,17 @@ impl Refused {
     }
 }
 
-impl Client {
+impl Remote {
     pub fn connect(Target { host, port, login }: &Target) -> Result<Self> {
         Self::connect_to(&net::address(host, *port), login)
     }
 
     pub fn connect_to(address: &str, login: &Login) -> Result<Self> {
-        let mut client = Self::open(address, login.tls_ca_file.as_deref())?;
+        let mut remote = Self::open(address, login.tls_ca_file.as_deref())?;
         if let Some(password) = login.password()? {
-            client.log_in(&["default", password.expose()])?;
+            remote.log_in(&["default", password.expose()])?;
         }
-        Ok(client)
+        Ok(remote)
     }
 
     /// With TLS, if there is an `authority` to trust.

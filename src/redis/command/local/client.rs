@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::redis::command::args::{self, Args, Keyword};
 use crate::redis::command::spec::Row;
 use crate::redis::command::{Session, errors};
-use crate::status::Client;
+use crate::status::ClientInfo;
 use crate::value::Reply;
 
 /// The only user.
@@ -88,7 +88,7 @@ pub fn list(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
     Ok(Reply::Text(clients.iter().map(|client| describe(client)).collect()))
 }
 
-fn describe(client: &Client) -> String {
+fn describe(client: &ClientInfo) -> String {
     let profile = client.profile.lock();
     format!(
         "id={} addr={} laddr={} name={} age={} idle={} flags={} db={} sub={} psub={} ssub=0 \
@@ -135,7 +135,11 @@ pub fn kill(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
     Ok(Reply::Integer(hang_up(session, &victims)))
 }
 
-fn keep_matching(clients: &mut Vec<Arc<Client>>, filter: &[u8], word: &[u8]) -> Result<(), Reply> {
+fn keep_matching(
+    clients: &mut Vec<Arc<ClientInfo>>,
+    filter: &[u8],
+    word: &[u8],
+) -> Result<(), Reply> {
     match filter {
         b"ID" => {
             let id = args::integer(word).ok().filter(|&id| id > 0);
@@ -153,7 +157,7 @@ fn keep_matching(clients: &mut Vec<Arc<Client>>, filter: &[u8], word: &[u8]) -> 
 }
 
 /// Peers are not clients, so none is a master or a replica.
-fn keep_type(clients: &mut Vec<Arc<Client>>, word: &[u8]) -> Result<(), Reply> {
+fn keep_type(clients: &mut Vec<Arc<ClientInfo>>, word: &[u8]) -> Result<(), Reply> {
     match Keyword::new(word).upper() {
         b"NORMAL" => clients.retain(|client| !client.profile.lock().is_subscriber()),
         b"PUBSUB" => clients.retain(|client| client.profile.lock().is_subscriber()),
@@ -164,7 +168,7 @@ fn keep_type(clients: &mut Vec<Arc<Client>>, word: &[u8]) -> Result<(), Reply> {
 }
 
 /// Returns how many were still connected. The caller itself gets its reply first.
-fn hang_up(session: &mut Session, victims: &[Arc<Client>]) -> i64 {
+fn hang_up(session: &mut Session, victims: &[Arc<ClientInfo>]) -> i64 {
     let mut killed = 0;
     for victim in victims {
         if victim.id == session.client.id {

@@ -19,7 +19,7 @@ use super::host::shard_of;
 use super::load::{Answer, Load};
 use super::world::World;
 use crate::protocol::ids::Carstamp;
-use crate::protocol::{Client, Key, Millis, Path, ReplicaId, ShardId, Ticket};
+use crate::protocol::{Key, Millis, Path, ReplicaId, ShardId, Submitter, Ticket};
 use crate::verification::cell::Op;
 use crate::verification::replica::{Envelope, committed, key};
 use exchanges::Exchanges;
@@ -157,7 +157,7 @@ fn send(
     world.clients[client].in_flight += ops.len();
     world.act_on(world.clients[client].replica, shard_of(&key(index)), |node| {
         for (ticket, &op) in (first as u64..).map(Ticket).zip(ops) {
-            node.submit(shard_of(&key(index)), key(index), op, Client { ticket, deadline });
+            node.submit(shard_of(&key(index)), key(index), op, Submitter { ticket, deadline });
         }
         node.start();
     })

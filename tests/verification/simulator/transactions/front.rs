@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use slab::Slab;
 
-use crate::protocol::{self, Client, Failure, Node, ShardId, Store};
+use crate::protocol::{self, Failure, Node, ShardId, Store, Submitter};
 use crate::redis::command::{Operation, testing};
 use crate::redis::connection::{Connection, Work};
 use crate::transaction::task::{Inquiry, Moment, Surveys, Ticket, Waiters};
@@ -163,7 +163,7 @@ impl Front {
             Work::Operation(key, operation, deadline) => {
                 let ticket = protocol::Ticket(self.askers.insert(asker) as u64);
                 let deadline = (deadline - self.origin).as_millis() as u64;
-                node.submit(shard, key, operation, Client { ticket, deadline });
+                node.submit(shard, key, operation, Submitter { ticket, deadline });
             }
             Work::Inquiry(Inquiry::Wait(wait)) => {
                 worker.waiters.add(asker, shard, wait, node, moment)
