@@ -25,7 +25,7 @@ const SCENARIOS: [(&str, Option<Fault>); 3] =
     [("none", None), ("kill -9", Some(Fault::Kill)), ("SIGSTOP", Some(Fault::Freeze))];
 
 /// What the survivors' clients saw in one run.
-struct Run {
+struct Trial {
     increments: usize,
     errors: usize,
     longest_wait: Duration,
@@ -40,7 +40,7 @@ fn main() {
     let mut results = Vec::new();
     for (number, victim) in (1..=runs).zip((1..=REPLICAS).cycle()) {
         let row = SCENARIOS.map(|(_, fault)| run(victim, fault));
-        let cell = |run: &Run| format!("{} / {:.1?}", run.errors, run.longest_wait);
+        let cell = |run: &Trial| format!("{} / {:.1?}", run.errors, run.longest_wait);
         print_row(&number.to_string(), &victim.to_string(), row.each_ref().map(cell));
         results.push(row);
     }
@@ -59,7 +59,7 @@ fn main() {
     println!("\nIn every run, each acknowledged increment was counted exactly once.");
 }
 
-fn run(victim: usize, fault: Option<Fault>) -> Run {
+fn run(victim: usize, fault: Option<Fault>) -> Trial {
     let mut cluster = Cluster::start(REPLICAS);
     let load = Load::start(&cluster, CLIENTS_PER_REPLICA, |_| "INCR hot");
     thread::sleep(WARM_UP);
@@ -79,7 +79,7 @@ fn run(victim: usize, fault: Option<Fault>) -> Run {
     assert_counted_exactly_once(&records, &cluster.client(survivor).run("GET hot"));
 
     let watched = || records.iter().filter(|r| r.replica != victim && r.ended >= start);
-    Run {
+    Trial {
         increments: watched().filter(|record| record.succeeded()).count(),
         errors: watched().filter(|record| !record.succeeded()).count(),
         longest_wait: watched().map(|r| r.ended - r.sent).max().expect("no command was answered"),

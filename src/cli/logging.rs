@@ -20,7 +20,7 @@ struct Author(String);
 pub fn start(Log { level, format }: Log, mode: &Mode) {
     let author = Author(match mode {
         Mode::Local(_) => "local".to_owned(),
-        Mode::Operate(_) => "operator".to_owned(),
+        Mode::Admin(_) => "operator".to_owned(),
         Mode::Serve(settings) => format!("replica {}", settings.id),
     });
     // It would report a closed stderr on stderr, and so panic.

@@ -26,7 +26,7 @@ pub fn main() -> ExitCode {
     let outcome = match mode {
         Mode::Local(settings) => local::run(&settings),
         Mode::Serve(settings) => serve::run(*settings),
-        Mode::Operate(task) => admin::run(task),
+        Mode::Admin(action) => admin::run(action),
     };
     let outcome = outcome.inspect_err(|error| logging::last_words(error, log.format));
     if outcome.is_ok() { ExitCode::SUCCESS } else { ExitCode::FAILURE }

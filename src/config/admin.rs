@@ -10,7 +10,7 @@ use super::secret::Secret;
 use super::{parse, variable_for};
 
 #[derive(Debug, PartialEq, Eq, Subcommand)]
-pub enum Task {
+pub enum AdminAction {
     /// Show the cluster at a glance, and how many more failures it can take
     Status {
         #[command(flatten)]
@@ -27,7 +27,7 @@ pub enum Task {
     },
     /// List, add or remove members
     #[command(subcommand)]
-    Member(MemberTask),
+    Member(MemberAction),
     /// Go on from one survivor after a majority is lost; may lose acknowledged writes
     Recover {
         /// Do not ask for confirmation
@@ -85,7 +85,7 @@ pub struct Import {
 }
 
 #[derive(Debug, PartialEq, Eq, Subcommand)]
-pub enum MemberTask {
+pub enum MemberAction {
     /// Show the members, as one of them sees them
     List {
         #[command(flatten)]

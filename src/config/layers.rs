@@ -11,7 +11,7 @@ use clap::{Arg, ArgMatches, Args, Command, CommandFactory, FromArgMatches};
 use tracing::level_filters::LevelFilter;
 
 use super::options::{Cli, Common};
-use super::{LocalSettings, Log, LogFormat, SECRET_FLAGS, Settings, Task, file};
+use super::{AdminAction, LocalSettings, Log, LogFormat, SECRET_FLAGS, Settings, file};
 
 const CONFIG: &str = "config";
 
@@ -26,7 +26,7 @@ pub struct Invocation {
 pub enum Mode {
     Local(Box<LocalSettings>),
     Serve(Box<Settings>),
-    Operate(Task),
+    Admin(AdminAction),
 }
 
 /// `args` starts with the program's name. `--help` and `--version` print and exit.
@@ -47,9 +47,9 @@ pub fn load(
             log: local.common.log(),
             mode: Mode::Local(local.settings(common_flags(&matches))?.into()),
         },
-        Cli::Operate(task) => Invocation {
+        Cli::Admin(action) => Invocation {
             log: Log { level: LevelFilter::WARN, format: LogFormat::Text },
-            mode: Mode::Operate(task),
+            mode: Mode::Admin(action),
         },
         Cli::Serve(serve) => {
             Invocation { log: serve.common.log(), mode: Mode::Serve(serve.settings()?.into()) }

@@ -15,7 +15,7 @@ mod settings;
 mod tests;
 pub mod tls;
 
-pub use admin::{Bench, Import, Login, MemberTask, Target, Task};
+pub use admin::{AdminAction, Bench, Import, Login, MemberAction, Target};
 pub use layers::{Invocation, Mode, load, variable_for};
 pub use parse::address;
 pub use protection::{Protection, SECRET_FLAGS};

@@ -11,7 +11,9 @@ use tracing::level_filters::LevelFilter;
 
 use super::parse::{self, Peers};
 use super::protection::ProtectionFlags;
-use super::{LocalSettings, Log, LogFormat, Protection, RdmaSettings, Settings, Task, Transport};
+use super::{
+    AdminAction, LocalSettings, Log, LogFormat, Protection, RdmaSettings, Settings, Transport,
+};
 use crate::protocol::{MAX_REPLICAS, ReplicaId};
 
 const MAX_WORKERS: usize = 64;
@@ -34,7 +36,7 @@ pub enum Cli {
     #[command(after_help = LAYERS_HELP)]
     Serve(Serve),
     #[command(flatten)]
-    Operate(Task),
+    Admin(AdminAction),
 }
 
 #[derive(Args)]

@@ -199,13 +199,13 @@ pub struct ComputationId {
 pub struct RoundId {
     pub shard: ShardId,
     pub epoch: Epoch,
-    pub task: TaskId,
+    pub owner: RoundOwner,
     /// Never reused within the shard and the epoch.
     pub serial: u64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub enum TaskId {
+pub enum RoundOwner {
     Job(u16),
     Announcement(u32),
 }

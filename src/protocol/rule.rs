@@ -119,7 +119,7 @@ pub enum Rule {
     /// A read of several keys without intents reads them twice, and must find the same versions.
     RereadVersions,
     /// Once a pipelined command has met an intent, those behind it on that key wait too.
-    HaltRun,
+    HaltGroup,
     /// A listing or a backup first brings each shard up to date with a majority.
     GatherFirst,
     /// It reads each key that has an accept.

@@ -3,8 +3,8 @@
 use super::context::{Context, Notice, Submitter};
 use super::data::Command;
 use super::event::Event;
-use super::ids::{MAX_REPLICAS, ReplicaId, RoundId, ShardId, TaskId};
-use super::issuer::in_flight::Tasks;
+use super::ids::{MAX_REPLICAS, ReplicaId, RoundId, RoundOwner, ShardId};
+use super::issuer::in_flight::InFlight;
 use super::issuer::round::Serials;
 use super::key::Key;
 use super::message::upkeep::{Page, PageRequest, Upkeep};
@@ -28,7 +28,7 @@ pub struct Shard<C: Command> {
     id: ShardId,
     boot: u32,
     store: Store<C::Value>,
-    tasks: Tasks<C>,
+    in_flight: InFlight<C>,
     sweeper: Sweeper,
     patrol: Patrol,
     backlog: Backlog,
@@ -45,7 +45,7 @@ impl<C: Command> Shard<C> {
             id,
             boot: boot.unwrap_or(0),
             store: Store::new(boot.is_some()),
-            tasks: Tasks::new(Serials::new(
+            in_flight: InFlight::new(Serials::new(
                 id,
                 boot.filter(|_| Rule::BootSerials.holds()).unwrap_or(0),
             )),
@@ -77,12 +77,12 @@ impl<C: Command> Shard<C> {
     }
 
     pub fn submit(&mut self, key: Key, command: C, submitter: Submitter, cx: &mut Context<C>) {
-        self.tasks.submit(key, command, submitter, cx);
+        self.in_flight.submit(key, command, submitter, cx);
     }
 
     /// The keys that the next `start` will look up.
     pub fn fresh_keys(&self) -> impl Iterator<Item = (&Store<C::Value>, &Key)> {
-        self.tasks.fresh_keys().map(|key| (&self.store, key))
+        self.in_flight.fresh_keys().map(|key| (&self.store, key))
     }
 
     /// The key that a message will make it look up, if any.
@@ -92,8 +92,8 @@ impl<C: Command> Shard<C> {
     ) -> Option<(&'a Store<C::Value>, &'a Key)> {
         let key = match message {
             Message::Request(Request { key, .. }) | Message::Commit(_, key, _) => key,
-            Message::Reply { round: RoundId { task: TaskId::Job(index), .. }, .. } => {
-                self.tasks.job_key(*index)?
+            Message::Reply { round: RoundId { owner: RoundOwner::Job(index), .. }, .. } => {
+                self.in_flight.job_key(*index)?
             }
             _ => return None,
         };
@@ -101,20 +101,20 @@ impl<C: Command> Shard<C> {
     }
 
     pub fn start(&mut self, cx: &mut Context<C>) {
-        self.work(cx, |tasks, sweeper, ground| tasks.start(sweeper, ground));
+        self.work(cx, |in_flight, sweeper, ground| in_flight.start(sweeper, ground));
     }
 
     pub fn receive(&mut self, from: ReplicaId, message: Message<C::Value>, cx: &mut Context<C>) {
         match message {
             Message::Request(request) => self.on_request(from, request, cx),
-            Message::Reply { round, response } => self.work(cx, |tasks, sweeper, ground| {
-                tasks.on_reply(from, round, response, sweeper, ground);
+            Message::Reply { round, response } => self.work(cx, |in_flight, sweeper, ground| {
+                in_flight.on_reply(from, round, response, sweeper, ground);
             }),
             Message::Commit(_, key, decision)
                 if cx.members.we_vote() && !self.sweeper.freezes(&key) =>
             {
                 self.store.with(&key, |mut it| it.learn(News::ThinCommit(decision), &mut cx.tally));
-                self.work(cx, |tasks, sweeper, ground| tasks.wake(&key, sweeper, ground));
+                self.work(cx, |in_flight, sweeper, ground| in_flight.wake(&key, sweeper, ground));
             }
             Message::Upkeep(_, epoch, upkeep)
                 if epoch == cx.members.epoch
@@ -129,7 +129,7 @@ impl<C: Command> Shard<C> {
 
     /// Whether it needs ticks.
     pub fn is_busy(&self) -> bool {
-        !self.tasks.is_empty()
+        !self.in_flight.is_empty()
             || self.sweeper.is_pending()
             || !self.copiers.is_empty()
             || self.comparer.is_walking()
@@ -138,11 +138,11 @@ impl<C: Command> Shard<C> {
     pub fn tick(&mut self, cx: &mut Context<C>) {
         self.copiers.iter_mut().for_each(|copier| copier.tick(cx));
         self.comparer.tick(&mut Ground { store: &mut self.store, backlog: &mut self.backlog, cx });
-        self.work(cx, |tasks, sweeper, ground| {
-            tasks.tick(sweeper, ground);
-            tasks.repair(sweeper, ground);
+        self.work(cx, |in_flight, sweeper, ground| {
+            in_flight.tick(sweeper, ground);
+            in_flight.repair(sweeper, ground);
             if sweeper.is_pending() {
-                if tasks.job_keys().any(|key| sweeper.freezes(key)) {
+                if in_flight.job_keys().any(|key| sweeper.freezes(key)) {
                     sweeper.obstruct();
                 }
                 sweeper.tick(ground);
@@ -152,19 +152,20 @@ impl<C: Command> Shard<C> {
 
     pub fn chore(&mut self, cx: &mut Context<C>) {
         self.store.count_expired(cx.wall);
-        let (generation, repairing) = (self.sweeper.ledger().generation, self.tasks.is_repairing());
+        let (generation, repairing) =
+            (self.sweeper.ledger().generation, self.in_flight.is_repairing());
         let ground = &mut Ground { store: &mut self.store, backlog: &mut self.backlog, cx };
-        self.comparer.chore(generation, repairing, || self.tasks.serials.next(), ground);
+        self.comparer.chore(generation, repairing, || self.in_flight.serials.next(), ground);
         let undecided =
             if cx.members.we_vote() { self.patrol.chore(&self.store, cx) } else { Vec::new() };
-        self.work(cx, |tasks, sweeper, ground| {
+        self.work(cx, |in_flight, sweeper, ground| {
             if sweeper.is_our_turn(ground.store, ground.cx) {
-                sweeper.coordinate(tasks.in_use(), ground);
+                sweeper.coordinate(in_flight.in_use(), ground);
             }
             for key in undecided.into_iter().filter(|key| !sweeper.freezes(key)) {
-                tasks.settle(key, sweeper, ground);
+                in_flight.settle(key, sweeper, ground);
             }
-            tasks.repair(sweeper, ground);
+            in_flight.repair(sweeper, ground);
         });
     }
 
@@ -174,7 +175,7 @@ impl<C: Command> Shard<C> {
         self.comparer.forget(departed);
         self.deferred.clear();
         self.sweeper.on_new_epoch();
-        self.work(cx, |tasks, sweeper, ground| tasks.on_new_epoch(sweeper, ground));
+        self.work(cx, |in_flight, sweeper, ground| in_flight.on_new_epoch(sweeper, ground));
         for Copier { purpose, sources, .. } in std::mem::take(&mut self.copiers) {
             let sources = if purpose == Purpose::Debt { sources } else { cx.members.majority() };
             self.start_copy(purpose, sources, cx);
@@ -182,7 +183,13 @@ impl<C: Command> Shard<C> {
     }
 
     pub fn start_copy(&mut self, purpose: Purpose, sources: usize, cx: &mut Context<C>) {
-        self.copiers.push(Copier::start(self.id, self.tasks.serials.next(), purpose, sources, cx));
+        self.copiers.push(Copier::start(
+            self.id,
+            self.in_flight.serials.next(),
+            purpose,
+            sources,
+            cx,
+        ));
         self.finish_copies(cx);
     }
 
@@ -238,7 +245,7 @@ impl<C: Command> Shard<C> {
         });
         // A job that waits for this commit claims the next slot now, before the winner's next
         // accept is read. That is what makes busy replicas take turns.
-        self.work(cx, |tasks, sweeper, ground| tasks.wake(&key, sweeper, ground));
+        self.work(cx, |in_flight, sweeper, ground| in_flight.wake(&key, sweeper, ground));
         cx.tally.note(Event::of(&response));
         cx.send(ReplicaSet::only(from), Message::Reply { round, response });
     }
@@ -247,8 +254,8 @@ impl<C: Command> Shard<C> {
         match upkeep {
             Upkeep::Page(page) => self.on_page(from, page, cx),
             _ if !cx.members.we_vote() => {}
-            Upkeep::Sweep(ledger, sweep) => self.work(cx, |tasks, sweeper, ground| {
-                sweeper.hear(from, ledger, sweep, tasks.in_use(), ground);
+            Upkeep::Sweep(ledger, sweep) => self.work(cx, |in_flight, sweeper, ground| {
+                sweeper.hear(from, ledger, sweep, in_flight.in_use(), ground);
             }),
             Upkeep::DigestRequest(request) | Upkeep::Digests(request, _)
                 if request.generation != self.sweeper.ledger().generation =>
@@ -288,7 +295,7 @@ impl<C: Command> Shard<C> {
         if let Some(copier) = awaited.filter(|_| current || !Rule::PageGeneration.holds()) {
             copier.on_page(from, page, &mut self.store, cx);
             self.finish_copies(cx);
-            self.work(cx, |tasks, sweeper, ground| tasks.wake_all(sweeper, ground));
+            self.work(cx, |in_flight, sweeper, ground| in_flight.wake_all(sweeper, ground));
         }
     }
 
@@ -305,13 +312,13 @@ impl<C: Command> Shard<C> {
     fn work(
         &mut self,
         cx: &mut Context<C>,
-        work: impl FnOnce(&mut Tasks<C>, &mut Sweeper, &mut Ground<C>),
+        work: impl FnOnce(&mut InFlight<C>, &mut Sweeper, &mut Ground<C>),
     ) {
         let ground = &mut Ground { store: &mut self.store, backlog: &mut self.backlog, cx };
         let sweeps = self.sweeper.sweeps();
-        work(&mut self.tasks, &mut self.sweeper, ground);
+        work(&mut self.in_flight, &mut self.sweeper, ground);
         if self.sweeper.sweeps() != sweeps {
-            self.tasks.on_verdict(&self.sweeper, ground);
+            self.in_flight.on_verdict(&self.sweeper, ground);
             for (from, request) in std::mem::take(&mut self.deferred) {
                 self.on_page_request(from, request, cx);
             }
@@ -325,13 +332,13 @@ impl<C: Command> Shard<C> {
         self.id
     }
 
-    pub fn tasks(&self) -> &Tasks<C> {
-        &self.tasks
+    pub fn in_flight(&self) -> &InFlight<C> {
+        &self.in_flight
     }
 
     /// Whoever's turn it is.
     pub fn sweep_now(&mut self, cx: &mut Context<C>) {
-        self.work(cx, |tasks, sweeper, ground| sweeper.coordinate(tasks.in_use(), ground));
+        self.work(cx, |in_flight, sweeper, ground| sweeper.coordinate(in_flight.in_use(), ground));
     }
 
     pub fn sweeper(&self) -> &Sweeper {
@@ -342,7 +349,7 @@ impl<C: Command> Shard<C> {
 #[cfg(test)]
 impl<C: Command + std::hash::Hash> std::hash::Hash for Shard<C> {
     fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
-        (&self.store, &self.tasks, &self.sweeper, &self.patrol, &self.backlog, &self.copiers)
+        (&self.store, &self.in_flight, &self.sweeper, &self.patrol, &self.backlog, &self.copiers)
             .hash(state);
         self.deferred.hash(state);
     }

@@ -7,7 +7,7 @@ use indexmap::IndexSet;
 
 use super::attempt::{Attempt, TRIES_WITHOUT_INTENTS, encode};
 use super::each_key::look;
-use super::step::{Found, Job, Output, Step};
+use super::step::{Found, Output, SingleKeyBody, Step};
 use super::task::Port;
 use super::workspace::{
     Body, Desk, Interruption, Need, Notes, Pace, Run, TOO_MUCH_WRITTEN, Writes,
@@ -112,8 +112,12 @@ impl Transaction {
     async fn as_one_rmw(&self) -> Try {
         let key = &self.keys[0];
         loop {
-            let job = Job { key: key.clone(), body: self.body.clone(), notes: self.notes.clone() };
-            return match self.port.step(key.clone(), Step::Run(job)).await {
+            let body = SingleKeyBody {
+                key: key.clone(),
+                body: self.body.clone(),
+                notes: self.notes.clone(),
+            };
+            return match self.port.step(key.clone(), Step::Run(body)).await {
                 Ok(Output::Ran(run)) => Ok(Some(*run)),
                 Ok(Output::Deferred) if self.port.now() < self.port.deadline() => continue,
                 Ok(output) => {

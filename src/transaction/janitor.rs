@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use super::rivals;
 use super::spaces::{attempt_of, decision_of};
 use super::step::Output;
-use super::task::{Moment, Request, Task, Ticket};
+use super::task::{Moment, Request, Task, WorkId};
 use crate::protocol::{Command, Failure, Key, Node};
 use crate::value::{Nonce, Value};
 
@@ -68,14 +68,14 @@ impl Janitor {
     }
 
     /// To be called after `inspect` and after `complete`. What fails is tried again in the next round.
-    pub fn poll(&mut self, moment: Moment, mut send: impl FnMut(Ticket, Request)) {
-        let send = |part, request| send(Ticket { command: self.rounds, part }, request);
+    pub fn poll(&mut self, moment: Moment, mut send: impl FnMut(WorkId, Request)) {
+        let send = |part, request| send(WorkId { command: self.rounds, part }, request);
         self.task.take_if(|task| task.poll(moment, send).is_some());
     }
 
-    pub fn complete(&mut self, ticket: Ticket, result: Result<Output, Failure>) {
-        if let Some(task) = self.task.as_mut().filter(|_| ticket.command == self.rounds) {
-            task.complete(ticket.part, result);
+    pub fn complete(&mut self, work_id: WorkId, result: Result<Output, Failure>) {
+        if let Some(task) = self.task.as_mut().filter(|_| work_id.command == self.rounds) {
+            task.complete(work_id.part, result);
         }
     }
 }

@@ -17,7 +17,7 @@ const BATCH_SCRIPT_TIME: Duration = Duration::from_millis(2);
 
 pub enum Step {
     /// Runs a body whose only key this is.
-    Run(Job),
+    Run(SingleKeyBody),
     Peek,
     /// Marks the key, unless it has a mark already.
     Watch(Nonce),
@@ -39,7 +39,7 @@ pub enum Step {
     Forget,
 }
 
-pub struct Job {
+pub struct SingleKeyBody {
     pub key: Key,
     pub body: Arc<dyn Body>,
     pub notes: Arc<Notes>,
@@ -98,7 +98,7 @@ impl Step {
             }
             (_, Some(intent)) => return Output::Blocked(Box::new(intent)),
             (Self::Run(_), None) if *spent > BATCH_SCRIPT_TIME => return Output::Deferred,
-            (Self::Run(job), None) => return Output::Ran(Box::new(job.run(draft, spent))),
+            (Self::Run(body), None) => return Output::Ran(Box::new(body.run(draft, spent))),
             (Self::Peek, None) => return found(draft, version),
             (Self::Watch(mark), None) => {
                 watch(draft, *mark);
@@ -124,7 +124,7 @@ impl Step {
     }
 }
 
-impl Job {
+impl SingleKeyBody {
     fn run(&self, draft: &mut Draft, spent: &mut Duration) -> Run {
         let (value, now, pace) = (draft.value(), draft.now(), &mut Pace::default());
         let values = [(&self.key, &value)].into_iter();

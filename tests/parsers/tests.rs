@@ -5,7 +5,7 @@ use std::{env, fs};
 
 use crate::cli::admin::archive::{Entry, Kind, Writer};
 use crate::protocol::facts::{Accepted, Proposal, Snapshot};
-use crate::protocol::ids::{RoundId, TaskId};
+use crate::protocol::ids::{RoundId, RoundOwner};
 use crate::protocol::message::{Message, Response};
 use crate::protocol::{Command, Occasion, ShardId, Value as _};
 use crate::redis::command::testing::{op, replica};
@@ -77,7 +77,7 @@ fn promise(line: &str) -> Message<Value> {
     let accepted =
         Some(Accepted { ballot, proposal: Proposal { slot, id, base, change: Some(change) } });
     let newer = Some(Snapshot { value, ..Snapshot::default() }.into());
-    let round = RoundId { shard: ShardId::FIRST, epoch, task: TaskId::Job(0), serial: 1 };
+    let round = RoundId { shard: ShardId::FIRST, epoch, owner: RoundOwner::Job(0), serial: 1 };
     Message::Reply {
         round,
         response: Response::Promise { accepted: accepted.map(Box::new), newer },

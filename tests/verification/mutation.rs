@@ -14,7 +14,7 @@ const MOST_SEEDS: u64 = 20_000;
 /// Tries the seeds in order, knowing nothing of the rule but which load uses it.
 fn search_without(rule: Rule) {
     let run: fn(u64) -> Result<Coverage, String> = match rule {
-        Rule::RereadIntents | Rule::RereadVersions | Rule::HaltRun => {
+        Rule::RereadIntents | Rule::RereadVersions | Rule::HaltGroup => {
             |seed| simulate_storm::<Transactions>(seed, |_| {})
         }
         Rule::ListAfterAccept | Rule::ListAfterIntent => {

@@ -14,22 +14,22 @@ mod status;
 
 use anyhow::Result;
 
-use crate::config::{MemberTask, Task};
+use crate::config::{AdminAction, MemberAction};
 
-pub fn run(task: Task) -> Result<()> {
-    match task {
-        Task::Status { target } => status::status(&target),
-        Task::Ready { host, metrics_port } => status::ready(&host, metrics_port),
-        Task::Import(import) => import::import(&import),
-        Task::Member(MemberTask::List { target }) => members::list(&target),
-        Task::Member(MemberTask::Add { address, replace, target }) => {
+pub fn run(action: AdminAction) -> Result<()> {
+    match action {
+        AdminAction::Status { target } => status::status(&target),
+        AdminAction::Ready { host, metrics_port } => status::ready(&host, metrics_port),
+        AdminAction::Import(import) => import::import(&import),
+        AdminAction::Member(MemberAction::List { target }) => members::list(&target),
+        AdminAction::Member(MemberAction::Add { address, replace, target }) => {
             members::add(&target, &address, replace)
         }
-        Task::Member(MemberTask::Remove { id, target }) => members::remove(&target, id),
-        Task::Recover { yes, target } => recover::recover(&target, yes),
-        Task::Backup { file, target } => backup::backup(&target, &file),
-        Task::Bench(bench) => bench::bench(&bench),
-        Task::Restore { file, target } => backup::restore(&target, &file),
+        AdminAction::Member(MemberAction::Remove { id, target }) => members::remove(&target, id),
+        AdminAction::Recover { yes, target } => recover::recover(&target, yes),
+        AdminAction::Backup { file, target } => backup::backup(&target, &file),
+        AdminAction::Bench(bench) => bench::bench(&bench),
+        AdminAction::Restore { file, target } => backup::restore(&target, &file),
     }
 }
 

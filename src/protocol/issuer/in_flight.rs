@@ -11,7 +11,7 @@ use super::round::{Serials, Site};
 use crate::protocol::context::{Context, Submitter};
 use crate::protocol::data::{Command, Failure, Value};
 use crate::protocol::event::Event;
-use crate::protocol::ids::{Generation, ReplicaId, RoundId, SessionId, TaskId};
+use crate::protocol::ids::{Generation, ReplicaId, RoundId, RoundOwner, SessionId};
 use crate::protocol::key::Key;
 use crate::protocol::message::Response;
 use crate::protocol::upkeep::shard_context::Ground;
@@ -22,7 +22,7 @@ const REPAIR_KEYS: usize = 8;
 const REPAIR_BYTES: usize = 64 << 10;
 
 #[derive(Clone, Debug)]
-pub struct Tasks<C: Command> {
+pub struct InFlight<C: Command> {
     /// A job's place here is its session, so this is also the pool of sessions.
     jobs: Slab<(Key, Job<C>)>,
     job_of: HashMap<Key, u16>,
@@ -32,7 +32,7 @@ pub struct Tasks<C: Command> {
     pub serials: Serials,
 }
 
-impl<C: Command> Tasks<C> {
+impl<C: Command> InFlight<C> {
     pub fn new(serials: Serials) -> Self {
         let (jobs, job_of, fresh, announcements) = Default::default();
         Self { jobs, job_of, fresh, announcements, serials }
@@ -65,11 +65,11 @@ impl<C: Command> Tasks<C> {
 
     /// Whether a reply would be looked at. Once false, it stays false.
     pub fn awaits(&self, round: RoundId, from: ReplicaId) -> bool {
-        match round.task {
-            TaskId::Job(index) => {
+        match round.owner {
+            RoundOwner::Job(index) => {
                 self.jobs.get(index.into()).is_some_and(|(_, job)| job.awaits(round, from))
             }
-            TaskId::Announcement(index) => self
+            RoundOwner::Announcement(index) => self
                 .announcements
                 .get(index as usize)
                 .is_some_and(|it| it.round.awaits(round, from)),
@@ -131,14 +131,14 @@ impl<C: Command> Tasks<C> {
         sweeper: &Sweeper,
         ground: &mut Ground<C>,
     ) {
-        let index = match round.task {
+        let index = match round.owner {
             _ if !self.awaits(round, from) => return,
-            TaskId::Job(index) => {
+            RoundOwner::Job(index) => {
                 let event =
                     |job: &mut Job<C>, site: &mut Site<C>| job.on_response(from, response, site);
                 return self.advance(index, sweeper, ground, event);
             }
-            TaskId::Announcement(index) => index as usize,
+            RoundOwner::Announcement(index) => index as usize,
         };
         let announcement = &mut self.announcements[index];
         if let Response::Ack = response {
@@ -147,7 +147,7 @@ impl<C: Command> Tasks<C> {
             if announcement.is_repair() {
                 ground.cx.tally.note(Event::Repaired);
             }
-            let place = (&announcement.key, round.task, sweeper.ledger().generation);
+            let place = (&announcement.key, round.owner, sweeper.ledger().generation);
             visit(place, &mut self.serials, ground, |site| {
                 announcement.on_refusal(from, response, site)
             });
@@ -198,9 +198,9 @@ impl<C: Command> Tasks<C> {
                 && bytes < REPAIR_BYTES
                 && let Some(key) = ground.backlog.pop(peer)
             {
-                let task = TaskId::Announcement(self.announcements.vacant_key() as u32);
+                let owner = RoundOwner::Announcement(self.announcements.vacant_key() as u32);
                 visit(
-                    (&key, task, sweeper.ledger().generation),
+                    (&key, owner, sweeper.ledger().generation),
                     &mut self.serials,
                     ground,
                     |site| {
@@ -232,7 +232,7 @@ impl<C: Command> Tasks<C> {
         event: impl FnOnce(&mut Job<C>, &mut Site<C>),
     ) {
         let Some((key, job)) = self.jobs.get_mut(index.into()) else { return };
-        let place = (&*key, TaskId::Job(index), sweeper.ledger().generation);
+        let place = (&*key, RoundOwner::Job(index), sweeper.ledger().generation);
         visit(place, &mut self.serials, ground, |site| {
             event(job, site);
             if sweeper.freezes(site.key) {
@@ -241,11 +241,11 @@ impl<C: Command> Tasks<C> {
                 return;
             }
             while let Some(conclusion) = job.advance(site) {
-                site.task = TaskId::Announcement(self.announcements.vacant_key() as u32);
+                site.owner = RoundOwner::Announcement(self.announcements.vacant_key() as u32);
                 if let Some(announcement) = Announcement::start(conclusion, site) {
                     self.announcements.insert(announcement);
                 }
-                site.task = TaskId::Job(index);
+                site.owner = RoundOwner::Job(index);
             }
         });
         if job.is_over() {
@@ -256,13 +256,13 @@ impl<C: Command> Tasks<C> {
 }
 
 fn visit<C: Command>(
-    (key, task, generation): (&Key, TaskId, Generation),
+    (key, owner, generation): (&Key, RoundOwner, Generation),
     serials: &mut Serials,
     ground: &mut Ground<C>,
     work: impl FnOnce(&mut Site<C>),
 ) {
     let cx = &mut *ground.cx;
-    ground.store.with(key, |local| work(&mut Site { key, task, generation, local, serials, cx }));
+    ground.store.with(key, |local| work(&mut Site { key, owner, generation, local, serials, cx }));
 }
 
 /// Says whether the announcement is over, and if so notes who missed it.
@@ -272,7 +272,7 @@ fn conclude<C: Command>(announcement: &Announcement<C>, ground: &mut Ground<C>) 
 }
 
 #[cfg(test)]
-impl<C: Command + std::hash::Hash> std::hash::Hash for Tasks<C> {
+impl<C: Command + std::hash::Hash> std::hash::Hash for InFlight<C> {
     fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
         (&self.serials, self.jobs.len(), self.announcements.len()).hash(state);
         self.jobs.iter().for_each(|job| job.hash(state));

@@ -3,7 +3,7 @@
 //! A job runs one batch at a time, so a key's commands take effect in the order submitted.
 
 use super::announcement::Conclusion;
-use super::next::Step;
+use super::next::Next;
 use super::proposer::Proposer;
 use super::queue::Queue;
 use super::reader::Reader;
@@ -120,7 +120,7 @@ impl<C: Command> Job<C> {
     /// Works until something must be announced, or else until it has to wait or has run dry.
     pub fn advance(&mut self, site: &mut Site<C>) -> Option<Conclusion<C>> {
         loop {
-            let step = match &mut self.role {
+            let next = match &mut self.role {
                 Role::Idle => {
                     self.settling = false;
                     self.role = match self.queue.close_batch(site.cx)? {
@@ -128,24 +128,24 @@ impl<C: Command> Job<C> {
                         Class::Write => Role::Writer(Writer::start(site)),
                         Class::Rmw => self.modify(site),
                     };
-                    Step::Again
+                    Next::Again
                 }
                 Role::Reader(reader) => reader.poll(&mut self.queue, site),
                 Role::Writer(writer) => writer.poll(&mut self.queue, site),
                 Role::Proposer(proposer) => proposer.poll(&mut self.queue, site),
             };
-            match step {
-                Step::Wait => return None,
-                Step::Again => {}
-                Step::Publish(conclusion) => return Some(conclusion),
-                Step::Modify => self.role = self.modify(site),
-                Step::TakeOver => {
+            match next {
+                Next::Wait => return None,
+                Next::Again => {}
+                Next::Publish(conclusion) => return Some(conclusion),
+                Next::Modify => self.role = self.modify(site),
+                Next::TakeOver => {
                     let mut proposer = Proposer::classic(self.rmw_id(site), self.losses, site);
                     proposer.take_over(site);
                     self.role = Role::Proposer(proposer);
                 }
-                Step::StartOver { losses } => (self.role, self.losses) = (Role::Idle, losses),
-                Step::Done(conclusion) => {
+                Next::StartOver { losses } => (self.role, self.losses) = (Role::Idle, losses),
+                Next::Done(conclusion) => {
                     (self.role, self.losses) = (Role::Idle, 0);
                     return Some(conclusion);
                 }

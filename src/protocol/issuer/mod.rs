@@ -1,6 +1,6 @@
 //! The active roles, which carry this replica's own commands through their rounds.
 //!
-//! Start from `tasks` and `job`.
+//! Start from `in_flight` and `job`.
 
 mod announcement;
 mod back_off;

@@ -3,7 +3,7 @@
 use super::announcement::Conclusion;
 use crate::protocol::data::Command;
 
-pub enum Step<C: Command> {
+pub enum Next<C: Command> {
     /// Nothing more can happen until a message or a tick arrives.
     Wait,
     /// It moved, and should be polled again.

@@ -5,7 +5,7 @@
 
 use super::announcement::{Conclusion, Publication};
 use super::back_off::BackOff;
-use super::next::Step;
+use super::next::Next;
 use super::queue::{Answers, Queue};
 use super::rmw::Rmw;
 use super::round::{Round, Site};
@@ -136,9 +136,9 @@ impl<C: Command> Proposer<C> {
     }
 
     /// Must be called after every change to the local register, and after every response or tick.
-    pub fn poll(&mut self, queue: &mut Queue<C>, site: &mut Site<C>) -> Step<C> {
+    pub fn poll(&mut self, queue: &mut Queue<C>, site: &mut Site<C>) -> Next<C> {
         if let Some(id) = site.local.registry.committed(self.rmw.id) {
-            return Step::Done(self.rmw.helped(id, queue, site));
+            return Next::Done(self.rmw.helped(id, queue, site));
         }
         if site.local.register.last_slot() >= self.slot {
             return self.move_on(site);
@@ -148,7 +148,7 @@ impl<C: Command> Proposer<C> {
             State::NeedsSlot => self.contend(site),
             State::BackingOff(back_off) => {
                 if !back_off.has_stalled(site.local.register, site.cx) {
-                    return Step::Wait;
+                    return Next::Wait;
                 }
                 self.take_over(site);
             }
@@ -157,7 +157,7 @@ impl<C: Command> Proposer<C> {
             }
             State::Proposing { round, ballot, promises } => {
                 if !members.is_majority(round.answered()) {
-                    return Step::Wait;
+                    return Next::Wait;
                 }
                 let (ballot, obligation) = (*ballot, promises.obligation());
                 let proposal = self.choose(obligation, queue, site);
@@ -167,33 +167,33 @@ impl<C: Command> Proposer<C> {
                 let silent = members.all.without(round.answered());
                 if !ballot.is_all_aboard() || !Rule::EveryAck.holds() {
                     let chosen = members.is_majority(round.answered());
-                    return if chosen { self.commit(queue, site) } else { Step::Wait };
+                    return if chosen { self.commit(queue, site) } else { Next::Wait };
                 } else if silent.is_empty() {
                     return self.commit(queue, site);
                 } else if *straggling >= site.cx.timing.stragglers {
                     site.cx.tally.note(Event::AllAboardTimedOut);
                     site.cx.suspects = site.cx.suspects.with(silent);
                 } else if !silent.overlaps(site.cx.suspects) {
-                    return Step::Wait;
+                    return Next::Wait;
                 }
                 self.state = State::NeedsSlot;
             }
         }
-        Step::Again
+        Next::Again
     }
 
     /// Our slot is committed, and the local registry does not list us.
-    fn move_on(&mut self, site: &mut Site<C>) -> Step<C> {
+    fn move_on(&mut self, site: &mut Site<C>) -> Next<C> {
         let last = site.local.register.last_slot();
         self.losses = self.losses.saturating_add(1);
         // We know the winner of the last slot, but not of those that we jumped over.
         self.rmw.lost(|slot| slot == last);
         if !self.rmw.is_exposed() {
-            return Step::StartOver { losses: self.losses };
+            return Next::StartOver { losses: self.losses };
         }
         site.cx.tally.note(Event::WinnerUnknown);
         (self.slot, self.state) = (last.next(), State::NeedsSlot);
-        Step::Again
+        Next::Again
     }
 
     fn contend(&mut self, site: &mut Site<C>) {
@@ -277,7 +277,7 @@ impl<C: Command> Proposer<C> {
     }
 
     /// The accept round has its quorum, so the slot is decided.
-    fn commit(&mut self, queue: &mut Queue<C>, site: &mut Site<C>) -> Step<C> {
+    fn commit(&mut self, queue: &mut Queue<C>, site: &mut Site<C>) -> Next<C> {
         let State::Accepting { round, .. } = std::mem::replace(&mut self.state, State::NeedsSlot)
         else {
             unreachable!("only an accept round decides a slot");
@@ -294,9 +294,9 @@ impl<C: Command> Proposer<C> {
         let publish = Some(Publication { news: News::Commit(proposal), stamp, slot, informed });
         let path = Path::Classic;
         if id.rmw == self.rmw.id {
-            Step::Done(Conclusion { path, answers: self.rmw.answers(id, queue, site), publish })
+            Next::Done(Conclusion { path, answers: self.rmw.answers(id, queue, site), publish })
         } else {
-            Step::Publish(Conclusion { path, answers: Answers::new(), publish })
+            Next::Publish(Conclusion { path, answers: Answers::new(), publish })
         }
     }
 
@@ -306,12 +306,12 @@ impl<C: Command> Proposer<C> {
         decision: Decision,
         queue: &mut Queue<C>,
         site: &mut Site<C>,
-    ) -> Step<C> {
+    ) -> Next<C> {
         let commit = Message::Commit(site.serials.shard, site.key.clone(), decision);
         site.cx.send(site.cx.members.peers(), commit);
         for answer in self.rmw.answers(decision.id, queue, site) {
             site.cx.answer_all_aboard(answer.submitter, answer.output);
         }
-        Step::Done(Conclusion { path: Path::AllAboard, answers: Answers::new(), publish: None })
+        Next::Done(Conclusion { path: Path::AllAboard, answers: Answers::new(), publish: None })
     }
 }

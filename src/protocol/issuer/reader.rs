@@ -5,7 +5,7 @@
 
 use super::announcement::{Conclusion, Publication};
 use super::back_off::BackOff;
-use super::next::Step;
+use super::next::Next;
 use super::queue::Queue;
 use super::round::{Round, Site};
 use crate::protocol::data::{Command, Value};
@@ -82,17 +82,17 @@ impl<V: Value> Reader<V> {
         &mut self,
         queue: &mut Queue<C>,
         site: &mut Site<C>,
-    ) -> Step<C> {
+    ) -> Next<C> {
         if let Some((slot, back_off)) = &mut self.awaited {
             let Snapshot { stamp, ref value, last } = *site.local.register.committed();
             if last.slot < *slot {
                 if !back_off.has_stalled(site.local.register, site.cx)
                     || !back_off.has_outlasted_a_round(site.cx)
                 {
-                    return Step::Wait;
+                    return Next::Wait;
                 }
                 site.cx.tally.note(Event::ReadTookOver);
-                return Step::TakeOver;
+                return Next::TakeOver;
             } else if stamp > self.stamp {
                 (self.stamp, self.value) = (stamp, value.clone());
                 self.holders = ReplicaSet::only(site.me());
@@ -102,16 +102,16 @@ impl<V: Value> Reader<V> {
         }
         let members = site.cx.members;
         if !members.is_majority(self.round.answered()) {
-            return Step::Wait;
+            return Next::Wait;
         }
         let outcome = queue.execute(&self.value, site.occasion(self.stamp));
         if outcome.change.is_some() {
             site.cx.tally.note(Event::ReadBecameRmw);
-            return Step::Modify;
+            return Next::Modify;
         }
         let answers = queue.finish(outcome.outputs);
         if members.is_majority(self.holders) || !Rule::WriteBack.holds() {
-            return Step::Done(Conclusion { path: Path::AbdRead, answers, publish: None });
+            return Next::Done(Conclusion { path: Path::AbdRead, answers, publish: None });
         }
         let publish = Some(Publication {
             news: News::Snapshot(site.local.register.latest_update()),
@@ -119,6 +119,6 @@ impl<V: Value> Reader<V> {
             slot: Slot(0),
             informed: self.holders,
         });
-        Step::Done(Conclusion { path: Path::WriteBack, answers, publish })
+        Next::Done(Conclusion { path: Path::WriteBack, answers, publish })
     }
 }

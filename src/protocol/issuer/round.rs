@@ -4,7 +4,7 @@ use crate::protocol::context::Context;
 use crate::protocol::data::{Command, Occasion, Value, Version};
 use crate::protocol::event::Event;
 use crate::protocol::facts::Content;
-use crate::protocol::ids::{Carstamp, Generation, ReplicaId, RoundId, ShardId, Slot, TaskId};
+use crate::protocol::ids::{Carstamp, Generation, ReplicaId, RoundId, RoundOwner, ShardId, Slot};
 use crate::protocol::key::Key;
 use crate::protocol::message::{Message, News, Question, Request, Response};
 use crate::protocol::replicas::ReplicaSet;
@@ -37,7 +37,7 @@ impl Serials {
 /// All that an active role needs while it works on one key.
 pub struct Site<'a, C: Command> {
     pub key: &'a Key,
-    pub task: TaskId,
+    pub owner: RoundOwner,
     pub generation: Generation,
     pub local: Acceptor<'a, C::Value>,
     pub serials: &'a mut Serials,
@@ -84,7 +84,7 @@ impl<V: Value> Round<V> {
     ) -> Self {
         let (shard, epoch) = (site.serials.shard, site.cx.members.epoch);
         Self {
-            id: RoundId { shard, epoch, task: site.task, serial: site.serials.next() },
+            id: RoundId { shard, epoch, owner: site.owner, serial: site.serials.next() },
             generation: site.generation,
             news,
             question,

@@ -1,7 +1,7 @@
 //! ABD writes: learn the highest carstamp from a majority, then store a value above it.
 
 use super::announcement::{Conclusion, Publication};
-use super::next::Step;
+use super::next::Next;
 use super::queue::Queue;
 use super::round::{Round, Site};
 use crate::protocol::data::{Command, Value};
@@ -40,16 +40,16 @@ impl<V: Value> Writer<V> {
         }
     }
 
-    pub fn poll<C: Command<Value = V>>(&self, queue: &mut Queue<C>, site: &mut Site<C>) -> Step<C> {
+    pub fn poll<C: Command<Value = V>>(&self, queue: &mut Queue<C>, site: &mut Site<C>) -> Next<C> {
         if !site.cx.members.is_majority(self.round.answered()) {
-            return Step::Wait;
+            return Next::Wait;
         }
         if !queue.is_blind() {
             site.cx.tally.note(Event::WriteLeftItsBatch);
-            return Step::StartOver { losses: 0 };
+            return Next::StartOver { losses: 0 };
         } else if Self::must_yield(queue, site) {
             site.cx.tally.note(Event::WriteYielded);
-            return Step::Modify;
+            return Next::Modify;
         }
         let mut value = V::default();
         let outcome = queue.execute(&value, site.occasion(Carstamp::default()));
@@ -60,7 +60,7 @@ impl<V: Value> Writer<V> {
         let epoch = if Rule::StampEpoch.holds() { site.cx.members.epoch } else { Epoch::default() };
         let stamp = self.highest.max(site.local.register.stamp()).overwritten_by(site.me(), epoch);
         site.local.register.write(stamp, value);
-        Step::Done(Conclusion {
+        Next::Done(Conclusion {
             path: Path::AbdWrite,
             answers: queue.finish(outcome.outputs),
             publish: Some(Publication {

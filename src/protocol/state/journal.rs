@@ -1,6 +1,6 @@
 //! Which registers must go to the disk, and in what form.
 //!
-//! A bulky one is stored whole once, and then as a run of patches. When those outweigh it, it is
+//! A bulky one is stored whole once, and then as a chain of patches. When those outweigh it, it is
 //! stored whole again, so that on average a change costs about twice its own size.
 
 use foldhash::HashMap;
@@ -19,19 +19,19 @@ const PATCH_OVERHEAD: usize = 256;
 #[derive(Clone, Debug, Default)]
 pub struct Journal {
     dirty: KeySet,
-    runs: HashMap<Key, Run>,
+    chains: HashMap<Key, PatchChain>,
 }
 
 /// The patches that follow a stored register.
 #[derive(Clone, Debug, Default)]
-struct Run {
+struct PatchChain {
     /// Of the value that they lead to. `None` once the key is erased, since carstamps start again.
     stamp: Option<Carstamp>,
     patches: u32,
     bytes: usize,
 }
 
-impl Run {
+impl PatchChain {
     fn add<V: Value>(&mut self, key: &Key, patch: &Patch<V>) {
         self.patches += 1;
         self.bytes += PATCH_OVERHEAD + key.heap_bytes() + patch.bytes();
@@ -49,16 +49,16 @@ impl Journal {
 
     pub fn on_erasure(&mut self, key: &Key) {
         self.on_change(key);
-        if let Some(run) = self.runs.get_mut(key) {
-            run.stamp = None;
+        if let Some(chain) = self.chains.get_mut(key) {
+            chain.stamp = None;
         }
     }
 
     /// The disk holds a bulky value of this carstamp, or a patch that leads to it.
     pub fn on_restore<V: Value>(&mut self, key: &Key, stamp: Carstamp, patch: Option<&Patch<V>>) {
-        let run = self.runs.entry(key.clone()).or_default();
-        run.stamp = Some(stamp);
-        patch.inspect(|patch| run.add(key, patch));
+        let chain = self.chains.entry(key.clone()).or_default();
+        chain.stamp = Some(stamp);
+        patch.inspect(|patch| chain.add(key, patch));
     }
 
     pub fn take_dirty(&mut self) -> KeySet {
@@ -73,21 +73,24 @@ impl Journal {
         records: &mut Vec<Record<V>>,
     ) {
         let bulky = register.filter(|register| is_bulky(&register.committed().value));
-        if let Some(run) = self.runs.get_mut(&key) {
-            let stored = run.patches;
-            if let Some((register, stamp)) = bulky.zip(run.stamp) {
+        if let Some(chain) = self.chains.get_mut(&key) {
+            let stored = chain.patches;
+            if let Some((register, stamp)) = bulky.zip(chain.stamp) {
                 let patch = register.patch_since(stamp);
-                run.add(&key, &patch);
-                if run.bytes < register.committed().value.heap_bytes() {
-                    run.stamp = Some(register.stamp());
+                chain.add(&key, &patch);
+                if chain.bytes < register.committed().value.heap_bytes() {
+                    chain.stamp = Some(register.stamp());
                     return records.push(Record::Patch(shard, key, stored, Some(patch)));
                 }
             }
             records.extend((0..stored).map(|place| Record::Patch(shard, key.clone(), place, None)));
-            self.runs.remove(&key);
+            self.chains.remove(&key);
         }
         if let Some(register) = bulky {
-            self.runs.insert(key.clone(), Run { stamp: Some(register.stamp()), ..Run::default() });
+            self.chains.insert(
+                key.clone(),
+                PatchChain { stamp: Some(register.stamp()), ..PatchChain::default() },
+            );
         }
         let stored = |register: &Register<V>| match Rule::StoreOpenSlot.holds() {
             true => register.without_trail(),

@@ -60,7 +60,7 @@ impl Command for Operation {
             (Self::Step(step), _) => step.run(&mut draft, occasion.version, &mut spent),
             (Self::Client(_, brake), _) if brake.is_on() => Output::Deferred,
             (Self::Client(_, brake), Some(intent)) => {
-                brake.0.store(Rule::HaltRun.holds(), Relaxed);
+                brake.0.store(Rule::HaltGroup.holds(), Relaxed);
                 Output::Blocked(Box::new(intent))
             }
             (Self::Client(op, _), None) => Output::Reply(op.run(&mut draft)),

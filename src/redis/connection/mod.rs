@@ -22,7 +22,7 @@ use crate::redis::command::{Call, NO_PASSWORD, Plan, Session, dispatch};
 use crate::redis::resp::{Request, Requests};
 use crate::status::Share;
 use crate::transaction;
-use crate::transaction::task::{Moment, Ticket};
+use crate::transaction::task::{Moment, WorkId};
 use crate::value::Reply;
 use closing::Closing;
 use login_limit::Probation;
@@ -143,14 +143,14 @@ impl Connection {
     }
 
     /// Takes the result of submitted work: once for each ticket, in any order.
-    pub fn complete(&mut self, ticket: Ticket, result: Result<transaction::Output, Failure>) {
-        self.pipeline.complete(ticket, result);
+    pub fn complete(&mut self, work_id: WorkId, result: Result<transaction::Output, Failure>) {
+        self.pipeline.complete(work_id, result);
     }
 
     /// Encodes the replies that are due, and submits what may start.
     ///
     /// One call does no more than the input that was read ahead and the output limit allow.
-    pub fn advance(&mut self, moment: Moment, submit: &mut impl FnMut(Ticket, Work)) {
+    pub fn advance(&mut self, moment: Moment, submit: &mut impl FnMut(WorkId, Work)) {
         loop {
             self.pipeline.drive(moment, &mut self.session, submit);
             if self.pipeline.failing {
@@ -227,7 +227,7 @@ impl Connection {
         &mut self,
         Received { call, offset }: Received,
         moment: Moment,
-        submit: &mut impl FnMut(Ticket, Work),
+        submit: &mut impl FnMut(WorkId, Work),
     ) {
         self.probation.note_command();
         self.stopwatch.start(call.as_ref().ok().and_then(Call::excerpt), moment.now);

@@ -1,7 +1,7 @@
 //! The commands that have started and are not yet answered, in the order sent.
 //!
 //! Commands must take effect in that order. The protocol keeps it among the operations on one key,
-//! so a run of commands on the same key may be in flight together. Any other command runs alone.
+//! so a group of commands on the same key may be in flight together. Any other command runs alone.
 
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
@@ -14,7 +14,7 @@ use crate::limits;
 use crate::protocol::{Class, Failure, Key};
 use crate::redis::command::{Brake, Done, Op, Operation, Plan, Session, retry};
 use crate::transaction::Output;
-use crate::transaction::task::{Moment, Request, Task, Ticket};
+use crate::transaction::task::{Moment, Request, Task, WorkId};
 use crate::value::Reply;
 
 /// Room for this many commands is kept while the connection is idle.
@@ -26,7 +26,7 @@ pub struct Pipeline {
     /// The number of the command at the front.
     first: u32,
     /// Set if the commands in flight have one key.
-    run: Option<Run>,
+    group: Option<SameKeyGroup>,
     brake: Brake,
     /// Whether a command has failed since the connection last cleared this.
     pub failing: bool,
@@ -36,7 +36,7 @@ pub struct Pipeline {
     late: usize,
 }
 
-struct Run {
+struct SameKeyGroup {
     key: SmallVec<[u8; 32]>,
     /// Where in the stream its first command began.
     offset: u64,
@@ -55,8 +55,8 @@ enum Started {
 
 impl Pipeline {
     pub fn new(timeout: Duration) -> Self {
-        let (commands, first, run, brake, failing, instead_of_waiting, late) = Default::default();
-        Self { timeout, commands, first, run, brake, failing, instead_of_waiting, late }
+        let (commands, first, group, brake, failing, instead_of_waiting, late) = Default::default();
+        Self { timeout, commands, first, group, brake, failing, instead_of_waiting, late }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -74,60 +74,65 @@ impl Pipeline {
 
     /// Where in the stream the commands in flight began, if they are single operations.
     pub fn run_offset(&self) -> Option<u64> {
-        self.run
+        self.group
             .as_ref()
             .filter(|_| matches!(self.commands.front(), Some(Started::One(..))))
-            .map(|run| run.offset)
+            .map(|group| group.offset)
     }
 
     /// Whether the command at `offset` in the stream may start now. If so, it must.
     pub fn admit(&mut self, sole_key: Option<&[u8]>, offset: u64) -> bool {
         if self.is_empty() {
-            self.run = sole_key.map(|key| Run { key: SmallVec::from_slice(key), offset, reads: 0 });
+            self.group = sole_key.map(|key| SameKeyGroup {
+                key: SmallVec::from_slice(key),
+                offset,
+                reads: 0,
+            });
             if !self.brake.is_unused() {
                 self.brake = Brake::default();
             }
             return true;
         }
-        self.run.as_ref().is_some_and(|run| {
-            sole_key == Some(&run.key)
+        self.group.as_ref().is_some_and(|group| {
+            sole_key == Some(&group.key)
                 && self.commands.len() < limits::OPS_IN_FLIGHT
-                && run.reads < limits::READS_IN_FLIGHT
-                && offset - run.offset < limits::BYTES_IN_FLIGHT as u64
+                && group.reads < limits::READS_IN_FLIGHT
+                && offset - group.offset < limits::BYTES_IN_FLIGHT as u64
                 && !self.brake.is_on()
         })
     }
 
-    pub fn start(&mut self, plan: Plan, moment: Moment, submit: &mut impl FnMut(Ticket, Work)) {
-        let ticket =
-            Ticket { command: self.first.wrapping_add(self.commands.len() as u32), part: 0 };
+    pub fn start(&mut self, plan: Plan, moment: Moment, submit: &mut impl FnMut(WorkId, Work)) {
+        let work_id =
+            WorkId { command: self.first.wrapping_add(self.commands.len() as u32), part: 0 };
         self.commands.push_back(match plan {
             Plan::Reply(reply) => Started::Done(reply),
             Plan::One(key, op) => {
-                if let Some(run) = &mut self.run {
-                    run.reads += usize::from(op.class() == Class::Read);
+                if let Some(group) = &mut self.group {
+                    group.reads += usize::from(op.class() == Class::Read);
                 }
                 let (operation, deadline) =
                     (Operation::Client(op.clone(), self.brake.clone()), moment.now + self.timeout);
-                submit(ticket, Work::Operation(key.clone(), operation, deadline));
+                submit(work_id, Work::Operation(key.clone(), operation, deadline));
                 Started::One(key, op, deadline)
             }
             Plan::Errand(errand) => {
-                submit(ticket, Work::Errand(errand));
+                submit(work_id, Work::Errand(errand));
                 Started::Errand
             }
             Plan::Task(start) => Started::Task(Task::new(moment, self.timeout, start)),
         });
     }
 
-    pub fn complete(&mut self, ticket: Ticket, result: Result<Output, Failure>) {
+    pub fn complete(&mut self, work_id: WorkId, result: Result<Output, Failure>) {
         // A task does not wait for all that it starts.
-        let Some(started) = self.commands.get_mut(ticket.command.wrapping_sub(self.first) as usize)
+        let Some(started) =
+            self.commands.get_mut(work_id.command.wrapping_sub(self.first) as usize)
         else {
             return;
         };
         *started = match (&mut *started, result) {
-            (Started::Task(task), result) => return task.complete(ticket.part, result),
+            (Started::Task(task), result) => return task.complete(work_id.part, result),
             (Started::Done(_) | Started::Again(..), _) => return,
             (_, Ok(Output::Reply(reply))) => Started::Done(reply),
             (Started::One(key, op, deadline), Ok(output)) => {
@@ -148,7 +153,7 @@ impl Pipeline {
         &mut self,
         moment: Moment,
         session: &mut Session,
-        submit: &mut impl FnMut(Ticket, Work),
+        submit: &mut impl FnMut(WorkId, Work),
     ) {
         let Some(front) = self.commands.front_mut() else { return };
         if let Started::Again(key, op, deadline) = front {
@@ -170,7 +175,7 @@ impl Pipeline {
             task.abandon(refusal);
         }
         let send =
-            |part, request: Request| submit(Ticket { command: self.first, part }, request.into());
+            |part, request: Request| submit(WorkId { command: self.first, part }, request.into());
         *front = Started::Done(match task.poll(moment, send) {
             None => return,
             Some(Ok(Done { reply, then })) => {
@@ -192,7 +197,7 @@ impl Pipeline {
         self.first = self.first.wrapping_add(1);
         self.late = self.late.saturating_sub(1);
         if self.is_empty() {
-            self.run = None;
+            self.group = None;
             self.commands.shrink_to(KEPT_COMMANDS);
         }
         Some(reply)

@@ -7,7 +7,7 @@ use crate::protocol::Incarnation;
 use crate::redis::command::Operation;
 use crate::redis::command::testing::{replica, session};
 use crate::status::Status;
-use crate::transaction::task::{Moment, Ticket};
+use crate::transaction::task::{Moment, WorkId};
 use crate::transaction::{Output, Run};
 use crate::value::Reply;
 
@@ -18,7 +18,7 @@ struct Driver {
     connection: Connection,
     now: Instant,
     /// The operations submitted and not yet completed, oldest first.
-    in_flight: Vec<(Ticket, Instant)>,
+    in_flight: Vec<(WorkId, Instant)>,
 }
 
 impl Driver {
@@ -40,9 +40,9 @@ impl Driver {
 
     fn wait(&mut self, time: Duration) {
         self.now += time;
-        self.connection.advance(Moment { now: self.now, wall: 0 }, &mut |ticket, work| {
+        self.connection.advance(Moment { now: self.now, wall: 0 }, &mut |work_id, work| {
             let Work::Operation(.., deadline) = work else { panic!("it is not an operation") };
-            self.in_flight.push((ticket, deadline));
+            self.in_flight.push((work_id, deadline));
         });
     }
 
@@ -187,7 +187,7 @@ fn a_command_that_failed_and_is_still_with_the_protocol_shares_no_brake_with_a_l
     for line in ["INCR a\n", "SET b 1\n"] {
         let moment = Moment { now: Instant::now(), wall: 0 };
         connection.receive(line.as_bytes());
-        connection.advance(moment, &mut |ticket, work| submitted.push((ticket, work)));
+        connection.advance(moment, &mut |work_id, work| submitted.push((work_id, work)));
         connection.complete(submitted.last().unwrap().0, Err(Uncertain));
         connection.advance(moment, &mut |_, _| unreachable!());
     }

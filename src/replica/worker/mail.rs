@@ -14,7 +14,7 @@ use crate::protocol::{Amendment, Failure, Key, ShardId, ShardSet};
 use crate::redis::command::{Load, Operation, Session};
 use crate::replica::transport::Link;
 use crate::transaction::Output;
-use crate::transaction::task::{Inquiry, Ticket};
+use crate::transaction::task::{Inquiry, WorkId};
 
 /// Items in a mailbox. What they hold is bounded by the operations that clients may have in flight.
 pub const CAPACITY: usize = 1024;
@@ -70,7 +70,7 @@ pub struct Origin {
     pub worker: usize,
     /// `None` for the worker's janitor.
     pub client: Option<usize>,
-    pub ticket: Ticket,
+    pub work_id: WorkId,
 }
 
 pub type Answer = (Origin, Result<Output, Failure>);

@@ -356,15 +356,15 @@ impl Worker {
         let Self { index, status, helpers, clock, core, links, outgoing, .. } = self;
         let mut router = Router { status, helpers, clock, core, links, outgoing };
         phase(&mut self.clients, clock, &mut |origin, work| router.route(origin, work));
-        self.janitor.poll(clock.moment(), |ticket, request| {
-            router.route(Origin { worker: *index, client: None, ticket }, request.into());
+        self.janitor.poll(clock.moment(), |work_id, request| {
+            router.route(Origin { worker: *index, client: None, work_id }, request.into());
         });
     }
 }
 
 fn complete((origin, result): Answer, clients: &mut Clients, janitor: &mut Janitor) {
     match origin.client {
-        Some(client) => clients.complete(client, origin.ticket, result),
-        None => janitor.complete(origin.ticket, result),
+        Some(client) => clients.complete(client, origin.work_id, result),
+        None => janitor.complete(origin.work_id, result),
     }
 }

@@ -9,6 +9,6 @@ mod scans;
 mod waiters;
 
 pub use handle::{Moment, Port, Task};
-pub use request::{Inquiry, Request, Ticket, Until};
+pub use request::{Inquiry, Request, Until, WorkId};
 pub use scans::Surveys;
 pub use waiters::{Precedence, Waiters};

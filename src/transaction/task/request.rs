@@ -9,7 +9,7 @@ use crate::value::{Nonce, Value};
 
 /// Names a request to whoever made it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Ticket {
+pub struct WorkId {
     /// Counts the owner's commands or tasks, and wraps.
     pub command: u32,
     pub part: u32,

@@ -117,12 +117,13 @@ impl State {
     fn matters(&self, Envelope { from, to, message }: &Envelope) -> bool {
         let (epoch, sweeps) = (self.members(*to).epoch, self.shard(*to).sweeper().sweeps());
         match message {
-            Message::Reply { round, .. } => self.shard(*to).tasks().awaits(*round, *from),
+            Message::Reply { round, .. } => self.shard(*to).in_flight().awaits(*round, *from),
             Message::Request(request) if request.round.epoch < epoch => false,
             // An erasure makes old news new again.
             Message::Request(_) if self.budget.sweeps > 0 || self.is_sweeping() => true,
             Message::Request(request) => {
-                self.shard(*from).tasks().awaits(request.round, *to) || self.informs(request, *to)
+                self.shard(*from).in_flight().awaits(request.round, *to)
+                    || self.informs(request, *to)
             }
             Message::Upkeep(_, sent_in, upkeep) => match &**upkeep {
                 // At most it draws a ledger, which the replica has broadcast already.

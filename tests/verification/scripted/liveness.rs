@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::script::{Script, TIMEOUT};
 use crate::protocol::event::Event;
-use crate::protocol::ids::{Ballot, Carstamp, Epoch, Generation, RmwId, RoundId, Slot, TaskId};
+use crate::protocol::ids::{Ballot, Carstamp, Epoch, Generation, RmwId, RoundId, RoundOwner, Slot};
 use crate::protocol::message::{Question, Request};
 use crate::protocol::{Failure, Message, Path, ReplicaId, ReplicaSet, ShardId};
 use crate::verification::cell::Op::{Add, Get, Set};
@@ -130,7 +130,7 @@ fn a_blind_write_takes_its_turn_behind_a_starving_proposer() {
     let (slot, rmw, stamp) =
         (Slot(1), RmwId { sequence: 1, ..RmwId::default() }, Carstamp::default());
     let message = Message::Request(Request {
-        round: RoundId { shard, epoch, task: TaskId::Job(0), serial: 1 },
+        round: RoundId { shard, epoch, owner: RoundOwner::Job(0), serial: 1 },
         generation: Generation::default(),
         key: key(0),
         news: None,

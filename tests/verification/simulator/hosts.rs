@@ -123,7 +123,8 @@ impl<C: Command> Hosts<C> {
         let votes = |host: &Host<C>| {
             host.is_up() && self.view.seat_of(host.me).is_some_and(|it| it.duty == Duty::Voter)
         };
-        let idle = |node: &Node<C>| node.shards().all(|it| it.tasks().job_keys().next().is_none());
+        let idle =
+            |node: &Node<C>| node.shards().all(|it| it.in_flight().job_keys().next().is_none());
         self.living().iter().all(|id| votes(self.get(id)))
             && self.nodes().all(|node| node.view() == Some(&self.view) && idle(node))
     }

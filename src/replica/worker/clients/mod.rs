@@ -22,7 +22,7 @@ use crate::protocol::Failure;
 use crate::redis::command::Session;
 use crate::redis::connection::{Connection, Work};
 use crate::transaction::Output;
-use crate::transaction::task::Ticket;
+use crate::transaction::task::WorkId;
 use pauses::Pauses;
 
 /// The most that one client is read in a turn.
@@ -118,11 +118,11 @@ impl Clients {
         }
     }
 
-    pub fn complete(&mut self, index: usize, ticket: Ticket, result: Result<Output, Failure>) {
+    pub fn complete(&mut self, index: usize, work_id: WorkId, result: Result<Output, Failure>) {
         let client = &mut self.clients[index];
         client.in_flight -= 1;
         client.must_advance = true;
-        client.connection.complete(ticket, result);
+        client.connection.complete(work_id, result);
         list(client, index, &mut self.listed);
     }
 
@@ -187,9 +187,9 @@ impl Clients {
             return;
         }
         client.look_for_a_close();
-        client.connection.advance(clock.moment(), &mut |ticket, work| {
+        client.connection.advance(clock.moment(), &mut |work_id, work| {
             client.in_flight += 1;
-            submit(Origin { worker, client: Some(index), ticket }, work);
+            submit(Origin { worker, client: Some(index), work_id }, work);
         });
         if client.connection.is_finished() {
             client.close();

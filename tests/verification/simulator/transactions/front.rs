@@ -8,7 +8,7 @@ use slab::Slab;
 use crate::protocol::{self, Failure, Node, ShardId, Store, Submitter};
 use crate::redis::command::{Operation, testing};
 use crate::redis::connection::{Connection, Work};
-use crate::transaction::task::{Inquiry, Moment, Surveys, Ticket, Waiters};
+use crate::transaction::task::{Inquiry, Moment, Surveys, Waiters, WorkId};
 use crate::transaction::{Janitor, Output, Step};
 use crate::verification::simulator::host::{Host, SHARDS, shard_of};
 
@@ -18,14 +18,14 @@ pub struct Front {
     connections: BTreeMap<usize, (Connection, Option<&'static str>)>,
     stirred: Vec<usize>,
     workers: [Worker; SHARDS.len()],
-    askers: Slab<(Asker, Ticket)>,
+    askers: Slab<(Asker, WorkId)>,
 }
 
 struct Worker {
     /// By their periods. Only the last one starts anything, since the timeout rises after the storm.
     janitors: BTreeMap<Duration, Janitor>,
-    waiters: Waiters<(Asker, Ticket)>,
-    surveys: Surveys<(Asker, Ticket)>,
+    waiters: Waiters<(Asker, WorkId)>,
+    surveys: Surveys<(Asker, WorkId)>,
 }
 
 #[derive(Clone, Copy)]
@@ -74,14 +74,14 @@ impl Front {
         self.complete(asker, answer);
     }
 
-    fn complete(&mut self, (asker, ticket): (Asker, Ticket), answer: Result<Output, Failure>) {
+    fn complete(&mut self, (asker, work_id): (Asker, WorkId), answer: Result<Output, Failure>) {
         match asker {
             Asker::Janitor(worker, period) => {
-                self.workers[worker].janitors.get_mut(&period).unwrap().complete(ticket, answer)
+                self.workers[worker].janitors.get_mut(&period).unwrap().complete(work_id, answer)
             }
             Asker::Client(client) => {
                 let (connection, step) = self.connections.get_mut(&client).unwrap();
-                connection.complete(ticket, answer);
+                connection.complete(work_id, answer);
                 *step = None;
                 self.stirred.push(client);
             }
@@ -101,9 +101,9 @@ impl Front {
         turn.janitor_acted = !work.is_empty();
         for client in std::mem::take(&mut self.stirred) {
             let (connection, step) = self.connections.get_mut(&client).unwrap();
-            connection.advance(moment, &mut |ticket, started| {
+            connection.advance(moment, &mut |work_id, started| {
                 *step = crash_during(&started);
-                work.push(((Asker::Client(client), ticket), started));
+                work.push(((Asker::Client(client), work_id), started));
             });
             let mut output = Vec::new();
             while !connection.output().is_empty() {
@@ -124,7 +124,7 @@ impl Front {
         node: &mut Node<Operation>,
         moment: Moment,
         timeout: Duration,
-        work: &mut Vec<((Asker, Ticket), Work)>,
+        work: &mut Vec<((Asker, WorkId), Work)>,
     ) {
         let Worker { waiters, surveys, .. } = &mut self.workers[index];
         surveys.expire(moment.now);
@@ -138,15 +138,15 @@ impl Front {
         let janitors = &mut self.workers[index].janitors;
         janitors.entry(timeout).or_insert_with(|| Janitor::new(timeout)).inspect(node, moment);
         for (&period, janitor) in janitors {
-            janitor.poll(moment, |ticket, request| {
-                work.push(((Asker::Janitor(index, period), ticket), request.into()))
+            janitor.poll(moment, |work_id, request| {
+                work.push(((Asker::Janitor(index, period), work_id), request.into()))
             });
         }
     }
 
     fn route(
         &mut self,
-        asker: (Asker, Ticket),
+        asker: (Asker, WorkId),
         work: Work,
         host: &mut Host<Operation>,
         moment: Moment,
