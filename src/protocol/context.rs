@@ -4,7 +4,7 @@ use super::data::{Command, Failure, UnixMillis};
 use super::event::{Path, Tally};
 use super::ids::{ReplicaId, ShardId, ShardSet};
 use super::membership::absences::Reclaiming;
-use super::membership::view::Debt;
+use super::membership::view::Backfill;
 use super::message::Message;
 use super::message::upkeep::Upkeep;
 use super::replicas::{Members, ReplicaSet};
@@ -29,7 +29,7 @@ pub struct Submitter {
 #[derive(Clone, Copy, Debug)]
 pub struct Timing {
     /// How long a read waits for a bare majority before it asks the rest. 0 asks all at once.
-    pub canvass: u32,
+    pub ask_the_rest: u32,
     /// How long All-aboard waits for the rest, once a majority has acked.
     pub stragglers: u32,
     /// How long a rival may hold a slot with no progress before we take it over.
@@ -49,7 +49,7 @@ pub struct Timing {
 impl Timing {
     /// For a tick of one millisecond.
     pub const DEFAULT: Self = Self {
-        canvass: 3,
+        ask_the_rest: 3,
         stragglers: 6,
         back_off: 6,
         resend: 50,
@@ -66,8 +66,8 @@ impl Timing {
 
 #[derive(Clone, Copy, Debug)]
 pub enum Notice {
-    /// These shards have been copied toward a debt.
-    Copied(Debt, ShardSet),
+    /// These shards have been copied for a backfill.
+    Copied(Backfill, ShardSet),
     /// A shard now holds every value that was acknowledged before it was asked to gather.
     Gathered(ShardId),
 }

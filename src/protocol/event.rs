@@ -43,7 +43,7 @@ pub enum Event {
     ThinCommitApplied,
     CommitApplied,
     /// A replica that lagged was sent the latest changes, and not the whole value.
-    HopsSent,
+    ChangesSent,
     Resent,
     Combined,
     /// A read found an expired value, or a compare-and-set that would succeed after all.
@@ -86,13 +86,13 @@ pub enum Event {
     /// A request of another epoch was ignored.
     WrongEpoch,
     AcceptCopied,
-    DebtPaid,
+    BackfillDone,
     /// A key was in a bucket whose digests differ.
     FoundByDigest,
     Repaired,
     Erased,
-    /// A nominee was not frozen, because it had changed or was in use.
-    NomineeKept,
+    /// A candidate was not frozen, because it had changed or was in use.
+    CandidateKept,
     /// A command or a request had to wait for a verdict.
     MetFrozenKey,
     SweepCancelled,

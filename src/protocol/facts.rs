@@ -65,13 +65,13 @@ pub struct Snapshot<V: Value> {
 /// A committed change, with the carstamps of the values that it leads from and to.
 #[derive(Clone, Debug, Hash, Serialize, Deserialize)]
 #[serde(bound = "")]
-pub struct Hop<V: Value> {
+pub struct LoggedChange<V: Value> {
     pub from: Carstamp,
     pub to: Carstamp,
     pub change: V::Change,
 }
 
-impl<V: Value> Hop<V> {
+impl<V: Value> LoggedChange<V> {
     pub fn bytes(&self) -> usize {
         size_of::<Self>() + V::change_bytes(&self.change)
     }
@@ -91,15 +91,17 @@ pub struct Update<V: Value> {
 pub enum Content<V: Value> {
     Whole(V),
     /// The latest changes, in order. Of use to whoever holds a value that one of them starts from.
-    Hops(Vec<Hop<V>>),
+    Changes(Vec<LoggedChange<V>>),
 }
 
 impl<V: Value> Update<V> {
     /// Whether it is enough for the holder of `stamp`.
     pub fn serves(&self, stamp: Carstamp) -> bool {
         match &self.content {
-            Content::Hops(hops) if stamp < self.stamp => hops.iter().any(|hop| hop.from == stamp),
-            Content::Hops(_) | Content::Whole(_) => true,
+            Content::Changes(changes) if stamp < self.stamp => {
+                changes.iter().any(|logged| logged.from == stamp)
+            }
+            Content::Changes(_) | Content::Whole(_) => true,
         }
     }
 
@@ -107,10 +109,11 @@ impl<V: Value> Update<V> {
     pub fn advance(&self, stamp: Carstamp, value: &mut V) {
         match &self.content {
             Content::Whole(whole) => value.clone_from(whole),
-            Content::Hops(hops) => {
-                hops.iter()
-                    .filter(|hop| hop.from >= stamp)
-                    .for_each(|hop| value.apply(&hop.change));
+            Content::Changes(changes) => {
+                changes
+                    .iter()
+                    .filter(|logged| logged.from >= stamp)
+                    .for_each(|logged| value.apply(&logged.change));
             }
         }
     }

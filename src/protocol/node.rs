@@ -6,9 +6,9 @@ use super::event::Event;
 use super::gate::Gate;
 use super::ids::{ReplicaId, ShardId, ShardSet};
 use super::key::Key;
-use super::membership::absences::Attendance;
-use super::membership::reconfigurer::Council;
-use super::membership::view::{Amendment, Debt, Identity, View};
+use super::membership::absences::Absences;
+use super::membership::reconfigurer::Reconfigurer;
+use super::membership::view::{Amendment, Backfill, Identity, View};
 use super::message::Message;
 use super::record::Record;
 use super::replicas::{Members, ReplicaSet};
@@ -37,20 +37,20 @@ pub struct Node<C: Command> {
     setup: Setup,
     view: Option<View>,
     view_is_dirty: bool,
-    /// Only the node that has the first shard sits on the council.
-    council: Option<Council>,
-    attendance: Attendance,
+    /// Only the node that has the first shard decides changes of view.
+    reconfigurer: Option<Reconfigurer>,
+    absences: Absences,
     /// By id. Those of other nodes stay empty.
     shards: Vec<Shard<C>>,
     unstarted: ShardSet,
     busy: ShardSet,
     dirty: ShardSet,
-    payment: Option<Payment>,
+    progress: Option<BackfillProgress>,
     gate: Gate<C>,
 }
 
-struct Payment {
-    debt: Debt,
+struct BackfillProgress {
+    backfill: Backfill,
     unbegun: ShardSet,
     copying: ShardSet,
 }
@@ -64,13 +64,13 @@ impl<C: Command> Node<C> {
             setup,
             view: None,
             view_is_dirty: false,
-            council: sits.then(|| Council::new(setup.me, setup.all_shards)),
-            attendance: Attendance::default(),
+            reconfigurer: sits.then(|| Reconfigurer::new(setup.me, setup.all_shards)),
+            absences: Absences::default(),
             shards: ids.map(|id| Shard::new(id, setup.boot)).collect(),
             unstarted: ShardSet::default(),
             busy: ShardSet::default(),
             dirty: ShardSet::default(),
-            payment: None,
+            progress: None,
             gate: Gate::new(),
         }
     }
@@ -83,11 +83,11 @@ impl<C: Command> Node<C> {
                 self.view = Some(view);
             }
             Record::Vote(epoch, vote) => {
-                if let Some(council) = &mut self.council
+                if let Some(reconfigurer) = &mut self.reconfigurer
                     && epoch == self.cx.members.epoch
                     && Rule::RestoreViewVote.holds()
                 {
-                    council.synod.vote = vote;
+                    reconfigurer.synod.vote = vote;
                 }
             }
             _ => self.with_shard(record.shard(), |shard, _| shard.restore(record)),
@@ -112,8 +112,8 @@ impl<C: Command> Node<C> {
     }
 
     /// How many of its shards it has yet to copy.
-    pub fn shards_owed(&self) -> usize {
-        self.payment.as_ref().map_or(0, |it| it.unbegun.with(it.copying).iter().count())
+    pub fn shards_to_copy(&self) -> usize {
+        self.progress.as_ref().map_or(0, |it| it.unbegun.with(it.copying).iter().count())
     }
 
     /// The members that are known to be up to date in each of its shards.
@@ -132,7 +132,7 @@ impl<C: Command> Node<C> {
             self.view.as_ref().and_then(|old| holder(old, *id)) != holder(&view, *id)
         };
         let departed: ReplicaSet = self.cx.members.all.iter().filter(left).collect();
-        departed.iter().for_each(|seat| self.attendance.forget(seat));
+        departed.iter().for_each(|seat| self.absences.forget(seat));
         self.cx.members = view.members(self.setup.me);
         self.view = Some(view);
         self.view_is_dirty = true;
@@ -141,8 +141,8 @@ impl<C: Command> Node<C> {
         for id in self.setup.shards.iter() {
             self.with_shard(id, |shard, cx| shard.on_new_epoch(departed, cx));
         }
-        self.council.iter_mut().for_each(Council::on_new_view);
-        self.poll_council();
+        self.reconfigurer.iter_mut().for_each(Reconfigurer::on_new_view);
+        self.poll_reconfigurer();
     }
 
     /// Queues a command. It is answered exactly once, by the first tick at or after its deadline.
@@ -168,16 +168,16 @@ impl<C: Command> Node<C> {
     pub fn receive(&mut self, from: ReplicaId, message: Message<C::Value>) {
         match message {
             Message::View(view) => {
-                self.attendance.hear(from);
+                self.absences.hear(from);
                 if self.view.as_ref().is_some_and(|ours| view.supersedes(ours)) {
                     self.enter(*view);
                 }
             }
-            Message::Council(epoch, talk) => {
+            Message::Reconfigure(epoch, message) => {
                 if epoch == self.cx.members.epoch
                     && self.cx.members.all.contains(from)
-                    && let Some(council) = &mut self.council
-                    && let Some(next) = council.hear(from, *talk, &mut self.cx)
+                    && let Some(reconfigurer) = &mut self.reconfigurer
+                    && let Some(next) = reconfigurer.hear(from, *message, &mut self.cx)
                 {
                     self.enter(next);
                 }
@@ -189,20 +189,20 @@ impl<C: Command> Node<C> {
         }
     }
 
-    /// Asks the council for a change. The view shows whether it came about.
-    pub fn wish(&mut self, amendment: Amendment) {
-        if let Some(council) = &mut self.council {
-            council.wish(amendment);
+    /// Asks the reconfigurer for a change. The view shows whether it came about.
+    pub fn request_change(&mut self, amendment: Amendment) {
+        if let Some(reconfigurer) = &mut self.reconfigurer {
+            reconfigurer.request_change(amendment);
         }
-        self.poll_council();
+        self.poll_reconfigurer();
     }
 
-    /// Passes any node's `Notice::Copied` to the node that sits on the council.
-    pub fn on_copied(&mut self, debt: Debt, shards: ShardSet) {
-        if let Some(council) = &mut self.council {
-            council.on_copied(debt, shards);
+    /// Passes any node's `Notice::Copied` to the node that decides changes of view.
+    pub fn on_copied(&mut self, backfill: Backfill, shards: ShardSet) {
+        if let Some(reconfigurer) = &mut self.reconfigurer {
+            reconfigurer.on_copied(backfill, shards);
         }
-        self.poll_council();
+        self.poll_reconfigurer();
     }
 
     /// Brings a shard up to date with a majority, and then gives `Notice::Gathered`. One at a time.
@@ -232,18 +232,18 @@ impl<C: Command> Node<C> {
     /// About every 100 milliseconds, always.
     pub fn chore(&mut self) {
         self.gossip();
-        self.attendance.chore(self.cx.members, self.cx.suspects);
-        self.cx.away = self.attendance.away(self.cx.members);
+        self.absences.chore(self.cx.members, self.cx.suspects);
+        self.cx.away = self.absences.away(self.cx.members);
         for id in self.setup.shards.iter() {
             self.with_shard(id, Shard::chore);
         }
-        self.council.iter_mut().for_each(Council::chore);
-        self.poll_council();
+        self.reconfigurer.iter_mut().for_each(Reconfigurer::chore);
+        self.poll_reconfigurer();
     }
 
     /// Ends a turn. Any records must be stored, and then `on_synced` called.
     pub fn seal(&mut self) -> Option<Vec<Record<C::Value>>> {
-        self.pay();
+        self.advance_backfill();
         self.gate.open.answers.append(&mut self.cx.assured);
         let dirty = self.is_dirty();
         if dirty && !Rule::SyncFirst.holds() {
@@ -265,7 +265,7 @@ impl<C: Command> Node<C> {
     /// Our vote on the next view.
     #[cfg(test)]
     pub fn vote(&self) -> Option<&super::synod::Vote<View>> {
-        self.council.as_ref().map(|council| &council.synod.vote)
+        self.reconfigurer.as_ref().map(|reconfigurer| &reconfigurer.synod.vote)
     }
 
     pub fn output(&mut self) -> &mut Outbox<C> {
@@ -273,7 +273,7 @@ impl<C: Command> Node<C> {
     }
 
     fn is_dirty(&self) -> bool {
-        let voted = self.council.as_ref().is_some_and(|council| council.dirty);
+        let voted = self.reconfigurer.as_ref().is_some_and(|reconfigurer| reconfigurer.dirty);
         self.setup.boot.is_some() && (self.view_is_dirty || voted || !self.dirty.is_empty())
     }
 
@@ -282,9 +282,11 @@ impl<C: Command> Node<C> {
         if std::mem::take(&mut self.view_is_dirty) {
             records.extend(self.view.clone().map(Record::View));
         }
-        if let Some(council) = self.council.as_mut().filter(|council| council.dirty) {
-            council.dirty = false;
-            records.push(Record::Vote(self.cx.members.epoch, council.synod.vote.clone()));
+        if let Some(reconfigurer) =
+            self.reconfigurer.as_mut().filter(|reconfigurer| reconfigurer.dirty)
+        {
+            reconfigurer.dirty = false;
+            records.push(Record::Vote(self.cx.members.epoch, reconfigurer.synod.vote.clone()));
         }
         for id in std::mem::take(&mut self.dirty).iter() {
             self.shards[usize::from(id.0)].take_records(&mut records);
@@ -312,42 +314,44 @@ impl<C: Command> Node<C> {
         }
     }
 
-    fn poll_council(&mut self) {
-        let unwanted = self.attendance.unwanted(self.cx.members, self.cx.reclaiming);
-        if let (Some(council), Some(view)) = (&mut self.council, &self.view)
-            && let Some(next) = council.poll(view, unwanted, &mut self.cx)
+    fn poll_reconfigurer(&mut self) {
+        let unwanted = self.absences.unwanted(self.cx.members, self.cx.reclaiming);
+        if let (Some(reconfigurer), Some(view)) = (&mut self.reconfigurer, &self.view)
+            && let Some(next) = reconfigurer.poll(view, unwanted, &mut self.cx)
         {
             self.enter(next);
         }
     }
 
-    /// Copies the shards, a few at a time, for as long as our seat is in debt.
-    fn pay(&mut self) {
-        let owed = self.view.as_ref().and_then(|view| view.seat_of(self.setup.me)?.duty.debt());
-        if owed != self.payment.as_ref().map(|payment| payment.debt) {
+    /// Copies the shards, a few at a time, for as long as our seat needs a backfill.
+    fn advance_backfill(&mut self) {
+        let needed =
+            self.view.as_ref().and_then(|view| view.seat_of(self.setup.me)?.duty.backfill());
+        if needed != self.progress.as_ref().map(|progress| progress.backfill) {
             let (unbegun, copying) = (self.setup.shards, ShardSet::default());
-            self.payment = owed.map(|debt| Payment { debt, unbegun, copying });
-            self.shards.iter_mut().for_each(Shard::stop_paying);
+            self.progress = needed.map(|backfill| BackfillProgress { backfill, unbegun, copying });
+            self.shards.iter_mut().for_each(Shard::stop_backfilling);
         }
-        if self.shards_owed() == 0 {
+        if self.shards_to_copy() == 0 {
             return;
         }
-        let Payment { debt, unbegun, copying } = self.payment.take().expect("shards are owed");
+        let BackfillProgress { backfill, unbegun, copying } =
+            self.progress.take().expect("shards are owed");
         let mut copying: ShardSet =
-            copying.iter().filter(|&id| self.shard(id).is_paying()).collect();
+            copying.iter().filter(|&id| self.shard(id).is_backfilling()).collect();
         let mut unbegun = unbegun.iter();
         while copying.iter().count() < CONCURRENT_COPIES
             && let Some(id) = unbegun.next()
         {
             self.with_shard(id, |shard, cx| {
-                shard.start_copy(Purpose::Debt, debt.sources.into(), cx)
+                shard.start_copy(Purpose::Backfill, backfill.sources.into(), cx)
             });
             copying.insert(id);
         }
-        self.payment = Some(Payment { debt, unbegun: unbegun.collect(), copying });
-        if self.shards_owed() == 0 {
-            self.cx.tally.note(Event::DebtPaid);
-            self.cx.out.notices.push(Notice::Copied(debt, self.setup.shards));
+        self.progress = Some(BackfillProgress { backfill, unbegun: unbegun.collect(), copying });
+        if self.shards_to_copy() == 0 {
+            self.cx.tally.note(Event::BackfillDone);
+            self.cx.out.notices.push(Notice::Copied(backfill, self.setup.shards));
         }
     }
 }

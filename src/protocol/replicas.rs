@@ -72,7 +72,7 @@ pub struct Members {
     /// Seats that nobody holds. They count toward the size of a quorum, and toward nothing else.
     pub vacant: ReplicaSet,
     /// Those that are copying.
-    pub owing: ReplicaSet,
+    pub backfilling: ReplicaSet,
     /// A learner whose new seat has made the quorum larger.
     pub newcomer: ReplicaSet,
 }
@@ -80,8 +80,8 @@ pub struct Members {
 impl Members {
     /// Before the first view.
     pub fn none(me: ReplicaId) -> Self {
-        let (epoch, all, voters, vacant, owing, newcomer) = Default::default();
-        Self { me, epoch, all, voters, vacant, owing, newcomer }
+        let (epoch, all, voters, vacant, backfilling, newcomer) = Default::default();
+        Self { me, epoch, all, voters, vacant, backfilling, newcomer }
     }
 
     /// The seats that somebody holds.
@@ -115,7 +115,7 @@ impl Members {
     }
 
     pub fn is_settled(self) -> bool {
-        self.we_vote() && self.owing.is_empty()
+        self.we_vote() && self.backfilling.is_empty()
     }
 
     pub fn majority(self) -> usize {

@@ -17,7 +17,7 @@ use super::upkeep::backlog::Backlog;
 use super::upkeep::comparer::Comparer;
 use super::upkeep::copier::{Copier, Purpose};
 use super::upkeep::patrol::Patrol;
-use super::upkeep::shard_context::Ground;
+use super::upkeep::shard_context::ShardContext;
 use super::upkeep::sweeper::Sweeper;
 
 /// Each peer has at most two copies of a shard under way. More requests are dropped, and resent.
@@ -101,20 +101,22 @@ impl<C: Command> Shard<C> {
     }
 
     pub fn start(&mut self, cx: &mut Context<C>) {
-        self.work(cx, |in_flight, sweeper, ground| in_flight.start(sweeper, ground));
+        self.work(cx, |in_flight, sweeper, shard_cx| in_flight.start(sweeper, shard_cx));
     }
 
     pub fn receive(&mut self, from: ReplicaId, message: Message<C::Value>, cx: &mut Context<C>) {
         match message {
             Message::Request(request) => self.on_request(from, request, cx),
-            Message::Reply { round, response } => self.work(cx, |in_flight, sweeper, ground| {
-                in_flight.on_reply(from, round, response, sweeper, ground);
+            Message::Reply { round, response } => self.work(cx, |in_flight, sweeper, shard_cx| {
+                in_flight.on_reply(from, round, response, sweeper, shard_cx);
             }),
             Message::Commit(_, key, decision)
                 if cx.members.we_vote() && !self.sweeper.freezes(&key) =>
             {
                 self.store.with(&key, |mut it| it.learn(News::ThinCommit(decision), &mut cx.tally));
-                self.work(cx, |in_flight, sweeper, ground| in_flight.wake(&key, sweeper, ground));
+                self.work(cx, |in_flight, sweeper, shard_cx| {
+                    in_flight.wake(&key, sweeper, shard_cx)
+                });
             }
             Message::Upkeep(_, epoch, upkeep)
                 if epoch == cx.members.epoch
@@ -122,8 +124,10 @@ impl<C: Command> Shard<C> {
             {
                 self.on_upkeep(from, *upkeep, cx);
             }
-            Message::Upkeep(..) | Message::Council(..) | Message::View(_) | Message::Commit(..) => {
-            }
+            Message::Upkeep(..)
+            | Message::Reconfigure(..)
+            | Message::View(_)
+            | Message::Commit(..) => {}
         }
     }
 
@@ -137,15 +141,19 @@ impl<C: Command> Shard<C> {
 
     pub fn tick(&mut self, cx: &mut Context<C>) {
         self.copiers.iter_mut().for_each(|copier| copier.tick(cx));
-        self.comparer.tick(&mut Ground { store: &mut self.store, backlog: &mut self.backlog, cx });
-        self.work(cx, |in_flight, sweeper, ground| {
-            in_flight.tick(sweeper, ground);
-            in_flight.repair(sweeper, ground);
+        self.comparer.tick(&mut ShardContext {
+            store: &mut self.store,
+            backlog: &mut self.backlog,
+            cx,
+        });
+        self.work(cx, |in_flight, sweeper, shard_cx| {
+            in_flight.tick(sweeper, shard_cx);
+            in_flight.repair(sweeper, shard_cx);
             if sweeper.is_pending() {
                 if in_flight.job_keys().any(|key| sweeper.freezes(key)) {
                     sweeper.obstruct();
                 }
-                sweeper.tick(ground);
+                sweeper.tick(shard_cx);
             }
         });
     }
@@ -154,18 +162,18 @@ impl<C: Command> Shard<C> {
         self.store.count_expired(cx.wall);
         let (generation, repairing) =
             (self.sweeper.ledger().generation, self.in_flight.is_repairing());
-        let ground = &mut Ground { store: &mut self.store, backlog: &mut self.backlog, cx };
-        self.comparer.chore(generation, repairing, || self.in_flight.serials.next(), ground);
+        let shard_cx = &mut ShardContext { store: &mut self.store, backlog: &mut self.backlog, cx };
+        self.comparer.chore(generation, repairing, || self.in_flight.serials.next(), shard_cx);
         let undecided =
             if cx.members.we_vote() { self.patrol.chore(&self.store, cx) } else { Vec::new() };
-        self.work(cx, |in_flight, sweeper, ground| {
-            if sweeper.is_our_turn(ground.store, ground.cx) {
-                sweeper.coordinate(in_flight.in_use(), ground);
+        self.work(cx, |in_flight, sweeper, shard_cx| {
+            if sweeper.is_our_turn(shard_cx.store, shard_cx.cx) {
+                sweeper.coordinate(in_flight.in_use(), shard_cx);
             }
             for key in undecided.into_iter().filter(|key| !sweeper.freezes(key)) {
-                in_flight.settle(key, sweeper, ground);
+                in_flight.settle(key, sweeper, shard_cx);
             }
-            in_flight.repair(sweeper, ground);
+            in_flight.repair(sweeper, shard_cx);
         });
     }
 
@@ -175,9 +183,10 @@ impl<C: Command> Shard<C> {
         self.comparer.forget(departed);
         self.deferred.clear();
         self.sweeper.on_new_epoch();
-        self.work(cx, |in_flight, sweeper, ground| in_flight.on_new_epoch(sweeper, ground));
+        self.work(cx, |in_flight, sweeper, shard_cx| in_flight.on_new_epoch(sweeper, shard_cx));
         for Copier { purpose, sources, .. } in std::mem::take(&mut self.copiers) {
-            let sources = if purpose == Purpose::Debt { sources } else { cx.members.majority() };
+            let sources =
+                if purpose == Purpose::Backfill { sources } else { cx.members.majority() };
             self.start_copy(purpose, sources, cx);
         }
     }
@@ -193,12 +202,12 @@ impl<C: Command> Shard<C> {
         self.finish_copies(cx);
     }
 
-    pub fn is_paying(&self) -> bool {
-        self.copiers.iter().any(|copier| copier.purpose == Purpose::Debt)
+    pub fn is_backfilling(&self) -> bool {
+        self.copiers.iter().any(|copier| copier.purpose == Purpose::Backfill)
     }
 
-    pub fn stop_paying(&mut self) {
-        self.copiers.retain(|copier| copier.purpose != Purpose::Debt);
+    pub fn stop_backfilling(&mut self) {
+        self.copiers.retain(|copier| copier.purpose != Purpose::Backfill);
     }
 
     pub fn is_dirty(&self) -> bool {
@@ -245,7 +254,7 @@ impl<C: Command> Shard<C> {
         });
         // A job that waits for this commit claims the next slot now, before the winner's next
         // accept is read. That is what makes busy replicas take turns.
-        self.work(cx, |in_flight, sweeper, ground| in_flight.wake(&key, sweeper, ground));
+        self.work(cx, |in_flight, sweeper, shard_cx| in_flight.wake(&key, sweeper, shard_cx));
         cx.tally.note(Event::of(&response));
         cx.send(ReplicaSet::only(from), Message::Reply { round, response });
     }
@@ -254,8 +263,8 @@ impl<C: Command> Shard<C> {
         match upkeep {
             Upkeep::Page(page) => self.on_page(from, page, cx),
             _ if !cx.members.we_vote() => {}
-            Upkeep::Sweep(ledger, sweep) => self.work(cx, |in_flight, sweeper, ground| {
-                sweeper.hear(from, ledger, sweep, in_flight.in_use(), ground);
+            Upkeep::Sweep(ledger, sweep) => self.work(cx, |in_flight, sweeper, shard_cx| {
+                sweeper.hear(from, ledger, sweep, in_flight.in_use(), shard_cx);
             }),
             Upkeep::DigestRequest(request) | Upkeep::Digests(request, _)
                 if request.generation != self.sweeper.ledger().generation =>
@@ -289,20 +298,20 @@ impl<C: Command> Shard<C> {
     }
 
     fn on_page(&mut self, from: ReplicaId, page: Page<C::Value>, cx: &mut Context<C>) {
-        self.work(cx, |_, sweeper, ground| sweeper.learn(page.ledger.clone(), ground));
+        self.work(cx, |_, sweeper, shard_cx| sweeper.learn(page.ledger.clone(), shard_cx));
         let current = page.ledger.generation == self.sweeper.ledger().generation;
         let awaited = self.copiers.iter_mut().find(|copier| copier.awaits(from, page.request));
         if let Some(copier) = awaited.filter(|_| current || !Rule::PageGeneration.holds()) {
             copier.on_page(from, page, &mut self.store, cx);
             self.finish_copies(cx);
-            self.work(cx, |in_flight, sweeper, ground| in_flight.wake_all(sweeper, ground));
+            self.work(cx, |in_flight, sweeper, shard_cx| in_flight.wake_all(sweeper, shard_cx));
         }
     }
 
     fn finish_copies(&mut self, cx: &mut Context<C>) {
         for copier in self.copiers.extract_if(.., |copier| copier.is_complete()) {
             match copier.purpose {
-                Purpose::Debt => copier.finish(&mut self.store, cx),
+                Purpose::Backfill => copier.finish(&mut self.store, cx),
                 Purpose::Survey => cx.out.notices.push(Notice::Gathered(self.id)),
             }
         }
@@ -312,13 +321,13 @@ impl<C: Command> Shard<C> {
     fn work(
         &mut self,
         cx: &mut Context<C>,
-        work: impl FnOnce(&mut InFlight<C>, &mut Sweeper, &mut Ground<C>),
+        work: impl FnOnce(&mut InFlight<C>, &mut Sweeper, &mut ShardContext<C>),
     ) {
-        let ground = &mut Ground { store: &mut self.store, backlog: &mut self.backlog, cx };
+        let shard_cx = &mut ShardContext { store: &mut self.store, backlog: &mut self.backlog, cx };
         let sweeps = self.sweeper.sweeps();
-        work(&mut self.in_flight, &mut self.sweeper, ground);
+        work(&mut self.in_flight, &mut self.sweeper, shard_cx);
         if self.sweeper.sweeps() != sweeps {
-            self.in_flight.on_verdict(&self.sweeper, ground);
+            self.in_flight.on_verdict(&self.sweeper, shard_cx);
             for (from, request) in std::mem::take(&mut self.deferred) {
                 self.on_page_request(from, request, cx);
             }
@@ -338,7 +347,9 @@ impl<C: Command> Shard<C> {
 
     /// Whoever's turn it is.
     pub fn sweep_now(&mut self, cx: &mut Context<C>) {
-        self.work(cx, |in_flight, sweeper, ground| sweeper.coordinate(in_flight.in_use(), ground));
+        self.work(cx, |in_flight, sweeper, shard_cx| {
+            sweeper.coordinate(in_flight.in_use(), shard_cx)
+        });
     }
 
     pub fn sweeper(&self) -> &Sweeper {

@@ -8,7 +8,7 @@ use super::replicas::{Members, ReplicaSet};
 use super::rule::Rule;
 
 #[derive(Clone, Debug, Hash, Serialize, Deserialize)]
-pub enum Talk<T> {
+pub enum SynodMessage<T> {
     Prepare(Ballot),
     Promise(Ballot, Option<(Ballot, T)>),
     Accept(Ballot, T),
@@ -41,7 +41,7 @@ struct Bid<T> {
 
 pub enum Effect<T> {
     None,
-    Send(ReplicaSet, Talk<T>),
+    Send(ReplicaSet, SynodMessage<T>),
     Decided(T),
 }
 
@@ -57,7 +57,7 @@ impl<T: Clone> Synod<T> {
             Ballot { round: self.vote.promised.round + 1, losses: 0, proposer: members.me };
         let answered = ReplicaSet::default();
         self.bid = Some(Bid { ballot, value, adopted: None, accepting: false, answered });
-        self.broadcast(Talk::Prepare(ballot), members)
+        self.broadcast(SynodMessage::Prepare(ballot), members)
     }
 
     pub fn accepted(&self) -> Option<&T> {
@@ -69,28 +69,37 @@ impl<T: Clone> Synod<T> {
         self.bid = None;
     }
 
-    pub fn hear(&mut self, from: ReplicaId, talk: Talk<T>, members: Members) -> Effect<T> {
-        let reply = |talk| Effect::Send(ReplicaSet::only(from), talk);
-        match talk {
-            Talk::Prepare(ballot) | Talk::Accept(ballot, _) if ballot < self.vote.promised => {
-                reply(Talk::Outbid(self.vote.promised))
+    pub fn hear(
+        &mut self,
+        from: ReplicaId,
+        message: SynodMessage<T>,
+        members: Members,
+    ) -> Effect<T> {
+        let reply = |message| Effect::Send(ReplicaSet::only(from), message);
+        match message {
+            SynodMessage::Prepare(ballot) | SynodMessage::Accept(ballot, _)
+                if ballot < self.vote.promised =>
+            {
+                reply(SynodMessage::Outbid(self.vote.promised))
             }
-            Talk::Prepare(ballot) => {
+            SynodMessage::Prepare(ballot) => {
                 self.vote.promised = ballot;
-                reply(Talk::Promise(ballot, self.vote.accepted.clone()))
+                reply(SynodMessage::Promise(ballot, self.vote.accepted.clone()))
             }
-            Talk::Accept(ballot, value) => {
+            SynodMessage::Accept(ballot, value) => {
                 self.vote = Vote { promised: ballot, accepted: Some((ballot, value)) };
-                reply(Talk::Accepted(ballot))
+                reply(SynodMessage::Accepted(ballot))
             }
-            Talk::Promise(ballot, accepted) => self.on_promise(from, ballot, accepted, members),
-            Talk::Accepted(ballot) => match self.count(from, ballot, true) {
+            SynodMessage::Promise(ballot, accepted) => {
+                self.on_promise(from, ballot, accepted, members)
+            }
+            SynodMessage::Accepted(ballot) => match self.count(from, ballot, true) {
                 Some(bid) if members.is_majority(bid.answered) => {
                     Effect::Decided(bid.value.clone())
                 }
                 _ => Effect::None,
             },
-            Talk::Outbid(ballot) => {
+            SynodMessage::Outbid(ballot) => {
                 self.vote.promised = self.vote.promised.max(ballot);
                 Effect::None
             }
@@ -114,7 +123,7 @@ impl<T: Clone> Synod<T> {
             return Effect::None;
         }
         (bid.accepting, bid.answered) = (true, ReplicaSet::default());
-        let accept = Talk::Accept(ballot, bid.value.clone());
+        let accept = SynodMessage::Accept(ballot, bid.value.clone());
         self.broadcast(accept, members)
     }
 
@@ -127,12 +136,12 @@ impl<T: Clone> Synod<T> {
     }
 
     /// We answer ourselves first, which in a cluster of one is all that it takes.
-    fn broadcast(&mut self, talk: Talk<T>, members: Members) -> Effect<T> {
-        let Effect::Send(_, own) = self.hear(members.me, talk.clone(), members) else {
+    fn broadcast(&mut self, message: SynodMessage<T>, members: Members) -> Effect<T> {
+        let Effect::Send(_, own) = self.hear(members.me, message.clone(), members) else {
             unreachable!("a prepare or an accept is always answered");
         };
         match self.hear(members.me, own, members) {
-            Effect::None => Effect::Send(members.peers(), talk),
+            Effect::None => Effect::Send(members.peers(), message),
             effect => effect,
         }
     }

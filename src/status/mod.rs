@@ -85,7 +85,7 @@ pub struct Holdings {
     /// Keys that peers may have missed, once for each peer.
     pub repairs: usize,
     /// Shards that are yet to be copied from peers.
-    pub shards_owed: usize,
+    pub shards_to_copy: usize,
     /// Of the protocol's messages, since the start.
     pub bytes_sent: u64,
 }
@@ -200,7 +200,7 @@ impl Status {
             growth: sum.growth + one.growth,
             current: sum.current.within(one.current),
             repairs: sum.repairs + one.repairs,
-            shards_owed: sum.shards_owed + one.shards_owed,
+            shards_to_copy: sum.shards_to_copy + one.shards_to_copy,
             bytes_sent: sum.bytes_sent + one.bytes_sent,
         });
         sum.expect("there is a worker")

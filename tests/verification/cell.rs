@@ -36,7 +36,7 @@ impl Value for Cell {
         1 << 20
     }
 
-    /// So that a trail holds three additions, and no replacement.
+    /// So that a change log holds three additions, and no replacement.
     fn change_bytes(change: &Change) -> usize {
         if matches!(change, Change::Add(_)) { 1 << 16 } else { 1 << 20 }
     }

@@ -130,7 +130,7 @@ fn start(
         let workers = workers.clone();
         move |discovery| match discovery {
             Discovery::Link(link) => workers[link.route.worker].send(Mail::Link(link)),
-            Discovery::Restart(amendment) => workers[0].send(Mail::Wish(amendment)),
+            Discovery::Restart(amendment) => workers[0].send(Mail::Amend(amendment)),
         }
     })?;
     Admin { status: status.clone(), mesh, workers: workers.clone() }.start(&waiting)?;
@@ -155,8 +155,8 @@ fn say_when_ready(status: &Status) {
 fn log_copies(status: &Status) {
     loop {
         thread::sleep(PROGRESS_EVERY);
-        let Holdings { shards_owed: owed @ 1.., keys, .. } = status.holdings() else { continue };
-        let (copied, all) = (ShardId::COUNT - owed, ShardId::COUNT);
+        let Holdings { shards_to_copy: left @ 1.., keys, .. } = status.holdings() else { continue };
+        let (copied, all) = (ShardId::COUNT - left, ShardId::COUNT);
         info!("copying from peers: {copied} of {all} shards, {keys} keys so far");
     }
 }

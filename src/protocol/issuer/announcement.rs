@@ -4,7 +4,7 @@
 //! a frame with this one. It then lingers, to learn which of the other replicas need repair.
 
 use super::queue::Answers;
-use super::round::{Round, Site};
+use super::round::{KeyContext, Round};
 use crate::protocol::context::Context;
 use crate::protocol::data::{Command, Failure};
 use crate::protocol::event::Path;
@@ -44,7 +44,7 @@ pub struct Announcement<C: Command> {
 
 impl<C: Command> Announcement<C> {
     /// Gives `None` if the clients could be answered at once.
-    pub fn start(conclusion: Conclusion<C>, site: &mut Site<C>) -> Option<Self> {
+    pub fn start(conclusion: Conclusion<C>, key_cx: &mut KeyContext<C>) -> Option<Self> {
         let Conclusion { path, mut answers, publish } = conclusion;
         let waits = match path {
             Path::AbdWrite => Rule::StoreFirst.holds(),
@@ -52,32 +52,33 @@ impl<C: Command> Announcement<C> {
             _ => true,
         };
         if !waits {
-            release(&mut answers, path, site.cx);
+            release(&mut answers, path, key_cx.cx);
         }
-        let (peers, alone) = (site.cx.members.peers(), ReplicaSet::only(site.me()));
-        let publish = publish.filter(|_| !site.cx.members.is_majority(alone));
+        let (peers, alone) = (key_cx.cx.members.peers(), ReplicaSet::only(key_cx.me()));
+        let publish = publish.filter(|_| !key_cx.cx.members.is_majority(alone));
         let Some(Publication { news, stamp, slot, informed }) = publish else {
-            release(&mut answers, path, site.cx);
+            release(&mut answers, path, key_cx.cx);
             return None;
         };
         let thin = match &news {
             News::Commit(proposal) => Some(News::ThinCommit(proposal.decision())),
             _ => None,
         };
-        let round = Round::new(site, Some(news), Question::Confirm { stamp, slot });
+        let round = Round::new(key_cx, Some(news), Question::Confirm { stamp, slot });
         let uninformed = peers.without(informed);
-        round.ask(uninformed, site.key, site.cx);
-        site.cx.send(peers.without(uninformed), round.request(site.key, thin));
-        Some(Self { key: site.key.clone(), round, path: Some(path), answers, lingered: 0 })
+        round.ask(uninformed, key_cx.key, key_cx.cx);
+        key_cx.cx.send(peers.without(uninformed), round.request(key_cx.key, thin));
+        Some(Self { key: key_cx.key.clone(), round, path: Some(path), answers, lingered: 0 })
     }
 
     /// Asks one peer whether it holds what we do. Only if it does not is the value sent.
-    pub fn repair(peer: ReplicaId, site: &mut Site<C>) -> Self {
-        let (stamp, slot) = (site.local.register.stamp(), site.local.register.last_slot());
-        let mut round = Round::new(site, site.last_commit(), Question::Confirm { stamp, slot });
-        site.cx.members.all.iter().filter(|&id| id != peer).for_each(|id| round.count(id));
-        round.ask(ReplicaSet::only(peer), site.key, site.cx);
-        Self { key: site.key.clone(), round, path: None, answers: Answers::new(), lingered: 0 }
+    pub fn repair(peer: ReplicaId, key_cx: &mut KeyContext<C>) -> Self {
+        let (stamp, slot) =
+            (key_cx.acceptor.register.stamp(), key_cx.acceptor.register.last_slot());
+        let mut round = Round::new(key_cx, key_cx.last_commit(), Question::Confirm { stamp, slot });
+        key_cx.cx.members.all.iter().filter(|&id| id != peer).for_each(|id| round.count(id));
+        round.ask(ReplicaSet::only(peer), key_cx.key, key_cx.cx);
+        Self { key: key_cx.key.clone(), round, path: None, answers: Answers::new(), lingered: 0 }
     }
 
     pub fn is_repair(&self) -> bool {
@@ -100,8 +101,13 @@ impl<C: Command> Announcement<C> {
         }
     }
 
-    pub fn on_refusal(&self, from: ReplicaId, response: Response<C::Value>, site: &mut Site<C>) {
-        self.round.screen(from, response, site);
+    pub fn on_refusal(
+        &self,
+        from: ReplicaId,
+        response: Response<C::Value>,
+        key_cx: &mut KeyContext<C>,
+    ) {
+        self.round.screen(from, response, key_cx);
     }
 
     pub fn tick(&mut self, cx: &mut Context<C>) {

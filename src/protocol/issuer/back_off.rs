@@ -45,8 +45,8 @@ impl BackOff {
             *self = now;
         }
         let takeovers = self.holder.round.saturating_sub(1);
-        let hunger = u32::from(self.holder.losses / Ballot::STARVING);
-        let doublings = takeovers.saturating_add(hunger);
+        let starvation = u32::from(self.holder.losses / Ballot::STARVING);
+        let doublings = takeovers.saturating_add(starvation);
         let exchange = if doublings > 0 { 2 * cx.round_trip } else { 0 };
         self.ticks >= cx.timing.doubled(cx.timing.back_off, doublings) + exchange
     }

@@ -7,14 +7,14 @@ use slab::Slab;
 
 use super::announcement::Announcement;
 use super::job::Job;
-use super::round::{Serials, Site};
+use super::round::{KeyContext, Serials};
 use crate::protocol::context::{Context, Submitter};
 use crate::protocol::data::{Command, Failure, Value};
 use crate::protocol::event::Event;
 use crate::protocol::ids::{Generation, ReplicaId, RoundId, RoundOwner, SessionId};
 use crate::protocol::key::Key;
 use crate::protocol::message::Response;
-use crate::protocol::upkeep::shard_context::Ground;
+use crate::protocol::upkeep::shard_context::ShardContext;
 use crate::protocol::upkeep::sweeper::Sweeper;
 
 /// A shard repairs this many keys, or about this many bytes, at a time for each peer.
@@ -85,12 +85,12 @@ impl<C: Command> InFlight<C> {
     }
 
     /// Gets a key's open slot decided, unless a job is at work on it.
-    pub fn settle(&mut self, key: Key, sweeper: &Sweeper, ground: &mut Ground<C>) {
+    pub fn settle(&mut self, key: Key, sweeper: &Sweeper, shard_cx: &mut ShardContext<C>) {
         if !self.job_of.contains_key(&key)
-            && let Some(index) = self.job_for(key, ground.cx.members.me)
+            && let Some(index) = self.job_for(key, shard_cx.cx.members.me)
         {
-            ground.cx.tally.note(Event::PatrolTookOver);
-            self.advance(index, sweeper, ground, Job::settle);
+            shard_cx.cx.tally.note(Event::PatrolTookOver);
+            self.advance(index, sweeper, shard_cx, Job::settle);
         }
     }
 
@@ -106,21 +106,21 @@ impl<C: Command> InFlight<C> {
         })
     }
 
-    pub fn start(&mut self, sweeper: &Sweeper, ground: &mut Ground<C>) {
+    pub fn start(&mut self, sweeper: &Sweeper, shard_cx: &mut ShardContext<C>) {
         while let Some(index) = self.fresh.pop() {
-            self.advance(index, sweeper, ground, |_, _| {});
+            self.advance(index, sweeper, shard_cx, |_, _| {});
         }
     }
 
     /// Must follow any change to a key's register that its job did not make.
-    pub fn wake(&mut self, key: &Key, sweeper: &Sweeper, ground: &mut Ground<C>) {
+    pub fn wake(&mut self, key: &Key, sweeper: &Sweeper, shard_cx: &mut ShardContext<C>) {
         if let Some(&index) = self.job_of.get(key) {
-            self.advance(index, sweeper, ground, |_, _| {});
+            self.advance(index, sweeper, shard_cx, |_, _| {});
         }
     }
 
-    pub fn wake_all(&mut self, sweeper: &Sweeper, ground: &mut Ground<C>) {
-        self.advance_all(sweeper, ground, |_, _| {});
+    pub fn wake_all(&mut self, sweeper: &Sweeper, shard_cx: &mut ShardContext<C>) {
+        self.advance_all(sweeper, shard_cx, |_, _| {});
     }
 
     pub fn on_reply(
@@ -129,55 +129,56 @@ impl<C: Command> InFlight<C> {
         round: RoundId,
         response: Response<C::Value>,
         sweeper: &Sweeper,
-        ground: &mut Ground<C>,
+        shard_cx: &mut ShardContext<C>,
     ) {
         let index = match round.owner {
             _ if !self.awaits(round, from) => return,
             RoundOwner::Job(index) => {
-                let event =
-                    |job: &mut Job<C>, site: &mut Site<C>| job.on_response(from, response, site);
-                return self.advance(index, sweeper, ground, event);
+                let event = |job: &mut Job<C>, key_cx: &mut KeyContext<C>| {
+                    job.on_response(from, response, key_cx)
+                };
+                return self.advance(index, sweeper, shard_cx, event);
             }
             RoundOwner::Announcement(index) => index as usize,
         };
         let announcement = &mut self.announcements[index];
         if let Response::Ack = response {
-            announcement.on_ack(from, ground.cx);
+            announcement.on_ack(from, shard_cx.cx);
         } else {
             if announcement.is_repair() {
-                ground.cx.tally.note(Event::Repaired);
+                shard_cx.cx.tally.note(Event::Repaired);
             }
             let place = (&announcement.key, round.owner, sweeper.ledger().generation);
-            visit(place, &mut self.serials, ground, |site| {
-                announcement.on_refusal(from, response, site)
+            visit(place, &mut self.serials, shard_cx, |key_cx| {
+                announcement.on_refusal(from, response, key_cx)
             });
         }
-        if conclude(announcement, ground) {
+        if conclude(announcement, shard_cx) {
             self.announcements.remove(index);
         }
     }
 
-    pub fn tick(&mut self, sweeper: &Sweeper, ground: &mut Ground<C>) {
+    pub fn tick(&mut self, sweeper: &Sweeper, shard_cx: &mut ShardContext<C>) {
         self.announcements.retain(|_, announcement| {
-            announcement.tick(ground.cx);
-            !conclude(announcement, ground)
+            announcement.tick(shard_cx.cx);
+            !conclude(announcement, shard_cx)
         });
-        self.advance_all(sweeper, ground, |job, site| job.tick(site.key, site.cx));
+        self.advance_all(sweeper, shard_cx, |job, key_cx| job.tick(key_cx.key, key_cx.cx));
     }
 
-    pub fn on_new_epoch(&mut self, sweeper: &Sweeper, ground: &mut Ground<C>) {
-        self.announcements.iter_mut().for_each(|(_, it)| it.on_new_epoch(ground.cx));
-        self.advance_all(sweeper, ground, |job, _| job.on_new_epoch());
+    pub fn on_new_epoch(&mut self, sweeper: &Sweeper, shard_cx: &mut ShardContext<C>) {
+        self.announcements.iter_mut().for_each(|(_, it)| it.on_new_epoch(shard_cx.cx));
+        self.advance_all(sweeper, shard_cx, |job, _| job.on_new_epoch());
     }
 
-    pub fn on_verdict(&mut self, sweeper: &Sweeper, ground: &mut Ground<C>) {
+    pub fn on_verdict(&mut self, sweeper: &Sweeper, shard_cx: &mut ShardContext<C>) {
         let generation = sweeper.ledger().generation;
         for (_, Announcement { key, round, .. }) in &mut self.announcements {
-            round.renew(generation, key, ground.cx);
+            round.renew(generation, key, shard_cx.cx);
         }
-        self.advance_all(sweeper, ground, |job, site| {
+        self.advance_all(sweeper, shard_cx, |job, key_cx| {
             if let Some(round) = job.round_mut() {
-                round.renew(generation, site.key, site.cx);
+                round.renew(generation, key_cx.key, key_cx.cx);
             }
         });
     }
@@ -187,25 +188,25 @@ impl<C: Command> InFlight<C> {
     }
 
     /// Starts the next few repairs, once the last few are over.
-    pub fn repair(&mut self, sweeper: &Sweeper, ground: &mut Ground<C>) {
-        let Context { members, suspects, congested, away, .. } = *ground.cx;
-        if ground.backlog.len() == 0 || sweeper.is_pending() || self.is_repairing() {
+    pub fn repair(&mut self, sweeper: &Sweeper, shard_cx: &mut ShardContext<C>) {
+        let Context { members, suspects, congested, away, .. } = *shard_cx.cx;
+        if shard_cx.backlog.len() == 0 || sweeper.is_pending() || self.is_repairing() {
             return;
         }
         for peer in members.peers().without(suspects.with(congested).with(away)).iter() {
             let (mut keys, mut bytes) = (0, 0);
             while keys < REPAIR_KEYS
                 && bytes < REPAIR_BYTES
-                && let Some(key) = ground.backlog.pop(peer)
+                && let Some(key) = shard_cx.backlog.pop(peer)
             {
                 let owner = RoundOwner::Announcement(self.announcements.vacant_key() as u32);
                 visit(
                     (&key, owner, sweeper.ledger().generation),
                     &mut self.serials,
-                    ground,
-                    |site| {
-                        bytes += site.local.register.committed().value.heap_bytes();
-                        self.announcements.insert(Announcement::repair(peer, site));
+                    shard_cx,
+                    |key_cx| {
+                        bytes += key_cx.acceptor.register.committed().value.heap_bytes();
+                        self.announcements.insert(Announcement::repair(peer, key_cx));
                     },
                 );
                 keys += 1;
@@ -216,11 +217,11 @@ impl<C: Command> InFlight<C> {
     fn advance_all(
         &mut self,
         sweeper: &Sweeper,
-        ground: &mut Ground<C>,
-        event: impl Fn(&mut Job<C>, &mut Site<C>),
+        shard_cx: &mut ShardContext<C>,
+        event: impl Fn(&mut Job<C>, &mut KeyContext<C>),
     ) {
         let jobs: Vec<u16> = self.jobs.iter().map(|(index, _)| index as u16).collect();
-        jobs.into_iter().for_each(|index| self.advance(index, sweeper, ground, &event));
+        jobs.into_iter().for_each(|index| self.advance(index, sweeper, shard_cx, &event));
     }
 
     /// Tells a job of an event, lets it work, and ends it if it has run dry.
@@ -228,24 +229,24 @@ impl<C: Command> InFlight<C> {
         &mut self,
         index: u16,
         sweeper: &Sweeper,
-        ground: &mut Ground<C>,
-        event: impl FnOnce(&mut Job<C>, &mut Site<C>),
+        shard_cx: &mut ShardContext<C>,
+        event: impl FnOnce(&mut Job<C>, &mut KeyContext<C>),
     ) {
         let Some((key, job)) = self.jobs.get_mut(index.into()) else { return };
         let place = (&*key, RoundOwner::Job(index), sweeper.ledger().generation);
-        visit(place, &mut self.serials, ground, |site| {
-            event(job, site);
-            if sweeper.freezes(site.key) {
-                return site.cx.tally.note(Event::MetFrozenKey);
-            } else if !site.cx.members.we_vote() {
+        visit(place, &mut self.serials, shard_cx, |key_cx| {
+            event(job, key_cx);
+            if sweeper.freezes(key_cx.key) {
+                return key_cx.cx.tally.note(Event::MetFrozenKey);
+            } else if !key_cx.cx.members.we_vote() {
                 return;
             }
-            while let Some(conclusion) = job.advance(site) {
-                site.owner = RoundOwner::Announcement(self.announcements.vacant_key() as u32);
-                if let Some(announcement) = Announcement::start(conclusion, site) {
+            while let Some(conclusion) = job.advance(key_cx) {
+                key_cx.owner = RoundOwner::Announcement(self.announcements.vacant_key() as u32);
+                if let Some(announcement) = Announcement::start(conclusion, key_cx) {
                     self.announcements.insert(announcement);
                 }
-                site.owner = RoundOwner::Job(index);
+                key_cx.owner = RoundOwner::Job(index);
             }
         });
         if job.is_over() {
@@ -258,17 +259,19 @@ impl<C: Command> InFlight<C> {
 fn visit<C: Command>(
     (key, owner, generation): (&Key, RoundOwner, Generation),
     serials: &mut Serials,
-    ground: &mut Ground<C>,
-    work: impl FnOnce(&mut Site<C>),
+    shard_cx: &mut ShardContext<C>,
+    work: impl FnOnce(&mut KeyContext<C>),
 ) {
-    let cx = &mut *ground.cx;
-    ground.store.with(key, |local| work(&mut Site { key, owner, generation, local, serials, cx }));
+    let cx = &mut *shard_cx.cx;
+    shard_cx.store.with(key, |acceptor| {
+        work(&mut KeyContext { key, owner, generation, acceptor, serials, cx })
+    });
 }
 
 /// Says whether the announcement is over, and if so notes who missed it.
-fn conclude<C: Command>(announcement: &Announcement<C>, ground: &mut Ground<C>) -> bool {
-    let silent = announcement.outcome(ground.cx);
-    silent.inspect(|&silent| ground.backlog.note(&announcement.key, silent)).is_some()
+fn conclude<C: Command>(announcement: &Announcement<C>, shard_cx: &mut ShardContext<C>) -> bool {
+    let silent = announcement.outcome(shard_cx.cx);
+    silent.inspect(|&silent| shard_cx.backlog.note(&announcement.key, silent)).is_some()
 }
 
 #[cfg(test)]

@@ -7,7 +7,7 @@ use super::next::Next;
 use super::proposer::Proposer;
 use super::queue::Queue;
 use super::reader::Reader;
-use super::round::{Round, Site};
+use super::round::{KeyContext, Round};
 use super::writer::Writer;
 use crate::protocol::context::Context;
 use crate::protocol::data::{Class, Command};
@@ -45,9 +45,9 @@ impl<C: Command> Job<C> {
         matches!(self.role, Role::Idle) && self.queue.is_empty()
     }
 
-    pub fn settle(&mut self, site: &mut Site<C>) {
+    pub fn settle(&mut self, key_cx: &mut KeyContext<C>) {
         (self.role, self.settling) =
-            (Role::Proposer(Proposer::classic(self.rmw_id(site), 0, site)), true);
+            (Role::Proposer(Proposer::classic(self.rmw_id(key_cx), 0, key_cx)), true);
     }
 
     fn is_exposed(&self) -> bool {
@@ -88,17 +88,17 @@ impl<C: Command> Job<C> {
         &mut self,
         from: ReplicaId,
         response: Response<C::Value>,
-        site: &mut Site<C>,
+        key_cx: &mut KeyContext<C>,
     ) {
-        let Some(response) = self.round().and_then(|round| round.screen(from, response, site))
+        let Some(response) = self.round().and_then(|round| round.screen(from, response, key_cx))
         else {
             return;
         };
         match &mut self.role {
             Role::Idle => {}
-            Role::Reader(reader) => reader.on_response(from, response, site),
+            Role::Reader(reader) => reader.on_response(from, response, key_cx),
             Role::Writer(writer) => writer.on_response(from, response),
-            Role::Proposer(proposer) => proposer.on_response(from, response, site),
+            Role::Proposer(proposer) => proposer.on_response(from, response, key_cx),
         }
     }
 
@@ -118,30 +118,30 @@ impl<C: Command> Job<C> {
     }
 
     /// Works until something must be announced, or else until it has to wait or has run dry.
-    pub fn advance(&mut self, site: &mut Site<C>) -> Option<Conclusion<C>> {
+    pub fn advance(&mut self, key_cx: &mut KeyContext<C>) -> Option<Conclusion<C>> {
         loop {
             let next = match &mut self.role {
                 Role::Idle => {
                     self.settling = false;
-                    self.role = match self.queue.close_batch(site.cx)? {
-                        Class::Read => Role::Reader(Reader::start(site)),
-                        Class::Write => Role::Writer(Writer::start(site)),
-                        Class::Rmw => self.modify(site),
+                    self.role = match self.queue.close_batch(key_cx.cx)? {
+                        Class::Read => Role::Reader(Reader::start(key_cx)),
+                        Class::Write => Role::Writer(Writer::start(key_cx)),
+                        Class::Rmw => self.modify(key_cx),
                     };
                     Next::Again
                 }
-                Role::Reader(reader) => reader.poll(&mut self.queue, site),
-                Role::Writer(writer) => writer.poll(&mut self.queue, site),
-                Role::Proposer(proposer) => proposer.poll(&mut self.queue, site),
+                Role::Reader(reader) => reader.poll(&mut self.queue, key_cx),
+                Role::Writer(writer) => writer.poll(&mut self.queue, key_cx),
+                Role::Proposer(proposer) => proposer.poll(&mut self.queue, key_cx),
             };
             match next {
                 Next::Wait => return None,
                 Next::Again => {}
                 Next::Publish(conclusion) => return Some(conclusion),
-                Next::Modify => self.role = self.modify(site),
+                Next::Modify => self.role = self.modify(key_cx),
                 Next::TakeOver => {
-                    let mut proposer = Proposer::classic(self.rmw_id(site), self.losses, site);
-                    proposer.take_over(site);
+                    let mut proposer = Proposer::classic(self.rmw_id(key_cx), self.losses, key_cx);
+                    proposer.take_over(key_cx);
                     self.role = Role::Proposer(proposer);
                 }
                 Next::StartOver { losses } => (self.role, self.losses) = (Role::Idle, losses),
@@ -155,17 +155,21 @@ impl<C: Command> Job<C> {
 
     /// A batch that leaves the local value alone, such as a failed compare-and-set, is tried as a
     /// read. That keeps those who wait for a lock out of Paxos.
-    fn modify(&self, site: &mut Site<C>) -> Role<C> {
-        let outcome = self.queue.execute_here(site);
+    fn modify(&self, key_cx: &mut KeyContext<C>) -> Role<C> {
+        let outcome = self.queue.execute_here(key_cx);
         if outcome.change.is_none() {
-            site.cx.tally.note(Event::RmwBecameRead);
-            return Role::Reader(Reader::start(site));
+            key_cx.cx.tally.note(Event::RmwBecameRead);
+            return Role::Reader(Reader::start(key_cx));
         }
         let losses = self.losses.max(if self.queue.is_urgent() { Ballot::STARVING } else { 0 });
-        Role::Proposer(Proposer::start(self.rmw_id(site), losses, outcome, site))
+        Role::Proposer(Proposer::start(self.rmw_id(key_cx), losses, outcome, key_cx))
     }
 
-    fn rmw_id(&self, site: &mut Site<C>) -> RmwId {
-        RmwId { session: self.session, epoch: site.cx.members.epoch, sequence: site.serials.next() }
+    fn rmw_id(&self, key_cx: &mut KeyContext<C>) -> RmwId {
+        RmwId {
+            session: self.session,
+            epoch: key_cx.cx.members.epoch,
+            sequence: key_cx.serials.next(),
+        }
     }
 }

@@ -8,7 +8,7 @@ use super::back_off::BackOff;
 use super::next::Next;
 use super::queue::{Answers, Queue};
 use super::rmw::Rmw;
-use super::round::{Round, Site};
+use super::round::{KeyContext, Round};
 use crate::protocol::data::{Command, Outcome, Value};
 use crate::protocol::event::{Event, Path};
 use crate::protocol::facts::{Accepted, Decision, Proposal};
@@ -46,25 +46,25 @@ enum State<V: Value> {
 
 impl<C: Command> Proposer<C> {
     /// `outcome` is what the batch does to the local value. Only All-aboard can use it.
-    pub fn start(id: RmwId, losses: u8, outcome: Outcome<C>, site: &mut Site<C>) -> Self {
-        let mut proposer = Self::classic(id, losses, site);
-        let ballot = Ballot { round: 0, losses, proposer: site.me() };
-        if site.local.register.promised().is_none() {
-            let all_here = site.cx.members.allow_all_aboard() && site.cx.suspects.is_empty();
-            if all_here && !ballot.is_starving() && !site.cx.classic_only {
-                let proposal = proposer.rmw.propose(outcome, site);
-                proposer.accept(ballot, proposal, site);
+    pub fn start(id: RmwId, losses: u8, outcome: Outcome<C>, key_cx: &mut KeyContext<C>) -> Self {
+        let mut proposer = Self::classic(id, losses, key_cx);
+        let ballot = Ballot { round: 0, losses, proposer: key_cx.me() };
+        if key_cx.acceptor.register.promised().is_none() {
+            let all_here = key_cx.cx.members.allow_all_aboard() && key_cx.cx.suspects.is_empty();
+            if all_here && !ballot.is_starving() && !key_cx.cx.classic_only {
+                let proposal = proposer.rmw.propose(outcome, key_cx);
+                proposer.accept(ballot, proposal, key_cx);
             } else {
-                site.cx.tally.note(Event::AllAboardSkipped);
+                key_cx.cx.tally.note(Event::AllAboardSkipped);
             }
         }
         proposer
     }
 
-    pub fn classic(id: RmwId, losses: u8, site: &Site<C>) -> Self {
+    pub fn classic(id: RmwId, losses: u8, key_cx: &KeyContext<C>) -> Self {
         Self {
             rmw: Rmw::new(id),
-            slot: site.local.register.open_slot(),
+            slot: key_cx.acceptor.register.open_slot(),
             losses,
             state: State::NeedsSlot,
         }
@@ -97,28 +97,28 @@ impl<C: Command> Proposer<C> {
         &mut self,
         from: ReplicaId,
         response: Response<C::Value>,
-        site: &mut Site<C>,
+        key_cx: &mut KeyContext<C>,
     ) {
         match (response, &mut self.state) {
             (Response::Promise { accepted, newer }, State::Proposing { round, promises, .. }) => {
                 round.count(from);
                 promises.add(accepted.map(|it| *it));
                 if let Some(update) = newer.filter(|_| Rule::FreshBase.holds()) {
-                    site.local.merge(update);
+                    key_cx.acceptor.merge(update);
                 }
             }
             (Response::Ack, State::Accepting { round, .. }) => round.count(from),
             (Response::RmwIdCommitted(id, update), _) => {
-                site.local.merge(update);
-                site.local.registry.record(id);
+                key_cx.acceptor.merge(update);
+                key_cx.acceptor.registry.record(id);
             }
-            (Response::LogTooLow(update), _) => site.local.merge(update),
+            (Response::LogTooLow(update), _) => key_cx.acceptor.merge(update),
             (Response::SeenHigherProp(ballot) | Response::SeenHigherAcc(ballot), _) => {
-                site.local.register.promise(ballot);
+                key_cx.acceptor.register.promise(ballot);
                 self.state = State::NeedsSlot;
             }
             (Response::BaseStale(update), _) => {
-                site.local.merge(update);
+                key_cx.acceptor.merge(update);
                 self.state = State::NeedsSlot;
             }
             _ => {}
@@ -136,23 +136,25 @@ impl<C: Command> Proposer<C> {
     }
 
     /// Must be called after every change to the local register, and after every response or tick.
-    pub fn poll(&mut self, queue: &mut Queue<C>, site: &mut Site<C>) -> Next<C> {
-        if let Some(id) = site.local.registry.committed(self.rmw.id) {
-            return Next::Done(self.rmw.helped(id, queue, site));
+    pub fn poll(&mut self, queue: &mut Queue<C>, key_cx: &mut KeyContext<C>) -> Next<C> {
+        if let Some(id) = key_cx.acceptor.registry.committed(self.rmw.id) {
+            return Next::Done(self.rmw.helped(id, queue, key_cx));
         }
-        if site.local.register.last_slot() >= self.slot {
-            return self.move_on(site);
+        if key_cx.acceptor.register.last_slot() >= self.slot {
+            return self.move_on(key_cx);
         }
-        let members = site.cx.members;
+        let members = key_cx.cx.members;
         match &mut self.state {
-            State::NeedsSlot => self.contend(site),
+            State::NeedsSlot => self.contend(key_cx),
             State::BackingOff(back_off) => {
-                if !back_off.has_stalled(site.local.register, site.cx) {
+                if !back_off.has_stalled(key_cx.acceptor.register, key_cx.cx) {
                     return Next::Wait;
                 }
-                self.take_over(site);
+                self.take_over(key_cx);
             }
-            State::Proposing { ballot, .. } if site.local.register.promised() != Some(*ballot) => {
+            State::Proposing { ballot, .. }
+                if key_cx.acceptor.register.promised() != Some(*ballot) =>
+            {
                 self.state = State::NeedsSlot;
             }
             State::Proposing { round, ballot, promises } => {
@@ -160,20 +162,20 @@ impl<C: Command> Proposer<C> {
                     return Next::Wait;
                 }
                 let (ballot, obligation) = (*ballot, promises.obligation());
-                let proposal = self.choose(obligation, queue, site);
-                self.accept(ballot, proposal, site);
+                let proposal = self.choose(obligation, queue, key_cx);
+                self.accept(ballot, proposal, key_cx);
             }
             State::Accepting { round, ballot, straggling } => {
                 let silent = members.all.without(round.answered());
                 if !ballot.is_all_aboard() || !Rule::EveryAck.holds() {
                     let chosen = members.is_majority(round.answered());
-                    return if chosen { self.commit(queue, site) } else { Next::Wait };
+                    return if chosen { self.commit(queue, key_cx) } else { Next::Wait };
                 } else if silent.is_empty() {
-                    return self.commit(queue, site);
-                } else if *straggling >= site.cx.timing.stragglers {
-                    site.cx.tally.note(Event::AllAboardTimedOut);
-                    site.cx.suspects = site.cx.suspects.with(silent);
-                } else if !silent.overlaps(site.cx.suspects) {
+                    return self.commit(queue, key_cx);
+                } else if *straggling >= key_cx.cx.timing.stragglers {
+                    key_cx.cx.tally.note(Event::AllAboardTimedOut);
+                    key_cx.cx.suspects = key_cx.cx.suspects.with(silent);
+                } else if !silent.overlaps(key_cx.cx.suspects) {
                     return Next::Wait;
                 }
                 self.state = State::NeedsSlot;
@@ -183,46 +185,46 @@ impl<C: Command> Proposer<C> {
     }
 
     /// Our slot is committed, and the local registry does not list us.
-    fn move_on(&mut self, site: &mut Site<C>) -> Next<C> {
-        let last = site.local.register.last_slot();
+    fn move_on(&mut self, key_cx: &mut KeyContext<C>) -> Next<C> {
+        let last = key_cx.acceptor.register.last_slot();
         self.losses = self.losses.saturating_add(1);
         // We know the winner of the last slot, but not of those that we jumped over.
         self.rmw.lost(|slot| slot == last);
         if !self.rmw.is_exposed() {
             return Next::StartOver { losses: self.losses };
         }
-        site.cx.tally.note(Event::WinnerUnknown);
+        key_cx.cx.tally.note(Event::WinnerUnknown);
         (self.slot, self.state) = (last.next(), State::NeedsSlot);
         Next::Again
     }
 
-    fn contend(&mut self, site: &mut Site<C>) {
-        match BackOff::behind(site.local.register) {
-            Some(back_off) if back_off.holder().proposer != site.me() => {
-                site.cx.tally.note(Event::BackedOff);
+    fn contend(&mut self, key_cx: &mut KeyContext<C>) {
+        match BackOff::behind(key_cx.acceptor.register) {
+            Some(back_off) if back_off.holder().proposer != key_cx.me() => {
+                key_cx.cx.tally.note(Event::BackedOff);
                 self.state = State::BackingOff(back_off);
             }
-            _ => self.propose(site),
+            _ => self.propose(key_cx),
         }
     }
 
-    pub fn take_over(&mut self, site: &mut Site<C>) {
-        let holder = site.local.register.promised().unwrap_or_default().proposer;
-        let accepted = site.local.register.accepted().is_some();
-        site.cx.tally.note(if accepted { Event::TookOverAccepted } else { Event::Stole });
+    pub fn take_over(&mut self, key_cx: &mut KeyContext<C>) {
+        let holder = key_cx.acceptor.register.promised().unwrap_or_default().proposer;
+        let accepted = key_cx.acceptor.register.accepted().is_some();
+        key_cx.cx.tally.note(if accepted { Event::TookOverAccepted } else { Event::Stole });
         // All-aboard in the next slot would only wait for the same replica again.
-        if site.cx.members.peers().contains(holder) {
-            site.cx.suspects.insert(holder);
+        if key_cx.cx.members.peers().contains(holder) {
+            key_cx.cx.suspects.insert(holder);
         }
-        self.propose(site);
+        self.propose(key_cx);
     }
 
-    fn propose(&mut self, site: &mut Site<C>) {
-        let register = &mut *site.local.register;
+    fn propose(&mut self, key_cx: &mut KeyContext<C>) {
+        let register = &mut *key_cx.acceptor.register;
         let round = register.promised().map_or(0, |promised| promised.round) + 1;
-        let ballot = Ballot { round, losses: self.losses, proposer: site.cx.members.me };
+        let ballot = Ballot { round, losses: self.losses, proposer: key_cx.cx.members.me };
         if ballot.is_starving() {
-            site.cx.tally.note(Event::ProposedStarving);
+            key_cx.cx.tally.note(Event::ProposedStarving);
         }
         register.promise(ballot);
         let promises = Promises::new(register.accepted().cloned());
@@ -232,7 +234,8 @@ impl<C: Command> Proposer<C> {
             rmw: self.rmw.id,
             stamp: register.stamp(),
         };
-        self.state = State::Proposing { round: Round::broadcast(site, question), ballot, promises };
+        self.state =
+            State::Proposing { round: Round::broadcast(key_cx, question), ballot, promises };
     }
 
     /// A majority has promised, and the local value is now as fresh as any of theirs.
@@ -240,11 +243,11 @@ impl<C: Command> Proposer<C> {
         &mut self,
         obligation: Obligation<C::Value>,
         queue: &Queue<C>,
-        site: &mut Site<C>,
+        key_cx: &mut KeyContext<C>,
     ) -> Proposal<C::Value> {
         // Had we won an earlier slot, one of this majority would have said Rmw-id-committed.
         self.rmw.lost(|slot| slot < self.slot);
-        let tally = &mut site.cx.tally;
+        let tally = &mut key_cx.cx.tally;
         match obligation {
             Obligation::Help(Accepted { ballot, proposal }) => {
                 if ballot.is_all_aboard() {
@@ -261,23 +264,23 @@ impl<C: Command> Proposer<C> {
         let outcome = if queue.is_abandoned() {
             Outcome { change: None, outputs: Vec::new() }
         } else {
-            queue.execute_here(site)
+            queue.execute_here(key_cx)
         };
         if outcome.change.is_none() {
-            site.cx.tally.note(Event::EmptyProposal);
+            key_cx.cx.tally.note(Event::EmptyProposal);
         }
-        self.rmw.propose(outcome, site)
+        self.rmw.propose(outcome, key_cx)
     }
 
-    fn accept(&mut self, ballot: Ballot, proposal: Proposal<C::Value>, site: &mut Site<C>) {
+    fn accept(&mut self, ballot: Ballot, proposal: Proposal<C::Value>, key_cx: &mut KeyContext<C>) {
         let accepted = Accepted { ballot, proposal };
-        site.local.register.accept(accepted.clone());
-        let round = Round::broadcast(site, Question::Accept(accepted));
+        key_cx.acceptor.register.accept(accepted.clone());
+        let round = Round::broadcast(key_cx, Question::Accept(accepted));
         self.state = State::Accepting { round, ballot, straggling: 0 };
     }
 
     /// The accept round has its quorum, so the slot is decided.
-    fn commit(&mut self, queue: &mut Queue<C>, site: &mut Site<C>) -> Next<C> {
+    fn commit(&mut self, queue: &mut Queue<C>, key_cx: &mut KeyContext<C>) -> Next<C> {
         let State::Accepting { round, .. } = std::mem::replace(&mut self.state, State::NeedsSlot)
         else {
             unreachable!("only an accept round decides a slot");
@@ -286,15 +289,15 @@ impl<C: Command> Proposer<C> {
         let Question::Accept(Accepted { ballot, proposal }) = round.into_question() else {
             unreachable!("an accept round asks an accept");
         };
-        site.local.commit(&proposal);
+        key_cx.acceptor.commit(&proposal);
         if ballot.is_all_aboard() {
-            return self.answer_at_once(proposal.decision(), queue, site);
+            return self.answer_at_once(proposal.decision(), queue, key_cx);
         }
         let (id, stamp, slot) = (proposal.id, proposal.result(), proposal.slot);
         let publish = Some(Publication { news: News::Commit(proposal), stamp, slot, informed });
         let path = Path::Classic;
         if id.rmw == self.rmw.id {
-            Next::Done(Conclusion { path, answers: self.rmw.answers(id, queue, site), publish })
+            Next::Done(Conclusion { path, answers: self.rmw.answers(id, queue, key_cx), publish })
         } else {
             Next::Publish(Conclusion { path, answers: Answers::new(), publish })
         }
@@ -305,12 +308,12 @@ impl<C: Command> Proposer<C> {
         &mut self,
         decision: Decision,
         queue: &mut Queue<C>,
-        site: &mut Site<C>,
+        key_cx: &mut KeyContext<C>,
     ) -> Next<C> {
-        let commit = Message::Commit(site.serials.shard, site.key.clone(), decision);
-        site.cx.send(site.cx.members.peers(), commit);
-        for answer in self.rmw.answers(decision.id, queue, site) {
-            site.cx.answer_all_aboard(answer.submitter, answer.output);
+        let commit = Message::Commit(key_cx.serials.shard, key_cx.key.clone(), decision);
+        key_cx.cx.send(key_cx.cx.members.peers(), commit);
+        for answer in self.rmw.answers(decision.id, queue, key_cx) {
+            key_cx.cx.answer_all_aboard(answer.submitter, answer.output);
         }
         Next::Done(Conclusion { path: Path::AllAboard, answers: Answers::new(), publish: None })
     }

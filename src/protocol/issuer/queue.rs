@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use super::round::Site;
+use super::round::KeyContext;
 use crate::protocol::context::{Context, Submitter};
 use crate::protocol::data::{Class, Command, Failure, Occasion, Outcome};
 use crate::protocol::event::Event;
@@ -70,9 +70,9 @@ impl<C: Command> Queue<C> {
     }
 
     /// What the batch does to the local value.
-    pub fn execute_here(&self, site: &Site<C>) -> Outcome<C> {
-        let committed = site.local.register.committed();
-        self.execute(&committed.value, site.occasion(committed.stamp))
+    pub fn execute_here(&self, key_cx: &KeyContext<C>) -> Outcome<C> {
+        let committed = key_cx.acceptor.register.committed();
+        self.execute(&committed.value, key_cx.occasion(committed.stamp))
     }
 
     pub fn execute(&self, value: &C::Value, occasion: Occasion) -> Outcome<C> {

@@ -7,7 +7,7 @@ use super::announcement::{Conclusion, Publication};
 use super::back_off::BackOff;
 use super::next::Next;
 use super::queue::Queue;
-use super::round::{Round, Site};
+use super::round::{KeyContext, Round};
 use crate::protocol::data::{Command, Value};
 use crate::protocol::event::{Event, Path};
 use crate::protocol::facts::Snapshot;
@@ -30,20 +30,20 @@ pub struct Reader<V: Value> {
 }
 
 impl<V: Value> Reader<V> {
-    pub fn start<C: Command<Value = V>>(site: &mut Site<C>) -> Self {
-        let register = &*site.local.register;
+    pub fn start<C: Command<Value = V>>(key_cx: &mut KeyContext<C>) -> Self {
+        let register = &*key_cx.acceptor.register;
         let (stamp, open) =
             (register.stamp(), register.accepted().filter(|_| Rule::ReadAfterAccept.holds()));
         let awaited = open.map(|accepted| accepted.proposal.slot).zip(BackOff::behind(register));
         // Whoever knows the outcome of that slot sends it in its answer.
-        let ask = if awaited.is_some() { Round::broadcast } else { Round::canvass };
+        let ask = if awaited.is_some() { Round::broadcast } else { Round::ask_majority };
         Self {
-            round: ask(site, Question::Read { stamp }),
+            round: ask(key_cx, Question::Read { stamp }),
             awaited,
             asked: stamp,
             stamp,
-            value: site.local.register.committed().value.clone(),
-            holders: ReplicaSet::only(site.me()),
+            value: key_cx.acceptor.register.committed().value.clone(),
+            holders: ReplicaSet::only(key_cx.me()),
         }
     }
 
@@ -55,7 +55,7 @@ impl<V: Value> Reader<V> {
         &mut self,
         from: ReplicaId,
         response: Response<V>,
-        site: &mut Site<C>,
+        key_cx: &mut KeyContext<C>,
     ) {
         let theirs = match response {
             Response::CarstampTooLow(update) => {
@@ -63,9 +63,9 @@ impl<V: Value> Reader<V> {
                 if stamp > self.stamp {
                     update.advance(self.stamp, &mut self.value);
                     self.stamp = stamp;
-                    self.holders = ReplicaSet::only(site.me());
+                    self.holders = ReplicaSet::only(key_cx.me());
                 }
-                site.local.merge(update);
+                key_cx.acceptor.merge(update);
                 Some(stamp)
             }
             Response::CarstampEqual => Some(self.asked),
@@ -81,32 +81,32 @@ impl<V: Value> Reader<V> {
     pub fn poll<C: Command<Value = V>>(
         &mut self,
         queue: &mut Queue<C>,
-        site: &mut Site<C>,
+        key_cx: &mut KeyContext<C>,
     ) -> Next<C> {
         if let Some((slot, back_off)) = &mut self.awaited {
-            let Snapshot { stamp, ref value, last } = *site.local.register.committed();
+            let Snapshot { stamp, ref value, last } = *key_cx.acceptor.register.committed();
             if last.slot < *slot {
-                if !back_off.has_stalled(site.local.register, site.cx)
-                    || !back_off.has_outlasted_a_round(site.cx)
+                if !back_off.has_stalled(key_cx.acceptor.register, key_cx.cx)
+                    || !back_off.has_outlasted_a_round(key_cx.cx)
                 {
                     return Next::Wait;
                 }
-                site.cx.tally.note(Event::ReadTookOver);
+                key_cx.cx.tally.note(Event::ReadTookOver);
                 return Next::TakeOver;
             } else if stamp > self.stamp {
                 (self.stamp, self.value) = (stamp, value.clone());
-                self.holders = ReplicaSet::only(site.me());
+                self.holders = ReplicaSet::only(key_cx.me());
             }
-            site.cx.tally.note(Event::ReadAwaitedCommit);
+            key_cx.cx.tally.note(Event::ReadAwaitedCommit);
             self.awaited = None;
         }
-        let members = site.cx.members;
+        let members = key_cx.cx.members;
         if !members.is_majority(self.round.answered()) {
             return Next::Wait;
         }
-        let outcome = queue.execute(&self.value, site.occasion(self.stamp));
+        let outcome = queue.execute(&self.value, key_cx.occasion(self.stamp));
         if outcome.change.is_some() {
-            site.cx.tally.note(Event::ReadBecameRmw);
+            key_cx.cx.tally.note(Event::ReadBecameRmw);
             return Next::Modify;
         }
         let answers = queue.finish(outcome.outputs);
@@ -114,7 +114,7 @@ impl<V: Value> Reader<V> {
             return Next::Done(Conclusion { path: Path::AbdRead, answers, publish: None });
         }
         let publish = Some(Publication {
-            news: News::Snapshot(site.local.register.latest_update()),
+            news: News::Snapshot(key_cx.acceptor.register.latest_update()),
             stamp: self.stamp,
             slot: Slot(0),
             informed: self.holders,

@@ -4,7 +4,7 @@ use smallvec::SmallVec;
 
 use super::announcement::{Conclusion, Publication};
 use super::queue::{Answers, Queue};
-use super::round::Site;
+use super::round::KeyContext;
 use crate::protocol::data::{Command, Outcome};
 use crate::protocol::event::{Event, Path};
 use crate::protocol::facts::Proposal;
@@ -45,15 +45,19 @@ impl<C: Command> Rmw<C> {
     }
 
     /// Records an execution on the local value, as a proposal for the open slot.
-    pub fn propose(&mut self, outcome: Outcome<C>, site: &mut Site<C>) -> Proposal<C::Value> {
+    pub fn propose(
+        &mut self,
+        outcome: Outcome<C>,
+        key_cx: &mut KeyContext<C>,
+    ) -> Proposal<C::Value> {
         if self.is_exposed() {
-            site.cx.tally.note(Event::Recomputed);
+            key_cx.cx.tally.note(Event::Recomputed);
         }
         self.attempts += 1;
         let proposal = Proposal {
-            slot: site.local.register.open_slot(),
+            slot: key_cx.acceptor.register.open_slot(),
             id: ComputationId { rmw: self.id, attempt: self.attempts },
-            base: site.local.register.stamp(),
+            base: key_cx.acceptor.register.stamp(),
             change: outcome.change,
         };
         self.live.push(Computation {
@@ -71,9 +75,9 @@ impl<C: Command> Rmw<C> {
         &mut self,
         id: ComputationId,
         queue: &mut Queue<C>,
-        site: &mut Site<C>,
+        key_cx: &mut KeyContext<C>,
     ) -> Answers<C> {
-        let winner = self.settle(id, queue, site);
+        let winner = self.settle(id, queue, key_cx);
         queue.finish(winner.outputs)
     }
 
@@ -82,15 +86,15 @@ impl<C: Command> Rmw<C> {
         &mut self,
         id: ComputationId,
         queue: &mut Queue<C>,
-        site: &mut Site<C>,
+        key_cx: &mut KeyContext<C>,
     ) -> Conclusion<C> {
-        let Computation { slot, result, outputs, .. } = self.settle(id, queue, site);
-        let publish = if site.local.register.last_slot() > slot {
+        let Computation { slot, result, outputs, .. } = self.settle(id, queue, key_cx);
+        let publish = if key_cx.acceptor.register.last_slot() > slot {
             // A majority had committed our slot before it accepted for the next.
-            site.cx.tally.note(Event::CommitSkipped);
+            key_cx.cx.tally.note(Event::CommitSkipped);
             None
         } else {
-            let news = News::ThinCommit(site.local.register.committed().last);
+            let news = News::ThinCommit(key_cx.acceptor.register.committed().last);
             Some(Publication { news, stamp: result, slot, informed: ReplicaSet::default() })
         };
         Conclusion { path: Path::Helped, answers: queue.finish(outputs), publish }
@@ -100,13 +104,13 @@ impl<C: Command> Rmw<C> {
         &mut self,
         id: ComputationId,
         queue: &Queue<C>,
-        site: &mut Site<C>,
+        key_cx: &mut KeyContext<C>,
     ) -> Computation<C> {
         if id.attempt != self.attempts {
-            site.cx.tally.note(Event::EarlierComputationWon);
+            key_cx.cx.tally.note(Event::EarlierComputationWon);
         }
         if queue.is_abandoned() {
-            site.cx.tally.note(Event::SettledAbandoned);
+            key_cx.cx.tally.note(Event::SettledAbandoned);
         }
         let mut live = self.live.drain(..);
         live.find(|computation| computation.attempt == id.attempt)

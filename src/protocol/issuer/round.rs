@@ -35,16 +35,16 @@ impl Serials {
 }
 
 /// All that an active role needs while it works on one key.
-pub struct Site<'a, C: Command> {
+pub struct KeyContext<'a, C: Command> {
     pub key: &'a Key,
     pub owner: RoundOwner,
     pub generation: Generation,
-    pub local: Acceptor<'a, C::Value>,
+    pub acceptor: Acceptor<'a, C::Value>,
     pub serials: &'a mut Serials,
     pub cx: &'a mut Context<C>,
 }
 
-impl<C: Command> Site<'_, C> {
+impl<C: Command> KeyContext<'_, C> {
     pub fn me(&self) -> ReplicaId {
         self.cx.members.me
     }
@@ -56,7 +56,7 @@ impl<C: Command> Site<'_, C> {
 
     /// Our last commit. It rides on questions, which may overtake the commit's own message.
     pub fn last_commit(&self) -> Option<News<C::Value>> {
-        let last = self.local.register.committed().last;
+        let last = self.acceptor.register.committed().last;
         (last.slot > Slot(0)).then_some(News::ThinCommit(last))
     }
 }
@@ -78,41 +78,47 @@ pub struct Round<V: Value> {
 impl<V: Value> Round<V> {
     /// A round that has sent nothing yet.
     pub fn new<C: Command>(
-        site: &mut Site<C>,
+        key_cx: &mut KeyContext<C>,
         news: Option<News<V>>,
         question: Question<V>,
     ) -> Self {
-        let (shard, epoch) = (site.serials.shard, site.cx.members.epoch);
+        let (shard, epoch) = (key_cx.serials.shard, key_cx.cx.members.epoch);
         Self {
-            id: RoundId { shard, epoch, owner: site.owner, serial: site.serials.next() },
-            generation: site.generation,
+            id: RoundId { shard, epoch, owner: key_cx.owner, serial: key_cx.serials.next() },
+            generation: key_cx.generation,
             news,
             question,
-            answered: ReplicaSet::only(site.me()),
+            answered: ReplicaSet::only(key_cx.me()),
             reserve: ReplicaSet::default(),
             ticks: 0,
             resends: 0,
         }
     }
 
-    pub fn broadcast<C: Command<Value = V>>(site: &mut Site<C>, question: Question<V>) -> Self {
-        let round = Self::new(site, site.last_commit(), question);
-        round.ask(site.cx.members.peers(), site.key, site.cx);
+    pub fn broadcast<C: Command<Value = V>>(
+        key_cx: &mut KeyContext<C>,
+        question: Question<V>,
+    ) -> Self {
+        let round = Self::new(key_cx, key_cx.last_commit(), question);
+        round.ask(key_cx.cx.members.peers(), key_cx.key, key_cx.cx);
         round
     }
 
     /// Asks only as many peers as a majority takes, and the same ones each time, while they are prompt.
-    pub fn canvass<C: Command<Value = V>>(site: &mut Site<C>, question: Question<V>) -> Self {
-        let Context { members, suspects, laggards, timing, .. } = *site.cx;
+    pub fn ask_majority<C: Command<Value = V>>(
+        key_cx: &mut KeyContext<C>,
+        question: Question<V>,
+    ) -> Self {
+        let Context { members, suspects, laggards, timing, .. } = *key_cx.cx;
         let (prompt, needed) =
             (members.peers().without(suspects.with(laggards)), members.majority() - 1);
-        if timing.canvass == 0 || prompt.len() < needed {
-            return Self::broadcast(site, question);
+        if timing.ask_the_rest == 0 || prompt.len() < needed {
+            return Self::broadcast(key_cx, question);
         }
         let (after, before) = (prompt.iter().filter(|&id| id > members.me), prompt.iter());
         let first: ReplicaSet = after.chain(before).take(needed).collect();
-        let round = Self::new(site, site.last_commit(), question);
-        round.ask(first, site.key, site.cx);
+        let round = Self::new(key_cx, key_cx.last_commit(), question);
+        round.ask(first, key_cx.key, key_cx.cx);
         Self { reserve: members.peers().without(first), ..round }
     }
 
@@ -170,17 +176,17 @@ impl<V: Value> Round<V> {
         &self,
         from: ReplicaId,
         response: Response<V>,
-        site: &mut Site<C>,
+        key_cx: &mut KeyContext<C>,
     ) -> Option<Response<V>> {
         let (Response::LogTooHigh(theirs) | Response::ValueMissing(theirs)) = response else {
             return Some(response);
         };
-        let update = site.local.register.update_since(theirs);
-        if matches!(&update.content, Content::Hops(hops) if !hops.is_empty()) {
-            site.cx.tally.note(Event::HopsSent);
+        let update = key_cx.acceptor.register.update_since(theirs);
+        if matches!(&update.content, Content::Changes(changes) if !changes.is_empty()) {
+            key_cx.cx.tally.note(Event::ChangesSent);
         }
         let news = News::Snapshot(update);
-        site.cx.send(ReplicaSet::only(from), self.request(site.key, Some(news)));
+        key_cx.cx.send(ReplicaSet::only(from), self.request(key_cx.key, Some(news)));
         None
     }
 
@@ -188,7 +194,7 @@ impl<V: Value> Round<V> {
         self.ticks += 1;
         let silent = cx.members.peers().without(self.answered).without(self.reserve);
         if !self.reserve.is_empty()
-            && (self.ticks >= cx.timing.canvass || silent.overlaps(cx.suspects))
+            && (self.ticks >= cx.timing.ask_the_rest || silent.overlaps(cx.suspects))
         {
             cx.tally.note(Event::AskedTheRest);
             cx.laggards = silent;

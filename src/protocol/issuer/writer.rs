@@ -3,7 +3,7 @@
 use super::announcement::{Conclusion, Publication};
 use super::next::Next;
 use super::queue::Queue;
-use super::round::{Round, Site};
+use super::round::{KeyContext, Round};
 use crate::protocol::data::{Command, Value};
 use crate::protocol::event::{Event, Path};
 use crate::protocol::ids::{Ballot, Carstamp, Epoch, ReplicaId, Slot};
@@ -20,15 +20,15 @@ pub struct Writer<V: Value> {
 impl<V: Value> Writer<V> {
     /// Blind writes never lose, so a stream of them would starve larger work on the key, and any proposer
     /// that must see its result survive. While there is either, the batch takes its turn as an RMW.
-    pub fn must_yield<C: Command<Value = V>>(queue: &Queue<C>, site: &Site<C>) -> bool {
-        let register = &*site.local.register;
+    pub fn must_yield<C: Command<Value = V>>(queue: &Queue<C>, key_cx: &KeyContext<C>) -> bool {
+        let register = &*key_cx.acceptor.register;
         register.committed().value.is_provisional()
             || register.promised().is_some_and(Ballot::is_starving)
             || queue.is_urgent()
     }
 
-    pub fn start<C: Command<Value = V>>(site: &mut Site<C>) -> Self {
-        Self { round: Round::canvass(site, Question::Stamp), highest: Carstamp::default() }
+    pub fn start<C: Command<Value = V>>(key_cx: &mut KeyContext<C>) -> Self {
+        Self { round: Round::ask_majority(key_cx, Question::Stamp), highest: Carstamp::default() }
     }
 
     pub fn on_response(&mut self, from: ReplicaId, response: Response<V>) {
@@ -40,31 +40,37 @@ impl<V: Value> Writer<V> {
         }
     }
 
-    pub fn poll<C: Command<Value = V>>(&self, queue: &mut Queue<C>, site: &mut Site<C>) -> Next<C> {
-        if !site.cx.members.is_majority(self.round.answered()) {
+    pub fn poll<C: Command<Value = V>>(
+        &self,
+        queue: &mut Queue<C>,
+        key_cx: &mut KeyContext<C>,
+    ) -> Next<C> {
+        if !key_cx.cx.members.is_majority(self.round.answered()) {
             return Next::Wait;
         }
         if !queue.is_blind() {
-            site.cx.tally.note(Event::WriteLeftItsBatch);
+            key_cx.cx.tally.note(Event::WriteLeftItsBatch);
             return Next::StartOver { losses: 0 };
-        } else if Self::must_yield(queue, site) {
-            site.cx.tally.note(Event::WriteYielded);
+        } else if Self::must_yield(queue, key_cx) {
+            key_cx.cx.tally.note(Event::WriteYielded);
             return Next::Modify;
         }
         let mut value = V::default();
-        let outcome = queue.execute(&value, site.occasion(Carstamp::default()));
+        let outcome = queue.execute(&value, key_cx.occasion(Carstamp::default()));
         if let Some(change) = &outcome.change {
             value.apply(change);
         }
         // Our register holds our earlier writes, so no carstamp is ever used twice.
-        let epoch = if Rule::StampEpoch.holds() { site.cx.members.epoch } else { Epoch::default() };
-        let stamp = self.highest.max(site.local.register.stamp()).overwritten_by(site.me(), epoch);
-        site.local.register.write(stamp, value);
+        let epoch =
+            if Rule::StampEpoch.holds() { key_cx.cx.members.epoch } else { Epoch::default() };
+        let stamp =
+            self.highest.max(key_cx.acceptor.register.stamp()).overwritten_by(key_cx.me(), epoch);
+        key_cx.acceptor.register.write(stamp, value);
         Next::Done(Conclusion {
             path: Path::AbdWrite,
             answers: queue.finish(outcome.outputs),
             publish: Some(Publication {
-                news: News::Snapshot(site.local.register.latest_update()),
+                news: News::Snapshot(key_cx.acceptor.register.latest_update()),
                 stamp,
                 slot: Slot(0),
                 informed: ReplicaSet::default(),

@@ -26,7 +26,7 @@ pub enum Need {
     Urgent,
 }
 
-/// What only the whole replica knows, and tells the node that sits on the council.
+/// What only the whole replica knows, and tells the node that decides changes of view.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Reclaiming {
     pub need: Need,
@@ -37,7 +37,7 @@ pub struct Reclaiming {
 }
 
 #[derive(Default)]
-pub struct Attendance {
+pub struct Absences {
     /// For how many chores in a row each has been so.
     silent: [u32; MAX_REPLICAS],
     suspected: [u32; MAX_REPLICAS],
@@ -45,7 +45,7 @@ pub struct Attendance {
     connected: u32,
 }
 
-impl Attendance {
+impl Absences {
     pub fn hear(&mut self, from: ReplicaId) {
         self.silent[from.index()] = 0;
     }

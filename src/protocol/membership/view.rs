@@ -49,15 +49,15 @@ pub struct Seat {
 pub enum Duty {
     Voter,
     /// Counts toward the size of a quorum, but may not be part of one until it has copied.
-    Learner(Debt),
+    Learner(Backfill),
     /// Votes, and copies too. When a removal leaves an even number of seats, only half of them may
     /// hold a value, which is enough for now but not for another removal.
-    Refreshing(Debt),
+    Refreshing(Backfill),
 }
 
 /// A copy of every shard that a member owes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub struct Debt {
+pub struct Backfill {
     pub since: Epoch,
     /// From how many voters: enough to meet every earlier quorum.
     pub sources: u8,
@@ -90,8 +90,8 @@ pub enum Amendment {
     /// Takes its seat from a member that is away, so that dead keys can be reclaimed without it.
     /// The seat stays, for an empty replica to take.
     Vacate(Identity),
-    /// The member has paid its debt.
-    Promote(Identity, Debt),
+    /// The member has finished its backfill.
+    Promote(Identity, Backfill),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -137,10 +137,10 @@ impl Duty {
         !matches!(self, Self::Learner(_)) || !Rule::LearnerAbstains.holds()
     }
 
-    pub fn debt(self) -> Option<Debt> {
+    pub fn backfill(self) -> Option<Backfill> {
         match self {
             Self::Voter => None,
-            Self::Learner(debt) | Self::Refreshing(debt) => Some(debt),
+            Self::Learner(backfill) | Self::Refreshing(backfill) => Some(backfill),
         }
     }
 }
@@ -198,16 +198,16 @@ impl View {
             all: those(&|_| true),
             voters: those(&Seat::votes),
             vacant: those(&Seat::is_vacant),
-            owing: those(&|seat| seat.duty.debt().is_some() && !seat.is_vacant()),
+            backfilling: those(&|seat| seat.duty.backfill().is_some() && !seat.is_vacant()),
             newcomer: those(
-                &|seat| matches!(seat.duty, Duty::Learner(debt) if usize::from(debt.sources) < self.majority()),
+                &|seat| matches!(seat.duty, Duty::Learner(backfill) if usize::from(backfill.sources) < self.majority()),
             ),
         }
     }
 
     pub fn amended(&self, amendment: &Amendment) -> Result<Self, Objection> {
         let mut next = Self { epoch: self.epoch.next(), ..self.clone() };
-        let debt = Debt { since: next.epoch, sources: self.majority() as u8 };
+        let backfill = Backfill { since: next.epoch, sources: self.majority() as u8 };
         match amendment {
             Amendment::Add { after, .. } if *after != self.epoch => {
                 return Err(Objection::Unsettled);
@@ -218,7 +218,7 @@ impl View {
                 }
                 self.check_free(|seat| seat.holder.id == newcomer.id || seat.address == *address)?;
                 next.settle(newcomer.id)?;
-                let duty = Duty::Learner(debt);
+                let duty = Duty::Learner(backfill);
                 next.seats.push(Seat { holder: *newcomer, address: address.clone(), duty });
                 next.seats.sort_by_key(|seat| seat.holder.id);
             }
@@ -230,8 +230,9 @@ impl View {
                 self.check_free(|seat| seat.holder.id != old.id && seat.address == *address)?;
                 let seat = next.seat_mut(*old)?;
                 // A newcomer's successor has no more voters to copy from than the newcomer had.
-                let sources = if let Duty::Learner(owed) = seat.duty { owed } else { debt }.sources;
-                seat.duty = Duty::Learner(Debt { sources, ..debt });
+                let sources =
+                    if let Duty::Learner(earlier) = seat.duty { earlier } else { backfill }.sources;
+                seat.duty = Duty::Learner(Backfill { sources, ..backfill });
                 (seat.holder.incarnation, seat.address) = (*new, address.clone());
             }
             Amendment::Remove(leaver) => next.remove(*leaver)?,
@@ -241,9 +242,9 @@ impl View {
                     return Err(Objection::NoMajority);
                 }
             }
-            Amendment::Promote(member, paid) => {
+            Amendment::Promote(member, finished) => {
                 let seat = next.seat_mut(*member)?;
-                if seat.duty.debt() != Some(*paid) {
+                if seat.duty.backfill() != Some(*finished) {
                     return Err(Objection::NoSuchMember);
                 }
                 seat.duty = Duty::Voter;
@@ -260,13 +261,13 @@ impl View {
         self.settle(leaver.id)?;
         self.seats.retain(|seat| seat.holder != leaver);
         if self.seats.len().is_multiple_of(2) && Rule::Refresh.holds() {
-            let debt = Debt { since: self.epoch, sources: self.majority() as u8 };
-            self.seats.iter_mut().for_each(|seat| seat.duty = Duty::Refreshing(debt));
+            let backfill = Backfill { since: self.epoch, sources: self.majority() as u8 };
+            self.seats.iter_mut().for_each(|seat| seat.duty = Duty::Refreshing(backfill));
         }
         Ok(())
     }
 
-    /// The number of seats may change only while a majority of them holds everything. The debts of
+    /// The number of seats may change only while a majority of them holds everything. The backfills of
     /// any others that are refreshing are then void.
     fn settle(&mut self, changing: ReplicaId) -> Result<(), Objection> {
         let complete = self.seats.iter().filter(|seat| seat.duty == Duty::Voter).count();

@@ -12,7 +12,7 @@ use crate::protocol::ids::{
 use crate::protocol::key::Key;
 use crate::protocol::level::Level;
 use crate::protocol::membership::view::View;
-use crate::protocol::synod::Talk;
+use crate::protocol::synod::SynodMessage;
 use upkeep::Upkeep;
 
 /// Committed facts, which the receiver takes in before it answers.
@@ -89,7 +89,7 @@ pub enum Message<V: Value> {
         response: Response<V>,
     },
     Upkeep(ShardId, Epoch, Box<Upkeep<V>>),
-    Council(Epoch, Box<Talk<View>>),
+    Reconfigure(Epoch, Box<SynodMessage<View>>),
     View(Box<View>),
     /// Of an All-aboard RMW. It needs no answer, since every member holds the accept.
     Commit(ShardId, Key, Decision),
@@ -119,7 +119,7 @@ impl<V: Value> Message<V> {
         match self {
             Self::Request(Request { round, .. }) | Self::Reply { round, .. } => Some(round.shard),
             Self::Upkeep(shard, ..) | Self::Commit(shard, ..) => Some(*shard),
-            Self::Council(..) => Some(ShardId::FIRST),
+            Self::Reconfigure(..) => Some(ShardId::FIRST),
             Self::View(_) => None,
         }
     }

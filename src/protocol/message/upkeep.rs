@@ -8,7 +8,7 @@ use crate::protocol::key::Key;
 use crate::protocol::level::Level;
 use crate::protocol::state::digests::Scope;
 use crate::protocol::state::register::Register;
-use crate::protocol::synod::Talk;
+use crate::protocol::synod::SynodMessage;
 
 #[derive(Clone, Debug, Hash, Serialize, Deserialize)]
 #[serde(bound = "")]
@@ -31,7 +31,7 @@ impl<V: Value> Upkeep<V> {
     }
 }
 
-/// Places in a list of nominees, in rising order.
+/// Places in a list of candidates, in rising order.
 pub type Places = Vec<u16>;
 
 /// The outcome of all the sweeps so far. A member is never more than one erasure behind, since the
@@ -47,7 +47,7 @@ pub struct Ledger {
 }
 
 #[derive(Clone, Debug, Hash, Serialize, Deserialize)]
-pub struct Nominee {
+pub struct Candidate {
     pub key: Key,
     pub stamp: Carstamp,
     pub slot: Slot,
@@ -55,12 +55,12 @@ pub struct Nominee {
 
 #[derive(Clone, Debug, Hash, Serialize, Deserialize)]
 pub enum Sweep {
-    Freeze(Vec<Nominee>),
+    Freeze(Vec<Candidate>),
     Frozen(Places),
     /// We are frozen for another coordinator.
     Busy,
     /// The verdict is what to erase. To erase nothing is to cancel.
-    Synod(Talk<Places>),
+    Synod(SynodMessage<Places>),
     /// Only the ledger, which comes with each of these.
     Decided,
 }

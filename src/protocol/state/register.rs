@@ -2,9 +2,11 @@
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::change_log::{Trail, is_bulky};
+use super::change_log::{ChangeLog, is_bulky};
 use crate::protocol::data::Value;
-use crate::protocol::facts::{Accepted, Content, Decision, Hop, Proposal, Snapshot, Update};
+use crate::protocol::facts::{
+    Accepted, Content, Decision, LoggedChange, Proposal, Snapshot, Update,
+};
 use crate::protocol::ids::{Ballot, Carstamp, Epoch, Slot};
 use crate::protocol::rule::Rule;
 
@@ -24,7 +26,7 @@ struct Extended<V: Value> {
     /// Paxos state for the slot after the last committed one. `None` is the paper's Invalid.
     open: Option<OpenSlot<V>>,
     /// It is neither sent nor stored.
-    trail: Trail<V>,
+    change_log: ChangeLog<V>,
 }
 
 /// What has become of a bulky register since it was last stored.
@@ -45,7 +47,7 @@ impl<V: Value> Patch<V> {
             self.open.as_ref().and_then(|it| it.accepted.as_ref()?.proposal.change.as_ref());
         let content = match &self.update.content {
             Content::Whole(value) => value.heap_bytes(),
-            Content::Hops(hops) => hops.iter().map(Hop::bytes).sum(),
+            Content::Changes(changes) => changes.iter().map(LoggedChange::bytes).sum(),
         };
         content + accepted.map_or(0, V::change_bytes)
     }
@@ -88,7 +90,7 @@ impl<V: Value> Register<V> {
 
     /// Roughly the memory that it takes beyond its own size.
     pub fn heap_bytes(&self) -> usize {
-        self.committed().value.heap_bytes() + self.trail().map_or(0, Trail::bytes)
+        self.committed().value.heap_bytes() + self.change_log().map_or(0, ChangeLog::bytes)
     }
 
     /// A copy to send or to store.
@@ -98,19 +100,19 @@ impl<V: Value> Register<V> {
 
     /// What is committed here, in the shortest form that serves the holder of `stamp`.
     pub fn update_since(&self, stamp: Carstamp) -> Update<V> {
-        let hops = match self.trail() {
+        let changes = match self.change_log() {
             _ if stamp >= self.stamp() => Some(Vec::new()),
-            Some(trail) => trail.since(stamp),
+            Some(change_log) => change_log.since(stamp),
             None => None,
         };
-        let content =
-            hops.map_or_else(|| Content::Whole(self.committed().value.clone()), Content::Hops);
+        let content = changes
+            .map_or_else(|| Content::Whole(self.committed().value.clone()), Content::Changes);
         Update { stamp: self.stamp(), content, last: self.committed().last }
     }
 
     /// The same for a replica that is probably just one change behind.
     pub fn latest_update(&self) -> Update<V> {
-        match self.trail().and_then(Trail::last_start) {
+        match self.change_log().and_then(ChangeLog::last_start) {
             Some(stamp) => self.update_since(stamp),
             None => self.committed().clone().into(),
         }
@@ -177,7 +179,7 @@ impl<V: Value> Register<V> {
         if self.stamp() == proposal.base
             && let Some(change) = &proposal.change
         {
-            self.hop(proposal.result(), change);
+            self.logged(proposal.result(), change);
         }
         self.close(proposal.decision());
     }
@@ -208,10 +210,10 @@ impl<V: Value> Register<V> {
         }
         match update.content {
             Content::Whole(value) => self.write(update.stamp, value),
-            Content::Hops(hops) => {
-                for hop in hops {
-                    if hop.from == self.stamp() {
-                        self.hop(hop.to, &hop.change);
+            Content::Changes(changes) => {
+                for logged in changes {
+                    if logged.from == self.stamp() {
+                        self.logged(logged.to, &logged.change);
                     }
                 }
             }
@@ -222,14 +224,14 @@ impl<V: Value> Register<V> {
         true
     }
 
-    fn hop(&mut self, to: Carstamp, change: &V::Change) {
+    fn logged(&mut self, to: Carstamp, change: &V::Change) {
         let Snapshot { stamp, value, .. } = self.committed_mut();
         let from = std::mem::replace(stamp, to);
         value.apply(change);
         if is_bulky(value) {
-            let hop = Hop { from, to, change: change.clone() };
-            let Extended { committed, trail, .. } = self.extend();
-            trail.extend(hop, &committed.value);
+            let logged = LoggedChange { from, to, change: change.clone() };
+            let Extended { committed, change_log, .. } = self.extend();
+            change_log.extend(logged, &committed.value);
         } else {
             self.drop_trail();
         }
@@ -265,13 +267,13 @@ impl<V: Value> Register<V> {
         self.extend().open.get_or_insert_default()
     }
 
-    fn trail(&self) -> Option<&Trail<V>> {
-        self.extended().map(|extended| &extended.trail)
+    fn change_log(&self) -> Option<&ChangeLog<V>> {
+        self.extended().map(|extended| &extended.change_log)
     }
 
     fn drop_trail(&mut self) {
-        if self.trail().is_some_and(|trail| trail.bytes() > 0) {
-            self.edit_extended(|extended| extended.trail = Trail::default());
+        if self.change_log().is_some_and(|change_log| change_log.bytes() > 0) {
+            self.edit_extended(|extended| extended.change_log = ChangeLog::default());
         }
     }
 
@@ -281,8 +283,8 @@ impl<V: Value> Register<V> {
 
     fn extend(&mut self) -> &mut Extended<V> {
         if let Form::AtRest(committed) = &mut self.0 {
-            let (committed, trail) = (std::mem::take(committed), Trail::default());
-            self.0 = Form::Extended(Box::new(Extended { committed, open: None, trail }));
+            let (committed, change_log) = (std::mem::take(committed), ChangeLog::default());
+            self.0 = Form::Extended(Box::new(Extended { committed, open: None, change_log }));
         }
         let Form::Extended(extended) = &mut self.0 else { unreachable!("it was just extended") };
         extended
@@ -292,7 +294,7 @@ impl<V: Value> Register<V> {
     fn edit_extended(&mut self, edit: impl FnOnce(&mut Extended<V>)) {
         let extended = self.extend();
         edit(extended);
-        if extended.open.is_none() && extended.trail.bytes() == 0 {
+        if extended.open.is_none() && extended.change_log.bytes() == 0 {
             self.0 = Form::AtRest(std::mem::take(&mut extended.committed));
         }
     }
@@ -322,7 +324,7 @@ impl<'de, V: Value> Deserialize<'de> for Register<V> {
     }
 }
 
-/// The trail changes only how a value travels, so the model checker need not tell two apart.
+/// The change log changes only how a value travels, so the model checker need not tell two apart.
 impl<V: Value> std::hash::Hash for Register<V> {
     fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
         (self.committed(), self.open()).hash(state);

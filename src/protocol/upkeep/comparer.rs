@@ -6,7 +6,7 @@
 //!
 //! It moves no data itself, so a mistake here can leave a peer stale but cannot make it wrong.
 
-use super::shard_context::Ground;
+use super::shard_context::ShardContext;
 use crate::protocol::context::Context;
 use crate::protocol::data::{Command, Value};
 use crate::protocol::event::Event;
@@ -106,7 +106,7 @@ impl Comparer {
         generation: Generation,
         repairing: bool,
         mut serial: impl FnMut() -> u64,
-        Ground { store, backlog, cx }: &mut Ground<C>,
+        ShardContext { store, backlog, cx }: &mut ShardContext<C>,
     ) {
         let voters = if cx.members.we_vote() { cx.members.peers() } else { ReplicaSet::default() };
         let partners = voters.within(cx.upgraded).without(cx.away);
@@ -119,12 +119,12 @@ impl Comparer {
             partners
         }));
         for peer in partners.iter() {
-            let (owed, was_current) = (backlog.len_for(peer) > 0, self.current.contains(peer));
+            let (queued, was_current) = (backlog.len_for(peer) > 0, self.current.contains(peer));
             let begins = matches!(self.stages[peer.index()], Stage::Resting { chores: 0 });
             match &mut self.stages[peer.index()] {
                 stage if begins => *stage = Stage::Narrowing(Box::new(Narrowing::new())),
                 Stage::Resting { chores } => *chores -= 1,
-                Stage::Repairing if !owed && !repairing => {
+                Stage::Repairing if !queued && !repairing => {
                     self.conclude(peer, REST_CHORES + store.len() / KEYS_PER_REST_CHORE);
                 }
                 Stage::Narrowing(_) | Stage::Walking { .. } | Stage::Repairing => {}
@@ -132,7 +132,7 @@ impl Comparer {
             // What a walk notes is mostly not missing, so it says nothing of the peer.
             let stage = &mut self.stages[peer.index()];
             if matches!(stage, Stage::Resting { .. } | Stage::Narrowing(_)) {
-                self.current.set(peer, self.compared.contains(peer) && !owed);
+                self.current.set(peer, self.compared.contains(peer) && !queued);
             }
             if begins || self.current.contains(peer) != was_current {
                 cx.send_upkeep(peer, self.shard, Upkeep::Current(self.current.contains(peer)));
@@ -172,7 +172,7 @@ impl Comparer {
         }
     }
 
-    pub fn tick<C: Command>(&mut self, Ground { store, backlog, cx }: &mut Ground<C>) {
+    pub fn tick<C: Command>(&mut self, ShardContext { store, backlog, cx }: &mut ShardContext<C>) {
         for (peer, stage) in ReplicaId::all().zip(&mut self.stages) {
             let Stage::Walking { differing, place } = stage else { continue };
             if backlog.len_for(peer) >= MAX_WAITING {

@@ -19,7 +19,7 @@ use crate::protocol::state::store::Store;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Purpose {
     /// To be fit to vote, which takes promises, accepts and the registry too.
-    Debt,
+    Backfill,
     /// To hold every value that was acknowledged before the copy began.
     Survey,
 }
@@ -128,12 +128,12 @@ impl<V: Value> Copier<V> {
         cx: &mut Context<C>,
     ) {
         (self.ticks, self.resends) = (0, 0);
-        let votes_too = self.purpose == Purpose::Debt;
+        let votes_too = self.purpose == Purpose::Backfill;
         if votes_too && Rule::CopyRegistry.holds() {
             self.registries[from.index()].extend(page.registry);
         }
         for (key, register) in page.registers {
-            store.with(&key, |mut local| local.merge(register.committed().clone().into()));
+            store.with(&key, |mut ours| ours.merge(register.committed().clone().into()));
             if votes_too && register.promised().is_some() {
                 self.open.entry(key).or_default().insert(from, register);
             }
@@ -154,10 +154,10 @@ impl<V: Value> Copier<V> {
             self.open.entry(key.clone()).or_default();
         }
         for (key, mut reports) in self.open {
-            store.with(&key, |local| {
-                let local = local.register;
-                reports.insert(cx.members.me, local.clone());
-                reports.retain(|_, report| report.open_slot() == local.open_slot());
+            store.with(&key, |ours| {
+                let ours = ours.register;
+                reports.insert(cx.members.me, ours.clone());
+                reports.retain(|_, report| report.open_slot() == ours.open_slot());
                 let accepted = |source| reports.get(&source).and_then(Register::accepted).cloned();
                 let mut accepts = self.finished.iter().map(accepted);
                 let mut promises = Promises::new(accepts.next().flatten());
@@ -165,19 +165,16 @@ impl<V: Value> Copier<V> {
                 match promises.obligation() {
                     Obligation::Help(accepted) if Rule::CopyAccepts.holds() => {
                         cx.tally.note(Event::AcceptCopied);
-                        local.adopt(accepted);
+                        ours.adopt(accepted);
                     }
                     // A smaller quorum might be unanimous on it, though no majority vouched for it.
                     Obligation::Free | Obligation::Ignore if Rule::DiscardAllAboard.holds() => {
-                        local.discard_all_aboard_before(cx.members.epoch);
+                        ours.discard_all_aboard_before(cx.members.epoch);
                     }
                     _ => {}
                 }
                 if Rule::CopyPromises.holds() {
-                    reports
-                        .values()
-                        .filter_map(Register::promised)
-                        .for_each(|it| local.promise(it));
+                    reports.values().filter_map(Register::promised).for_each(|it| ours.promise(it));
                 }
             });
         }

@@ -5,7 +5,7 @@ use crate::protocol::context::Context;
 use crate::protocol::data::Command;
 use crate::protocol::state::store::Store;
 
-pub struct Ground<'a, C: Command> {
+pub struct ShardContext<'a, C: Command> {
     pub store: &'a mut Store<C::Value>,
     pub backlog: &'a mut Backlog,
     pub cx: &'a mut Context<C>,

@@ -14,14 +14,14 @@
 //! An accept that every member holds may have been answered, so a coordinator does not nominate a key
 //! for which it holds one. Any other accept goes with its key: nobody has learned of it or waits for it.
 
-use super::shard_context::Ground;
+use super::shard_context::ShardContext;
 use crate::protocol::context::Context;
 use crate::protocol::data::{Command, Value};
 use crate::protocol::event::Event;
 use crate::protocol::ids::{Generation, ReplicaId, ShardId};
 use crate::protocol::key::Key;
 use crate::protocol::message::Message;
-use crate::protocol::message::upkeep::{Ledger, Nominee, Places, Sweep, Upkeep};
+use crate::protocol::message::upkeep::{Candidate, Ledger, Places, Sweep, Upkeep};
 use crate::protocol::record::SweepRecord;
 use crate::protocol::replicas::{Members, ReplicaSet};
 use crate::protocol::rule::Rule;
@@ -135,30 +135,30 @@ impl Sweeper {
     pub fn coordinate<C: Command>(
         &mut self,
         in_use: impl Fn(&Key) -> bool,
-        ground: &mut Ground<C>,
+        shard_cx: &mut ShardContext<C>,
     ) {
         let mut bytes = 0;
         let is_undecided = |key| {
-            ground.store.get(key).is_some_and(|it| it.accepted().is_some())
+            shard_cx.store.get(key).is_some_and(|it| it.accepted().is_some())
                 && Rule::SweepAfterAccept.holds()
         };
-        let nominees: Vec<Nominee> = (ground.store.dead_keys(ground.cx.wall))
+        let candidates: Vec<Candidate> = (shard_cx.store.dead_keys(shard_cx.cx.wall))
             .filter(|key| !in_use(key) && !is_undecided(key))
             .take(MAX_NOMINEES)
             .take_while(|key| {
                 bytes += key.as_bytes().len();
                 bytes <= MAX_NOMINEE_BYTES
             })
-            .map(|key| Nominee::of(key, ground.store))
+            .map(|key| Candidate::of(key, shard_cx.store))
             .collect();
-        if nominees.is_empty() {
+        if candidates.is_empty() {
             return;
         }
-        let me = ground.cx.members.me;
-        let places = self.freeze(me, &nominees, in_use, ground);
-        self.send(ground.cx.members.peers(), Sweep::Freeze(nominees), ground.cx);
+        let me = shard_cx.cx.members.me;
+        let places = self.freeze(me, &candidates, in_use, shard_cx);
+        self.send(shard_cx.cx.members.peers(), Sweep::Freeze(candidates), shard_cx.cx);
         self.consent = Some((ReplicaSet::default(), places.clone()));
-        self.on_frozen(me, &places, ground);
+        self.on_frozen(me, &places, shard_cx);
     }
 
     /// One of us has missed a verdict. The ledger either tells the peer, or draws the peer's own.
@@ -174,20 +174,20 @@ impl Sweeper {
 
     /// A verdict that is long in coming is sought by whoever is frozen. While the keys are in nobody's
     /// way, each cancelled sweep doubles the wait, so that even slow disks get to finish one.
-    pub fn tick<C: Command>(&mut self, ground: &mut Ground<C>) {
-        let (timing, place) = (ground.cx.timing, ground.cx.members.place() as u32);
+    pub fn tick<C: Command>(&mut self, shard_cx: &mut ShardContext<C>) {
+        let (timing, place) = (shard_cx.cx.timing, shard_cx.cx.members.place() as u32);
         let patience = match self.obstructs {
-            true if !ground.cx.suspects.is_empty() => 0,
+            true if !shard_cx.cx.suspects.is_empty() => 0,
             true => timing.verdict,
             false => timing.doubled(timing.verdict, self.cancellations()),
         };
         self.waited += 1;
         // Only the short wait doubles with our bids, so keys thaw soon after a partition heals.
         let duel_breaker = timing.doubled(timing.back_off, self.bids) + place * timing.back_off;
-        let exchange = if patience > 0 || self.bids > 0 { 4 * ground.cx.round_trip } else { 0 };
+        let exchange = if patience > 0 || self.bids > 0 { 4 * shard_cx.cx.round_trip } else { 0 };
         if self.waited >= patience + duel_breaker + exchange {
             (self.waited, self.bids) = (0, self.bids.saturating_add(1));
-            self.propose(Places::new(), ground);
+            self.propose(Places::new(), shard_cx);
         }
     }
 
@@ -197,61 +197,61 @@ impl Sweeper {
         ledger: Ledger,
         sweep: Sweep,
         in_use: impl Fn(&Key) -> bool,
-        ground: &mut Ground<C>,
+        shard_cx: &mut ShardContext<C>,
     ) {
-        let (sender, members) = (ReplicaSet::only(from), ground.cx.members);
+        let (sender, members) = (ReplicaSet::only(from), shard_cx.cx.members);
         if ledger.sweeps < self.ledger.sweeps {
-            return self.send(sender, Sweep::Decided, ground.cx);
+            return self.send(sender, Sweep::Decided, shard_cx.cx);
         }
-        self.learn(ledger, ground);
+        self.learn(ledger, shard_cx);
         match sweep {
             Sweep::Freeze(_) if self.is_pending() || !may_sweep(members) => {
-                self.send(sender, Sweep::Busy, ground.cx);
+                self.send(sender, Sweep::Busy, shard_cx.cx);
             }
-            Sweep::Freeze(nominees) => {
-                let places = self.freeze(from, &nominees, in_use, ground);
-                self.send(sender, Sweep::Frozen(places), ground.cx);
+            Sweep::Freeze(candidates) => {
+                let places = self.freeze(from, &candidates, in_use, shard_cx);
+                self.send(sender, Sweep::Frozen(places), shard_cx.cx);
             }
-            Sweep::Frozen(places) => self.on_frozen(from, &places, ground),
-            Sweep::Busy if self.consent.is_some() => self.propose(Places::new(), ground),
-            Sweep::Synod(talk) => {
-                let effect = self.synod.hear(from, talk, electorate(members));
-                self.carry_out(effect, ground);
+            Sweep::Frozen(places) => self.on_frozen(from, &places, shard_cx),
+            Sweep::Busy if self.consent.is_some() => self.propose(Places::new(), shard_cx),
+            Sweep::Synod(message) => {
+                let effect = self.synod.hear(from, message, electorate(members));
+                self.carry_out(effect, shard_cx);
             }
             Sweep::Busy | Sweep::Decided => {}
         }
     }
 
     /// Catches up with a ledger, if it is ahead of ours.
-    pub fn learn<C: Command>(&mut self, ledger: Ledger, ground: &mut Ground<C>) {
+    pub fn learn<C: Command>(&mut self, ledger: Ledger, shard_cx: &mut ShardContext<C>) {
         if ledger.sweeps <= self.ledger.sweeps {
             return;
         }
         let erases = ledger.generation == Generation(self.ledger.sweeps + 1);
         for (key, place) in self.frozen.take().into_iter().flatten() {
             if erases && ledger.erased.binary_search(&place).is_ok() {
-                ground.cx.tally.note(Event::Erased);
-                ground.store.erase(&key);
-                ground.backlog.remove(&key);
+                shard_cx.cx.tally.note(Event::Erased);
+                shard_cx.store.erase(&key);
+                shard_cx.backlog.remove(&key);
             }
         }
         *self = Self { ledger, dirty: true, ..Self::new(self.shard) };
         // Ahead of our first request of the new generation, on every link.
-        self.send(ground.cx.members.peers(), Sweep::Decided, ground.cx);
+        self.send(shard_cx.cx.members.peers(), Sweep::Decided, shard_cx.cx);
     }
 
     fn freeze<C: Command>(
         &mut self,
         coordinator: ReplicaId,
-        nominees: &[Nominee],
+        candidates: &[Candidate],
         in_use: impl Fn(&Key) -> bool,
-        ground: &mut Ground<C>,
+        shard_cx: &mut ShardContext<C>,
     ) -> Places {
         let mut frozen = Vec::new();
-        for (place, theirs) in (0..=u16::MAX).zip(nominees) {
-            let ours = Nominee::of(&theirs.key, ground.store);
+        for (place, theirs) in (0..=u16::MAX).zip(candidates) {
+            let ours = Candidate::of(&theirs.key, shard_cx.store);
             if ours.stamp > theirs.stamp || ours.slot > theirs.slot {
-                ground.backlog.note(&ours.key, ReplicaSet::only(coordinator));
+                shard_cx.backlog.note(&ours.key, ReplicaSet::only(coordinator));
             }
             let identical = (ours.stamp, ours.slot) == (theirs.stamp, theirs.slot);
             if (identical || !Rule::FreezeIdentical.holds())
@@ -259,7 +259,7 @@ impl Sweeper {
             {
                 frozen.push((ours.key, place));
             } else {
-                ground.cx.tally.note(Event::NomineeKept);
+                shard_cx.cx.tally.note(Event::CandidateKept);
             }
         }
         let places = frozen.iter().map(|&(_, place)| place).collect();
@@ -268,29 +268,34 @@ impl Sweeper {
         places
     }
 
-    fn on_frozen<C: Command>(&mut self, from: ReplicaId, theirs: &Places, ground: &mut Ground<C>) {
+    fn on_frozen<C: Command>(
+        &mut self,
+        from: ReplicaId,
+        theirs: &Places,
+        shard_cx: &mut ShardContext<C>,
+    ) {
         let Some((answered, agreed)) = &mut self.consent else { return };
         answered.insert(from);
         agreed.retain(|place| theirs.binary_search(place).is_ok());
         // If it kept a key because it lags, repair lets a later sweep succeed.
         let kept = self.frozen.iter().flatten().filter(|(_, at)| theirs.binary_search(at).is_err());
-        kept.for_each(|(key, _)| ground.backlog.note(key, ReplicaSet::only(from)));
-        let members = ground.cx.members;
+        kept.for_each(|(key, _)| shard_cx.backlog.note(key, ReplicaSet::only(from)));
+        let members = shard_cx.cx.members;
         if *answered == members.held()
             || (!Rule::EveryConsent.holds() && members.is_majority(*answered))
         {
             let verdict = std::mem::take(agreed);
-            self.propose(verdict, ground);
+            self.propose(verdict, shard_cx);
         }
     }
 
-    fn propose<C: Command>(&mut self, verdict: Places, ground: &mut Ground<C>) {
+    fn propose<C: Command>(&mut self, verdict: Places, shard_cx: &mut ShardContext<C>) {
         self.consent = None;
-        let effect = self.synod.propose(verdict, electorate(ground.cx.members));
-        self.carry_out(effect, ground);
+        let effect = self.synod.propose(verdict, electorate(shard_cx.cx.members));
+        self.carry_out(effect, shard_cx);
     }
 
-    fn carry_out<C: Command>(&mut self, effect: Effect<Places>, ground: &mut Ground<C>) {
+    fn carry_out<C: Command>(&mut self, effect: Effect<Places>, shard_cx: &mut ShardContext<C>) {
         self.dirty = true;
         // Votes on a verdict are not copied, so a member that has cast one sees it through first.
         if self.synod.accepted().is_some() && !self.is_pending() && Rule::AwaitAccepted.holds() {
@@ -299,16 +304,16 @@ impl Sweeper {
         let sweeps = self.ledger.sweeps + 1;
         match effect {
             Effect::None => {}
-            Effect::Send(to, talk) => self.send(to, Sweep::Synod(talk), ground.cx),
+            Effect::Send(to, message) => self.send(to, Sweep::Synod(message), shard_cx.cx),
             Effect::Decided(erased) if erased.is_empty() => {
-                ground.cx.tally.note(Event::SweepCancelled);
-                self.learn(Ledger { sweeps, ..self.ledger.clone() }, ground);
+                shard_cx.cx.tally.note(Event::SweepCancelled);
+                self.learn(Ledger { sweeps, ..self.ledger.clone() }, shard_cx);
             }
             Effect::Decided(erased) => {
                 if self.bids > 0 {
-                    ground.cx.tally.note(Event::SweepRescued);
+                    shard_cx.cx.tally.note(Event::SweepRescued);
                 }
-                self.learn(Ledger { sweeps, generation: Generation(sweeps), erased }, ground);
+                self.learn(Ledger { sweeps, generation: Generation(sweeps), erased }, shard_cx);
             }
         }
     }
@@ -329,7 +334,7 @@ fn electorate(members: Members) -> Members {
     Members { all: members.all.without(members.newcomer), ..members }
 }
 
-impl Nominee {
+impl Candidate {
     fn of<V: Value>(key: &Key, store: &Store<V>) -> Self {
         let (stamp, slot) =
             store.get(key).map(|it| (it.stamp(), it.last_slot())).unwrap_or_default();

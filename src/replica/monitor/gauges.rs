@@ -50,7 +50,11 @@ fn levels(status: &Status) -> Vec<MetricFamily> {
         ("quorate_clients", "Connected clients.", status.clients.totals().connected as f64),
         ("quorate_max_clients", "The limit on that.", settings.max_clients as f64),
         ("quorate_repair_backlog", "Keys that peers may have missed.", held.repairs as f64),
-        ("quorate_shards_to_copy", "Shards yet to be copied from peers.", held.shards_owed as f64),
+        (
+            "quorate_shards_to_copy",
+            "Shards yet to be copied from peers.",
+            held.shards_to_copy as f64,
+        ),
         (
             "process_resident_memory_bytes",
             "Resident memory.",

@@ -123,8 +123,8 @@ impl Core {
     }
 
     pub fn holdings(&self) -> Holdings {
-        let (shards_owed, current) = (self.node.shards_owed(), self.node.current());
-        let mut holdings = Holdings { shards_owed, current, ..Holdings::default() };
+        let (shards_to_copy, current) = (self.node.shards_to_copy(), self.node.current());
+        let mut holdings = Holdings { shards_to_copy, current, ..Holdings::default() };
         for shard in self.node.shards() {
             holdings.keys += shard.store().len();
             holdings.bytes += shard.store().bytes();

@@ -9,7 +9,7 @@ use mio::{Poll, Waker};
 
 use super::client::Socket;
 use super::token::Source;
-use crate::protocol::membership::view::Debt;
+use crate::protocol::membership::view::Backfill;
 use crate::protocol::{Amendment, Failure, Key, ShardId, ShardSet};
 use crate::redis::command::{Load, Operation, Session};
 use crate::replica::transport::Link;
@@ -23,8 +23,8 @@ pub enum Mail {
     Link(Box<Link>),
     Client(Socket, Box<Session>),
     Batch(Batch),
-    /// For the first worker, which sits on the council.
-    Wish(Amendment),
+    /// For the first worker, which decides changes of view.
+    Amend(Amendment),
     /// The last batch of records is on disk, and took this long.
     Synced(Duration),
     /// The sender gets the count of operations, if none fails.
@@ -38,8 +38,8 @@ pub enum Mail {
 pub struct Batch {
     pub submissions: Vec<Submission>,
     pub results: Vec<Answer>,
-    /// For the first worker, which sits on the council.
-    pub copied: Option<(Debt, ShardSet)>,
+    /// For the first worker, which decides changes of view.
+    pub copied: Option<(Backfill, ShardSet)>,
 }
 
 pub struct Submission {

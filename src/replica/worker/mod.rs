@@ -284,7 +284,9 @@ impl Worker {
         }
         for notice in std::mem::take(&mut self.core.node.output().notices) {
             match notice {
-                Notice::Copied(debt, shards) => self.outgoing.to(0).copied = Some((debt, shards)),
+                Notice::Copied(backfill, shards) => {
+                    self.outgoing.to(0).copied = Some((backfill, shards))
+                }
                 Notice::Gathered(shard) => {
                     self.core.surveys.on_gathered(shard, &mut self.core.node)
                 }
@@ -326,13 +328,13 @@ impl Worker {
                     for answer in batch.results {
                         complete(answer, &mut self.clients, &mut self.janitor);
                     }
-                    if let Some((debt, shards)) = batch.copied {
-                        self.core.node.on_copied(debt, shards);
+                    if let Some((backfill, shards)) = batch.copied {
+                        self.core.node.on_copied(backfill, shards);
                     }
                 }
-                Mail::Wish(amendment) => {
+                Mail::Amend(amendment) => {
                     self.follow_view();
-                    self.core.node.wish(amendment);
+                    self.core.node.request_change(amendment);
                 }
                 Mail::Synced(took) => {
                     self.sync_time = took;

@@ -104,14 +104,15 @@ impl Case {
 
 /// The newest epoch that exists.
 fn newest(state: &State) -> Epoch {
-    let (learns, copied) = (state.members(RESTARTER).epoch, !state.shard(RESTARTER).is_paying());
+    let (learns, copied) =
+        (state.members(RESTARTER).epoch, !state.shard(RESTARTER).is_backfilling());
     if learns == LEARNING && copied { REJOINED } else { learns }
 }
 
 fn members_in(epoch: Epoch, me: ReplicaId) -> Members {
     let founders = founded(REPLICAS).members(founder(me));
-    let owing: ReplicaSet = (epoch == LEARNING).then_some(RESTARTER).into_iter().collect();
-    Members { epoch, voters: founders.all.without(owing), owing, ..founders }
+    let backfilling: ReplicaSet = (epoch == LEARNING).then_some(RESTARTER).into_iter().collect();
+    Members { epoch, voters: founders.all.without(backfilling), backfilling, ..founders }
 }
 
 impl Model for Case {
@@ -186,12 +187,12 @@ impl Model for Case {
                 next.act(RESTARTER, |replica| {
                     *replica = Replica::cluster(REPLICAS, TIMING).remove(RESTARTER.index());
                     replica.cx.members = members_in(LEARNING, RESTARTER);
-                    replica.shard.start_copy(Purpose::Debt, 2, &mut replica.cx);
+                    replica.shard.start_copy(Purpose::Backfill, 2, &mut replica.cx);
                 });
             }
             Action::Enter(id, epoch) => next.act(id, |replica| {
                 replica.cx.members = members_in(epoch, id);
-                replica.shard.on_new_epoch(replica.cx.members.owing, &mut replica.cx);
+                replica.shard.on_new_epoch(replica.cx.members.backfilling, &mut replica.cx);
             }),
         }
         Some(next)

@@ -15,7 +15,7 @@ use crate::verification::replica::{Envelope, Replica, committed, key};
 /// One tick ends any wait. Nothing is resent, since nothing is lost for good. To ask only some is the
 /// same as to ask all and lose the other messages.
 pub const TIMING: Timing = Timing {
-    canvass: 0,
+    ask_the_rest: 0,
     stragglers: 1,
     back_off: 1,
     resend: u32::MAX,
@@ -135,7 +135,7 @@ impl State {
                 let accepted = self.shard(*to).store().get(key).and_then(|it| it.accepted());
                 accepted.is_some_and(|it| it.proposal.decision() == *decision)
             }
-            Message::Council(..) | Message::View(_) => true,
+            Message::Reconfigure(..) | Message::View(_) => true,
         }
     }
 

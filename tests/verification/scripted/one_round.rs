@@ -77,7 +77,7 @@ fn reads_stop_asking_a_distant_peer_first() {
     let cx = &mut script.replica(2).cx;
     (cx.timing, cx.round_trip) = (Timing::DEFAULT, 30);
     script.call(2, Get);
-    script.tick(2, Timing::DEFAULT.canvass.into());
+    script.tick(2, Timing::DEFAULT.ask_the_rest.into());
     script.settle(&[1, 2]);
     let read = script.call(2, Get);
     script.round_trip(2, 1);

@@ -20,7 +20,7 @@ pub struct Pending(usize);
 
 impl Script {
     pub fn new(replicas: usize) -> Self {
-        let replicas = Replica::cluster(replicas, Timing { canvass: 0, ..Timing::DEFAULT });
+        let replicas = Replica::cluster(replicas, Timing { ask_the_rest: 0, ..Timing::DEFAULT });
         Self { replicas, network: Vec::new(), answers: Vec::new() }
     }
 

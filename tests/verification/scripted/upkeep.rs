@@ -24,14 +24,17 @@ fn restart(script: &mut Script) -> View {
     let view = amended(&founded(3), Amendment::Reseat { old, new, address: "2".into() });
     *script.replica(2) = Replica::empty(view.seats[1].holder, &view, Timing::DEFAULT);
     script.enter(&ALL, &view);
-    script.act(2, |replica| replica.shard.start_copy(Purpose::Debt, 2, &mut replica.cx));
+    script.act(2, |replica| replica.shard.start_copy(Purpose::Backfill, 2, &mut replica.cx));
     view
 }
 
 fn promote(script: &mut Script, view: &View) {
-    assert!(!script.replica(2).shard.is_paying());
+    assert!(!script.replica(2).shard.is_backfilling());
     let seat = &view.seats[1];
-    script.enter(&ALL, &amended(view, Amendment::Promote(seat.holder, seat.duty.debt().unwrap())));
+    script.enter(
+        &ALL,
+        &amended(view, Amendment::Promote(seat.holder, seat.duty.backfill().unwrap())),
+    );
 }
 
 fn sweep(script: &mut Script, id: u8) {
@@ -49,7 +52,7 @@ fn a_learner_is_no_part_of_a_quorum() {
     restart(&mut script);
     let read = script.call(1, Get);
     assert_eq!(script.finish(&[1, 2], read), Err(Failure::NoQuorum));
-    assert!(script.replica(2).shard.is_paying());
+    assert!(script.replica(2).shard.is_backfilling());
 }
 
 #[test]
@@ -84,11 +87,11 @@ fn a_joiner_registers_no_rmw_whose_slot_it_did_not_get() {
     *script.replica(2) = Replica::empty(view.seats[1].holder, &view, Timing::DEFAULT);
     script.enter(&[1, 2, 3, 4, 5], &view);
     script.lose_all();
-    script.act(2, |replica| replica.shard.start_copy(Purpose::Debt, 3, &mut replica.cx));
+    script.act(2, |replica| replica.shard.start_copy(Purpose::Backfill, 3, &mut replica.cx));
     script.round_trip(2, 1);
     script.tick(2, Timing::DEFAULT.resend.into());
     script.settle(&[2, 3, 4, 5]);
-    assert!(!script.replica(2).shard.is_paying());
+    assert!(!script.replica(2).shard.is_backfilling());
     assert_eq!(script.committed(2).last.slot, Slot(0));
     assert_eq!(script.replica(2).shard.store().registry().entries().count(), 0);
 }
@@ -156,13 +159,14 @@ pub fn an_rmw_that_starts_on_a_stale_base_while_four_members_refresh_loses_no_wr
 /// Has one of the group copy from the others, and gives the view in which it is promoted.
 fn refresh(script: &mut Script, group: &[u8], view: &View, id: u8) -> View {
     let Seat { holder, duty, .. } = view.seats[ReplicaId(id).index()];
-    let debt = duty.debt().unwrap();
-    script.act(id, |it| it.shard.start_copy(Purpose::Debt, debt.sources.into(), &mut it.cx));
+    let backfill = duty.backfill().unwrap();
+    script
+        .act(id, |it| it.shard.start_copy(Purpose::Backfill, backfill.sources.into(), &mut it.cx));
     script.tick(id, Timing::DEFAULT.resend.into());
     script.network.retain(|envelope| matches!(envelope.message, Message::Upkeep(..)));
     script.settle(group);
-    assert!(!script.replica(id).shard.is_paying());
-    let promoted = amended(view, Amendment::Promote(holder, debt));
+    assert!(!script.replica(id).shard.is_backfilling());
+    let promoted = amended(view, Amendment::Promote(holder, backfill));
     script.enter(group, &promoted);
     script.lose_all();
     promoted
@@ -177,10 +181,12 @@ fn shrink_from_five_to_three(script: &mut Script) {
         script.lose_all();
         let Err(Objection::Unsettled) = view.amended(&remove(4)) else { break };
         let Seat { holder, duty, .. } = view.seats[ReplicaId(id).index()];
-        let debt = duty.debt().unwrap();
-        script.act(id, |it| it.shard.start_copy(Purpose::Debt, debt.sources.into(), &mut it.cx));
+        let backfill = duty.backfill().unwrap();
+        script.act(id, |it| {
+            it.shard.start_copy(Purpose::Backfill, backfill.sources.into(), &mut it.cx)
+        });
         script.settle(&four);
-        view = amended(&view, Amendment::Promote(holder, debt));
+        view = amended(&view, Amendment::Promote(holder, backfill));
     }
     view = amended(&view, remove(4));
     script.enter(&ALL, &view);
@@ -318,12 +324,12 @@ fn a_member_that_has_voted_on_a_verdict_is_not_copied_from_until_it_is_decided()
     script.deliver(2, 1);
     restart(&mut script);
     script.settle(&ALL);
-    assert!(script.replica(2).shard.is_paying());
+    assert!(script.replica(2).shard.is_backfilling());
     for _ in 0..1_000 {
         ALL.into_iter().for_each(|id| script.tick(id, 1));
         script.settle(&ALL);
     }
-    assert!(!script.replica(2).shard.is_paying());
+    assert!(!script.replica(2).shard.is_backfilling());
     assert!(ALL.iter().all(|&id| script.replica(id).shard.sweeper().sweeps() == 1));
 }
 

@@ -2,7 +2,7 @@
 
 use super::script::Script;
 use crate::protocol::event::Event;
-use crate::protocol::membership::absences::{Attendance, Need, Reclaiming};
+use crate::protocol::membership::absences::{Absences, Need, Reclaiming};
 use crate::protocol::membership::view::Objection;
 use crate::protocol::{
     Amendment, Failure, Incarnation, Node, ReplicaId, ReplicaSet, Setup, ShardId, Timing, View,
@@ -51,14 +51,13 @@ fn no_seat_is_vacated_that_a_majority_of_voters_needs() {
 
 /// Those that the first of three would unseat, after each run of chores in which it heard those peers.
 fn unwanted<const N: usize>(reclaiming: Reclaiming, runs: [(u32, &[u8]); N]) -> [Vec<u8>; N] {
-    let (members, mut attendance) =
-        (founded(3).members(founder(ReplicaId(1))), Attendance::default());
+    let (members, mut absences) = (founded(3).members(founder(ReplicaId(1))), Absences::default());
     runs.map(|(chores, heard)| {
         for _ in 0..chores {
-            heard.iter().for_each(|&id| attendance.hear(ReplicaId(id)));
-            attendance.chore(members, ReplicaSet::default());
+            heard.iter().for_each(|&id| absences.hear(ReplicaId(id)));
+            absences.chore(members, ReplicaSet::default());
         }
-        attendance.unwanted(members, reclaiming).iter().map(|id| id.0).collect()
+        absences.unwanted(members, reclaiming).iter().map(|id| id.0).collect()
     })
 }
 
@@ -109,7 +108,7 @@ fn a_member_that_restarts_in_the_middle_of_each_copy_leaves_time_for_sweeps() {
     for _ in 0..30 {
         let view = nodes[0].view().unwrap().clone();
         if view.seats[2].holder.incarnation != Incarnation(9) {
-            nodes[0].wish(reseat(&view, 9));
+            nodes[0].request_change(reseat(&view, 9));
         }
         nodes[0].chore();
         for (from, to) in [(0, 1), (1, 0)].repeat(3) {

@@ -30,7 +30,7 @@ pub enum Kind {
     Sweeps,
     /// Some members lag in an old epoch.
     Views,
-    Council,
+    Reconfigurer,
 }
 
 impl Curse {
@@ -64,7 +64,7 @@ impl Kind {
             Message::Upkeep(.., upkeep) if matches!(**upkeep, Upkeep::Sweep(..)) => Self::Sweeps,
             Message::Upkeep(..) => Self::Pages,
             Message::View(_) => Self::Views,
-            Message::Council(..) => Self::Council,
+            Message::Reconfigure(..) => Self::Reconfigurer,
         }
     }
 }

@@ -102,7 +102,7 @@ fn serve_and_mend<L: Load>(world: &mut World<L>, servers: ReplicaSet) -> Result<
     world.timeout = timeout;
     until(world, "repair each other", all_agree)?;
     until(world, "reclaim their dead keys", holds_no_dead_key)?;
-    until(world, "end their repairs", owes_no_repair)?;
+    until(world, "end their repairs", has_no_repair_left)?;
     until(world, "find each other current", are_known_to_be_current)?;
     for key in 0..world.load.keys().len() {
         let client = clients[world.rng.usize(..clients.len())];
@@ -155,7 +155,7 @@ fn all_agree<L: Load>(world: &World<L>) -> bool {
     })
 }
 
-fn owes_no_repair<L: Load>(world: &World<L>) -> bool {
+fn has_no_repair_left<L: Load>(world: &World<L>) -> bool {
     world.hosts.nodes().flat_map(Node::shards).all(|shard| shard.backlog() == 0 && !shard.is_busy())
 }
 

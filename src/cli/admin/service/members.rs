@@ -10,7 +10,7 @@ use crate::replica::worker::Mail;
 use crate::status::PeerState;
 use crate::value::Reply;
 
-/// As long as the council keeps a wish.
+/// As long as the reconfigurer keeps a wish.
 const DECISION_TIMEOUT: Duration = Duration::from_secs(5);
 /// A busy peer is suspected now and then, so one is taken for dead only if it is never up this long.
 const WATCH: Duration = Duration::from_secs(1);
@@ -115,7 +115,7 @@ impl Admin {
                 "ERR that would need {needed} voting members up, and leave {live}"
             ));
         }
-        self.workers[0].send(Mail::Wish(amendment.clone()));
+        self.workers[0].send(Mail::Amend(amendment.clone()));
         let deadline = Instant::now() + DECISION_TIMEOUT;
         while Instant::now() < deadline {
             let view = self.view()?;

@@ -1,6 +1,6 @@
 use std::sync::mpsc;
 
-use crate::protocol::membership::view::{Debt, Duty};
+use crate::protocol::membership::view::{Backfill, Duty};
 use crate::protocol::{Key, ReplicaId};
 use crate::redis::command::testing::{
     ask, call, endpoints, loading_replica, plan, replica, session,
@@ -135,7 +135,7 @@ fn docs_and_help_come_from_the_table() {
 fn a_loading_replica_names_a_peer_only_while_it_sees_a_majority_that_is_up() {
     let status = loading_replica();
     let mut view = replica().membership.view().unwrap();
-    view.seats[0].duty = Duty::Learner(Debt { since: view.epoch, sources: 2 });
+    view.seats[0].duty = Duty::Learner(Backfill { since: view.epoch, sources: 2 });
     status.membership.offer(&view);
     let named_with = |states: [PeerState; 2]| {
         let reports = [2, 3].map(ReplicaId).into_iter().zip(states).map(|(id, state)| {

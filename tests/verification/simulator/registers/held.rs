@@ -43,7 +43,7 @@ impl Held {
             promised: register.and_then(|it| it.promised()),
             accepted: accepted.map(|it| (it.ballot, it.proposal.id, it.proposal.base)),
             frozen: sweeper.freezes(key),
-            copying: shard.is_paying(),
+            copying: shard.is_backfilling(),
             sweeps: (sweeper.sweeps(), sweeper.accepted_verdict().is_some()),
         }
     }

@@ -103,7 +103,9 @@ impl Invariants {
             erasures.observe((before, after), quorums, holders, &hosts.view)?;
             quorums.observe(&after, holders, &hosts.view)?;
         }
-        if let Some(node) = host.nodes().nth(worker).filter(|it| it.cx.members.owing.contains(id)) {
+        if let Some(node) =
+            host.nodes().nth(worker).filter(|it| it.cx.members.backfilling.contains(id))
+        {
             self.registries.check_copier(node)?;
         }
         self.registries.check(hosts)

@@ -141,7 +141,7 @@ impl Load for Transactions {
         let host = world.hosts.get_mut(replica);
         let Some(cx) = host.workers.get(worker).map(|it| &it.node.cx) else { return Ok(()) };
         let moment = Moment { now: origin + Duration::from_micros(world.now), wall: cx.wall };
-        if cx.tally.events[Event::HopsSent as usize] > 0
+        if cx.tally.events[Event::ChangesSent as usize] > 0
             && !std::mem::replace(&mut world.load.sent_hops, true)
         {
             world.coverage.note("a bulky value travelled as changes");

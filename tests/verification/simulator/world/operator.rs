@@ -27,7 +27,7 @@ impl<L: Load> World<L> {
         let alone = self.hosts.view.seats.len() == 1;
         let safe = self.reckless || alone || self.hosts.can_spare(ReplicaSet::default());
         if safe && self.hosts.view.amended(&amendment).is_ok() {
-            return self.act(via, 0, |node| node.wish(amendment));
+            return self.act(via, 0, |node| node.request_change(amendment));
         }
         self.hosts.requested.pop();
         Ok(())
@@ -43,7 +43,7 @@ impl<L: Load> World<L> {
         match self.hosts.requested.first().cloned() {
             Some(Amendment::Vacate(_)) => Ok(()),
             Some(_) if self.rng.u8(..8) > 0 => Ok(()),
-            Some(amendment) => self.act(via, 0, |node| node.wish(amendment)),
+            Some(amendment) => self.act(via, 0, |node| node.request_change(amendment)),
             None if all.len() < seats => self.add_member(via),
             None => {
                 self.request(via, Amendment::Remove(self.hosts.view.seat(leaver).unwrap().holder))

@@ -3,7 +3,7 @@
 use super::{Happening, Timer, World};
 use crate::protocol::ids::Epoch;
 use crate::protocol::membership::absences::{Need, Reclaiming};
-use crate::protocol::synod::Talk;
+use crate::protocol::synod::SynodMessage;
 use crate::protocol::{Amendment, Message, Node, Notice, ReplicaId, ReplicaSet, ShardId};
 use crate::verification::replica::envelopes;
 use crate::verification::simulator::MILLI;
@@ -90,7 +90,9 @@ impl<L: Load> World<L> {
             return self.act(peer, 0, |node| node.enter(view));
         }
         self.restart_if_unseated(peer, id);
-        self.act(id, 0, |node| node.wish(Amendment::Reseat { old, new: new.incarnation, address }))
+        self.act(id, 0, |node| {
+            node.request_change(Amendment::Reseat { old, new: new.incarnation, address })
+        })
     }
 
     /// A replica starts again empty once it hears that its seat was vacated.
@@ -168,7 +170,9 @@ impl<L: Load> World<L> {
             .into_iter()
             .try_for_each(|(client, it)| L::on_answer(self, id, client.ticket, it))?;
         notices.into_iter().try_for_each(|notice| match notice {
-            Notice::Copied(debt, shards) => self.act(id, 0, |node| node.on_copied(debt, shards)),
+            Notice::Copied(backfill, shards) => {
+                self.act(id, 0, |node| node.on_copied(backfill, shards))
+            }
             Notice::Gathered(shard) => L::on_gathered(self, id, shard),
         })?;
         L::after_turn(self, id, worker)
@@ -180,8 +184,8 @@ impl<L: Load> World<L> {
             self.wire.clear();
             self.wire = postcard::to_extend(&*message, std::mem::take(&mut self.wire)).unwrap();
             *message = postcard::from_bytes(&self.wire).unwrap();
-            if let Message::Council(_, talk) = message
-                && let Talk::Accept(_, proposed) = &**talk
+            if let Message::Reconfigure(_, message) = message
+                && let SynodMessage::Accept(_, proposed) = &**message
             {
                 self.hosts.foresee(proposed);
             }
