@@ -208,7 +208,7 @@ impl<C: Command> Node<C> {
     /// Brings a shard up to date with a majority, and then gives `Notice::Gathered`. One at a time.
     pub fn gather(&mut self, id: ShardId) {
         let sources = if Rule::GatherFirst.holds() { self.cx.members.majority() } else { 0 };
-        self.with_shard(id, |shard, cx| shard.start_copy(Purpose::Survey, sources, cx));
+        self.with_shard(id, |shard, cx| shard.start_copy(Purpose::Scan, sources, cx));
     }
 
     /// Whether it has something to do at once.

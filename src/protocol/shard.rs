@@ -312,7 +312,7 @@ impl<C: Command> Shard<C> {
         for copier in self.copiers.extract_if(.., |copier| copier.is_complete()) {
             match copier.purpose {
                 Purpose::Backfill => copier.finish(&mut self.store, cx),
-                Purpose::Survey => cx.out.notices.push(Notice::Gathered(self.id)),
+                Purpose::Scan => cx.out.notices.push(Notice::Gathered(self.id)),
             }
         }
     }

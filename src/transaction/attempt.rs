@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
-use super::rivals::{self, Tour};
+use super::rivals::{self, KeyPass};
 use super::spaces::decision_of;
 use super::step::{Output, Step};
-use super::task::Port;
+use super::task::TaskHandle;
 use super::workspace::Writes;
 use crate::limits;
 use crate::protocol::rule::Rule;
@@ -24,7 +24,7 @@ const DOUBLINGS: u32 = 4;
 const REREADS: usize = 4;
 
 pub(super) struct Attempt {
-    port: Port,
+    handle: TaskHandle,
     intent: Intent,
     /// Every key on which we may have an intent.
     keys: Vec<Key>,
@@ -42,19 +42,19 @@ pub fn encode(writes: &Writes) -> Option<Blob> {
 impl Attempt {
     /// No intent may exist before its decision does, since an absent decision means "aborted".
     pub async fn open(
-        port: &Port,
+        handle: &TaskHandle,
         seniority: Seniority,
         keys: usize,
         conflicts: u32,
         extra: Duration,
     ) -> Result<Self, Failure> {
-        let (attempt, began) = (Nonce::draw(), port.now());
-        port.step(decision_of(attempt), Step::Open).await.or(Err(Failure::NoQuorum))?;
+        let (attempt, began) = (Nonce::draw(), handle.now());
+        handle.step(decision_of(attempt), Step::Open).await.or(Err(Failure::NoQuorum))?;
         let needed =
-            BASE_PATIENCE + ROUND_TRIPS * (port.now() - began) + PATIENCE_PER_KEY * keys as u32;
-        let patience = (port.timeout() / 2).min(needed * (1 << conflicts.min(DOUBLINGS))) + extra;
+            BASE_PATIENCE + ROUND_TRIPS * (handle.now() - began) + PATIENCE_PER_KEY * keys as u32;
+        let patience = (handle.timeout() / 2).min(needed * (1 << conflicts.min(DOUBLINGS))) + extra;
         let intent = Intent { attempt, seniority, patience: patience.as_millis() as u32 };
-        Ok(Self { port: port.clone(), intent, keys: Vec::new(), values: Vec::new() })
+        Ok(Self { handle: handle.clone(), intent, keys: Vec::new(), values: Vec::new() })
     }
 
     pub fn values(&self) -> &[Value] {
@@ -63,7 +63,7 @@ impl Attempt {
 
     pub async fn claim(&mut self, keys: Vec<Key>) -> Result<(), Failure> {
         self.keys.extend(keys.iter().cloned());
-        let values = self.insist(keys, Step::Claim).await?;
+        let values = self.step_on_all(keys, Step::Claim).await?;
         self.values.extend(values);
         Ok(())
     }
@@ -80,7 +80,7 @@ impl Attempt {
                 break;
             }
             let keys = lost.iter().map(|&place| self.keys[place].clone()).collect();
-            let values = self.insist(keys, Step::Regain).await?;
+            let values = self.step_on_all(keys, Step::Regain).await?;
             lost.into_iter().zip(values).for_each(|(place, value)| self.values[place] = value);
             lost = self.lost().await?;
         }
@@ -90,31 +90,32 @@ impl Attempt {
     /// The places of the keys that do not hold our intent.
     async fn lost(&self) -> Result<Vec<usize>, Failure> {
         let outputs =
-            self.port.steps(self.keys.iter().map(|key| (key.clone(), Step::Peek))).await?;
+            self.handle.steps(self.keys.iter().map(|key| (key.clone(), Step::Peek))).await?;
         Ok((0..outputs.len()).filter(|&it| outputs[it].intent() != Some(self.intent)).collect())
     }
 
     async fn is_aborted(&self) -> Result<bool, Failure> {
-        let decision = self.port.step(decision_of(self.intent.attempt), Step::Peek).await?.found();
+        let decision =
+            self.handle.step(decision_of(self.intent.attempt), Step::Peek).await?.found();
         Ok(decision.is_none_or(|it| it.value.entry().is_none()))
     }
 
-    async fn insist(
+    async fn step_on_all(
         &self,
         keys: Vec<Key>,
         step: fn(Intent) -> Step,
     ) -> Result<Vec<Value>, Failure> {
-        let mut tour = Tour::of(keys);
-        while !tour.is_over() {
-            tour.advance(&self.port, || step(self.intent), Some(self.intent.seniority)).await?;
+        let mut pass = KeyPass::of(keys);
+        while !pass.is_over() {
+            pass.advance(&self.handle, || step(self.intent), Some(self.intent.seniority)).await?;
         }
-        Ok(tour.values)
+        Ok(pass.values)
     }
 
     /// Says whether it committed. It did not if a rival has aborted it.
     pub async fn commit(self, encoded: Blob, writes: Writes) -> Result<bool, Failure> {
         let attempt = self.intent.attempt;
-        match self.port.step(decision_of(attempt), Step::Commit(encoded)).await {
+        match self.handle.step(decision_of(attempt), Step::Commit(encoded)).await {
             Ok(Output::Outcome(true)) => {}
             // Only the decision register can tell what is to become of the intents.
             Err(Failure::Uncertain) => return Err(Failure::Uncertain),
@@ -124,17 +125,21 @@ impl Attempt {
             }
         }
         // It has taken effect. If this fails, whoever meets an intent finishes the job.
-        let _ = rivals::finish(&self.port, attempt, self.keys.iter(), &writes).await;
+        let _ = rivals::finish(&self.handle, attempt, self.keys.iter(), &writes).await;
         Ok(true)
     }
 
     /// Claims the keys only to let a step through as it releases them. It never commits.
-    pub async fn escort(mut self, tour: &mut Tour, step: impl Fn() -> Step) -> Result<(), Failure> {
+    pub async fn run_under_intents(
+        mut self,
+        pass: &mut KeyPass,
+        step: impl Fn() -> Step,
+    ) -> Result<(), Failure> {
         let Intent { attempt, seniority, .. } = self.intent;
-        let mut result = self.claim(tour.keys_left().cloned().collect()).await;
+        let mut result = self.claim(pass.keys_left().cloned().collect()).await;
         if result.is_ok() {
             let step = || Step::ReleaseFor(attempt, Box::new(step()));
-            result = tour.advance(&self.port, step, Some(seniority)).await;
+            result = pass.advance(&self.handle, step, Some(seniority)).await;
         }
         self.give_up();
         result
@@ -143,8 +148,8 @@ impl Attempt {
     /// For an attempt that has not committed, and never will.
     pub fn give_up(self) {
         for key in self.keys {
-            self.port.fire(key, Step::Release(self.intent.attempt, None));
+            self.handle.fire(key, Step::Release(self.intent.attempt, None));
         }
-        self.port.fire(decision_of(self.intent.attempt), Step::Forget);
+        self.handle.fire(decision_of(self.intent.attempt), Step::Forget);
     }
 }

@@ -6,11 +6,11 @@ use std::time::Duration;
 use indexmap::IndexSet;
 
 use super::attempt::{Attempt, TRIES_WITHOUT_INTENTS, encode};
-use super::each_key::look;
+use super::each_key::on_each_key;
 use super::step::{Found, Output, SingleKeyBody, Step};
-use super::task::Port;
+use super::task::TaskHandle;
 use super::workspace::{
-    Body, Desk, Interruption, Need, Notes, Pace, Run, TOO_MUCH_WRITTEN, Writes,
+    Body, Interruption, Need, Prefetched, Run, ScriptTime, TOO_MUCH_WRITTEN, Workspace, Writes,
 };
 use super::{listing, rivals};
 use crate::limits;
@@ -39,10 +39,10 @@ pub enum Access {
 }
 
 pub struct Transaction {
-    port: Port,
+    handle: TaskHandle,
     body: Arc<dyn Body>,
     keys: IndexSet<Key, foldhash::fast::RandomState>,
-    notes: Arc<Notes>,
+    prefetched: Arc<Prefetched>,
     access: Access,
     seniority: Seniority,
     conflicts: u32,
@@ -57,18 +57,18 @@ type Try = Result<Option<Run>, Failure>;
 impl Transaction {
     /// `keys` are those that the body is known to touch. Any others are found by running it.
     pub fn new(
-        port: &Port,
+        handle: &TaskHandle,
         body: Arc<dyn Body>,
         keys: impl IntoIterator<Item = Key>,
         access: Access,
     ) -> Self {
         Self {
-            port: port.clone(),
+            handle: handle.clone(),
             body,
             keys: keys.into_iter().collect(),
-            notes: Arc::default(),
+            prefetched: Arc::default(),
             access,
-            seniority: Seniority::from(port.moment().wall),
+            seniority: Seniority::from(handle.moment().wall),
             conflicts: 0,
             needs_intents: false,
             slow: false,
@@ -77,14 +77,14 @@ impl Transaction {
 
     pub async fn run(mut self) -> Result<Reply, Failure> {
         let mut runs = 0;
-        while self.port.now() < self.port.deadline() {
+        while self.handle.now() < self.handle.deadline() {
             runs += 1;
             let plain = !self.needs_intents
                 && self.conflicts < TRIES_WITHOUT_INTENTS
                 && runs <= RUNS_WITHOUT_INTENTS;
             let run = match self.keys.len() {
                 count if count > limits::TRANSACTION_KEYS => return Ok(TOO_MANY_KEYS),
-                0 => Some(self.execute(&[], self.port.moment().wall).await?.0),
+                0 => Some(self.execute(&[], self.handle.moment().wall).await?.0),
                 1 if plain && !self.slow => self.as_one_rmw().await?,
                 _ if plain && self.access != Access::Writes => self.as_a_read().await?,
                 _ => self.under_intents().await?,
@@ -92,7 +92,7 @@ impl Transaction {
             match run {
                 None => self.conflicts += 1,
                 Some(Run::Done(reply, publications)) => {
-                    publications.into_iter().for_each(|it| self.port.publish(it));
+                    publications.into_iter().for_each(|it| self.handle.publish(it));
                     return Ok(reply);
                 }
                 Some(Run::Needs(needs)) if self.lists_too_much(&needs) => {
@@ -115,13 +115,13 @@ impl Transaction {
             let body = SingleKeyBody {
                 key: key.clone(),
                 body: self.body.clone(),
-                notes: self.notes.clone(),
+                prefetched: self.prefetched.clone(),
             };
-            return match self.port.step(key.clone(), Step::Run(body)).await {
+            return match self.handle.step(key.clone(), Step::Run(body)).await {
                 Ok(Output::Ran(run)) => Ok(Some(*run)),
-                Ok(Output::Deferred) if self.port.now() < self.port.deadline() => continue,
+                Ok(Output::Deferred) if self.handle.now() < self.handle.deadline() => continue,
                 Ok(output) => {
-                    rivals::outwait(&self.port, [(key, &output)], None).await.map(|()| None)
+                    rivals::wait_out(&self.handle, [(key, &output)], None).await.map(|()| None)
                 }
                 Err(_) if self.access == Access::Reads => Err(Failure::NoQuorum),
                 Err(failure) => Err(failure),
@@ -134,7 +134,7 @@ impl Transaction {
         let Some(first) = self.peek().await? else { return Ok(None) };
         let (values, versions): (Vec<_>, Vec<_>) =
             first.into_iter().map(|it| (it.value, it.version)).unzip();
-        let (run, writes) = self.execute(&values, self.port.moment().wall).await?;
+        let (run, writes) = self.execute(&values, self.handle.moment().wall).await?;
         self.needs_intents = !writes.is_empty();
         match run {
             _ if self.needs_intents => Ok(None),
@@ -155,18 +155,18 @@ impl Transaction {
     /// `None` if there were intents, which have been waited out.
     async fn peek(&self) -> Result<Option<Vec<Found>>, Failure> {
         let outputs = self
-            .port
+            .handle
             .steps(self.keys.iter().map(|key| (key.clone(), Step::Peek)))
             .await
             .or(Err(Failure::NoQuorum))?;
-        rivals::outwait(&self.port, self.keys.iter().zip(&outputs), None).await?;
+        rivals::wait_out(&self.handle, self.keys.iter().zip(&outputs), None).await?;
         Ok(outputs.into_iter().map(Output::found).collect())
     }
 
     async fn under_intents(&mut self) -> Try {
         let extra = if self.slow { self.script_limit() } else { Duration::ZERO };
         let opened =
-            Attempt::open(&self.port, self.seniority, self.keys.len(), self.conflicts, extra);
+            Attempt::open(&self.handle, self.seniority, self.keys.len(), self.conflicts, extra);
         let mut attempt = opened.await?;
         let held = self.run_holding(&mut attempt).await;
         let Ok(Some((run, writes))) = held else {
@@ -197,7 +197,7 @@ impl Transaction {
             if !attempt.holds_all().await? {
                 return Ok(None);
             }
-            let now = self.port.moment().wall;
+            let now = self.handle.moment().wall;
             let needs = match self.execute(attempt.values(), now).await? {
                 (Run::Needs(needs), _) if self.can_claim(&needs) => needs,
                 ran => return Ok(Some(ran)),
@@ -215,52 +215,62 @@ impl Transaction {
     async fn execute(&self, values: &[Value], now: UnixMillis) -> Result<(Run, Writes), Failure> {
         if !self.slow {
             let values = self.keys.iter().zip(values);
-            return Ok(Desk::run(&*self.body, values, &self.notes, now, &mut Pace::default()));
+            return Ok(Workspace::run(
+                &*self.body,
+                values,
+                &self.prefetched,
+                now,
+                &mut ScriptTime::default(),
+            ));
         }
-        let (body, notes, limit) = (self.body.clone(), self.notes.clone(), self.script_limit());
-        let (keys, values, deadline) = (self.keys.clone(), values.to_vec(), self.port.deadline());
+        let (body, prefetched, limit) =
+            (self.body.clone(), self.prefetched.clone(), self.script_limit());
+        let (keys, values, deadline) = (self.keys.clone(), values.to_vec(), self.handle.deadline());
         let run = move || {
             // It may have waited for a thread, and must not then keep one past its own deadline.
-            let pace = &mut Pace { spent: Duration::ZERO, leisure: Some((limit, deadline)) };
-            Desk::run(&*body, keys.iter().zip(&values), &notes, now, pace)
+            let script_time =
+                &mut ScriptTime { spent: Duration::ZERO, off_worker: Some((limit, deadline)) };
+            Workspace::run(&*body, keys.iter().zip(&values), &prefetched, now, script_time)
         };
-        self.port.compute(run).await
+        self.handle.compute(run).await
     }
 
     /// A listing would meet our own intents, so it is made with none held.
     fn can_claim(&self, needs: &[Need]) -> bool {
         needs.iter().all(|need| matches!(need, Need::Key(_)))
             && self.keys.len() + needs.len() <= limits::TRANSACTION_KEYS
-            && self.port.now() < self.port.deadline()
+            && self.handle.now() < self.handle.deadline()
     }
 
     fn lists_too_much(&self, needs: &[Need]) -> bool {
         let listings: IndexSet<_> =
             needs.iter().filter(|it| matches!(it, Need::Listing(..))).collect();
-        self.notes.listings.len() + listings.len() > MAX_LISTINGS
+        self.prefetched.listings.len() + listings.len() > MAX_LISTINGS
     }
 
     fn script_limit(&self) -> Duration {
-        LONGEST_SCRIPT.min(self.port.timeout() / 2)
+        LONGEST_SCRIPT.min(self.handle.timeout() / 2)
     }
 
     async fn meet(&mut self, needs: Vec<Need>) -> Result<(), Failure> {
         for need in needs.into_iter().collect::<IndexSet<_>>() {
             match need {
                 Need::Key(key) => _ = self.keys.insert(key),
-                Need::Aside(key, store) => {
-                    store.into_iter().for_each(|it| self.port.fire(key.clone(), Step::Keep(it)));
-                    let value = look(&self.port, vec![key.clone()], || Step::Peek).await?.remove(0);
-                    let string = Draft::new(&value, self.port.moment().wall)
+                Need::Outside(key, store) => {
+                    store.into_iter().for_each(|it| self.handle.fire(key.clone(), Step::Keep(it)));
+                    let value = on_each_key(&self.handle, vec![key.clone()], || Step::Peek)
+                        .await?
+                        .remove(0);
+                    let string = Draft::new(&value, self.handle.moment().wall)
                         .string()
                         .ok()
                         .flatten()
                         .cloned();
-                    Arc::make_mut(&mut self.notes).asides.insert(key, string);
+                    Arc::make_mut(&mut self.prefetched).outside.insert(key, string);
                 }
                 Need::Listing(database, pattern) => {
-                    let keys = listing::all(&self.port, database, &pattern).await?;
-                    Arc::make_mut(&mut self.notes).listings.insert((database, pattern), keys);
+                    let keys = listing::all(&self.handle, database, &pattern).await?;
+                    Arc::make_mut(&mut self.prefetched).listings.insert((database, pattern), keys);
                 }
             }
         }

@@ -3,30 +3,30 @@
 use std::time::Duration;
 
 use super::attempt::{Attempt, TRIES_WITHOUT_INTENTS};
-use super::rivals::Tour;
+use super::rivals::KeyPass;
 use super::step::Step;
-use super::task::Port;
+use super::task::TaskHandle;
 use crate::protocol::{Failure, Key};
 use crate::value::{Seniority, Value};
 
 /// Gives what the step found on each key.
-pub async fn look(
-    port: &Port,
+pub async fn on_each_key(
+    handle: &TaskHandle,
     keys: Vec<Key>,
     step: impl Fn() -> Step,
 ) -> Result<Vec<Value>, Failure> {
-    let (mut tour, seniority, mut conflicts) =
-        (Tour::of(keys), Seniority::from(port.moment().wall), 0);
-    while !tour.is_over() {
+    let (mut pass, seniority, mut conflicts) =
+        (KeyPass::of(keys), Seniority::from(handle.moment().wall), 0);
+    while !pass.is_over() {
         let advanced = if conflicts < TRIES_WITHOUT_INTENTS {
-            tour.advance(port, &step, None).await
+            pass.advance(handle, &step, None).await
         } else {
-            let keys = tour.keys_left().len();
-            let attempt = Attempt::open(port, seniority, keys, conflicts, Duration::ZERO).await?;
-            attempt.escort(&mut tour, &step).await
+            let keys = pass.keys_left().len();
+            let attempt = Attempt::open(handle, seniority, keys, conflicts, Duration::ZERO).await?;
+            attempt.run_under_intents(&mut pass, &step).await
         };
         advanced.or(Err(Failure::NoQuorum))?;
         conflicts += 1;
     }
-    Ok(tour.values)
+    Ok(pass.values)
 }

@@ -55,13 +55,13 @@ impl Janitor {
             return;
         }
         self.rounds = self.rounds.wrapping_add(1);
-        self.task = Some(Task::new(moment, self.period, async |port| {
+        self.task = Some(Task::new(moment, self.period, async |handle| {
             for (attempt, mut keys) in attempts {
-                port.renew();
-                let writes = rivals::decide(&port, attempt).await?;
+                handle.renew();
+                let writes = rivals::decide(&handle, attempt).await?;
                 keys.retain(|key| *key != decision_of(attempt));
                 keys.extend(writes.iter().map(|(key, _)| key.clone()));
-                rivals::finish(&port, attempt, keys.iter(), &writes).await?;
+                rivals::finish(&handle, attempt, keys.iter(), &writes).await?;
             }
             Ok(())
         }));

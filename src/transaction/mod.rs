@@ -14,9 +14,9 @@ pub mod task;
 mod workspace;
 
 pub use coordinator::{Access, Transaction};
-pub use each_key::look;
+pub use each_key::on_each_key;
 pub use janitor::Janitor;
 pub use step::{Output, Step};
-pub use workspace::{Body, Desk, Interruption, Publication};
+pub use workspace::{Body, Interruption, Publication, Workspace};
 #[cfg(test)]
-pub use workspace::{Notes, Pace, Run};
+pub use workspace::{Prefetched, Run, ScriptTime};

@@ -7,20 +7,20 @@ use std::time::Duration;
 
 use super::spaces::decision_of;
 use super::step::{Output, Step};
-use super::task::{Port, Until};
+use super::task::{TaskHandle, Until};
 use super::workspace::Writes;
 use crate::protocol::{Failure, Key};
 use crate::value::{Data, Intent, Nonce, Seniority, Value};
 
 /// A step that must get through on each of some keys.
-pub(super) struct Tour {
+pub(super) struct KeyPass {
     /// What it has found, in the order of the keys.
     pub values: Vec<Value>,
     /// The keys on which it was blocked, each with its place.
     left: Vec<(usize, Key)>,
 }
 
-impl Tour {
+impl KeyPass {
     pub fn of(keys: Vec<Key>) -> Self {
         Self {
             values: vec![Value::Absent; keys.len()],
@@ -39,12 +39,12 @@ impl Tour {
     /// Tries each key that is left, and waits out the intents that it meets.
     pub async fn advance(
         &mut self,
-        port: &Port,
+        handle: &TaskHandle,
         step: impl Fn() -> Step,
         ours: Option<Seniority>,
     ) -> Result<(), Failure> {
-        let outputs = port.steps(self.keys_left().map(|key| (key.clone(), step()))).await?;
-        outwait(port, self.keys_left().zip(&outputs), ours).await?;
+        let outputs = handle.steps(self.keys_left().map(|key| (key.clone(), step()))).await?;
+        wait_out(handle, self.keys_left().zip(&outputs), ours).await?;
         let mut found = outputs.into_iter().map(Output::found);
         self.left.retain(|&(place, _)| {
             found.next().flatten().map(|it| self.values[place] = it.value).is_none()
@@ -54,8 +54,8 @@ impl Tour {
 }
 
 /// Returns once the intents among these outputs are probably out of the way.
-pub(super) async fn outwait<'a>(
-    port: &Port,
+pub(super) async fn wait_out<'a>(
+    handle: &TaskHandle,
     outputs: impl IntoIterator<Item = (&'a Key, &'a Output)>,
     ours: Option<Seniority>,
 ) -> Result<(), Failure> {
@@ -63,26 +63,26 @@ pub(super) async fn outwait<'a>(
     for (key, intent) in outputs.into_iter().filter_map(|(key, it)| Some((key, it.intent()?))) {
         rivals.entry(intent.attempt).or_insert((intent, Vec::new())).1.push(key.clone());
     }
-    let met = port.now();
+    let met = handle.now();
     for (attempt, (intent, keys)) in rivals {
         if ours.is_none_or(|ours| intent.seniority < ours) {
-            let end = port.deadline().min(met + Duration::from_millis(intent.patience.into()));
-            if port.wait(&keys[..1], Until::ReleasedBy(attempt), end, None).await {
+            let end = handle.deadline().min(met + Duration::from_millis(intent.patience.into()));
+            if handle.wait(&keys[..1], Until::ReleasedBy(attempt), end, None).await {
                 continue;
             }
         }
-        if port.now() >= port.deadline() {
+        if handle.now() >= handle.deadline() {
             return Err(Failure::NoQuorum);
         }
-        let writes = decide(port, attempt).await?;
-        keys.into_iter().for_each(|key| port.fire(key.clone(), release(attempt, &key, &writes)));
+        let writes = decide(handle, attempt).await?;
+        keys.into_iter().for_each(|key| handle.fire(key.clone(), release(attempt, &key, &writes)));
     }
     Ok(())
 }
 
 /// Aborts an attempt unless it has committed, and gives the writes that may be left to apply.
-pub(super) async fn decide(port: &Port, attempt: Nonce) -> Result<Writes, Failure> {
-    let output = port.step(decision_of(attempt), Step::AbortIfPending).await;
+pub(super) async fn decide(handle: &TaskHandle, attempt: Nonce) -> Result<Writes, Failure> {
+    let output = handle.step(decision_of(attempt), Step::AbortIfPending).await;
     let value =
         output.or(Err(Failure::NoQuorum))?.found().map(|found| found.value).unwrap_or_default();
     Ok(match value.entry().map(|entry| &entry.data) {
@@ -96,13 +96,13 @@ pub(super) async fn decide(port: &Port, attempt: Nonce) -> Result<Writes, Failur
 /// Releases the keys of a decided attempt, which must include all that it wrote. Only then may its
 /// decision go, since an intent with no decision is dropped.
 pub(super) async fn finish(
-    port: &Port,
+    handle: &TaskHandle,
     attempt: Nonce,
     keys: impl Iterator<Item = &Key>,
     writes: &Writes,
 ) -> Result<(), Failure> {
-    port.steps(keys.map(|key| (key.clone(), release(attempt, key, writes)))).await?;
-    port.fire(decision_of(attempt), Step::Forget);
+    handle.steps(keys.map(|key| (key.clone(), release(attempt, key, writes)))).await?;
+    handle.fire(decision_of(attempt), Step::Forget);
     Ok(())
 }
 

@@ -3,14 +3,14 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::workspace::{Body, Desk, Notes, Pace, Run};
+use super::workspace::{Body, Prefetched, Run, ScriptTime, Workspace};
 use crate::protocol::{Class, Key, UnixMillis, Version};
 use crate::value::{Blob, Data, Delta, Draft, Intent, Nonce, Reply, Value, Watch};
 
 /// How long an absent key keeps the mark of a `WATCH`, at least.
 const WATCH_MILLIS: UnixMillis = 5 * 60 * 1000;
 /// The same for a string that was stored aside.
-const ASIDE_MILLIS: UnixMillis = 60 * 60 * 1000;
+const KEEP_MILLIS: UnixMillis = 60 * 60 * 1000;
 
 /// After this, the rest of a batch's bodies wait for the next batch.
 const BATCH_SCRIPT_TIME: Duration = Duration::from_millis(2);
@@ -42,7 +42,7 @@ pub enum Step {
 pub struct SingleKeyBody {
     pub key: Key,
     pub body: Arc<dyn Body>,
-    pub notes: Arc<Notes>,
+    pub prefetched: Arc<Prefetched>,
 }
 
 /// What an operation on one key gives, be it a step or a client's command.
@@ -126,11 +126,11 @@ impl Step {
 
 impl SingleKeyBody {
     fn run(&self, draft: &mut Draft, spent: &mut Duration) -> Run {
-        let (value, now, pace) = (draft.value(), draft.now(), &mut Pace::default());
+        let (value, now, script_time) = (draft.value(), draft.now(), &mut ScriptTime::default());
         let values = [(&self.key, &value)].into_iter();
-        let (run, writes) = Desk::run(&*self.body, values, &self.notes, now, pace);
+        let (run, writes) = Workspace::run(&*self.body, values, &self.prefetched, now, script_time);
         writes.iter().for_each(|(_, delta)| draft.absorb(delta));
-        *spent += pace.spent;
+        *spent += script_time.spent;
         run
     }
 }
@@ -149,10 +149,10 @@ fn watch(draft: &mut Draft, mark: Nonce) {
 }
 
 fn keep(draft: &mut Draft, string: &Blob) {
-    let until = draft.now() + ASIDE_MILLIS;
+    let until = draft.now() + KEEP_MILLIS;
     if !draft.exists() || draft.deadline().is_some_and(|deadline| deadline < until) {
         draft.set_string(string.clone());
-        draft.set_deadline(Some(until + ASIDE_MILLIS));
+        draft.set_deadline(Some(until + KEEP_MILLIS));
     }
 }
 

@@ -1,6 +1,6 @@
 //! The drafts of all the keys that a body touches, at one instant.
 //!
-//! A body may touch a key that is not on the desk. It then sees an absent key and runs on, so that
+//! A body may touch a key that is not in the workspace. It then sees an absent key and runs on, so that
 //! one run finds many such keys. That run counts for nothing, and its needs are met for the next.
 
 use std::time::{Duration, Instant};
@@ -20,7 +20,7 @@ const MAX_EFFORT: usize = 2 * limits::REQUEST_BYTES;
 pub const TOO_MUCH_WRITTEN: Reply = Reply::error("ERR too much data written by one atomic command");
 
 pub trait Body: Send + Sync {
-    fn run(&self, desk: &mut Desk) -> Reply;
+    fn run(&self, workspace: &mut Workspace) -> Reply;
 }
 
 /// In the order of their keys.
@@ -37,7 +37,7 @@ pub enum Run {
 pub enum Need {
     Key(Key),
     /// A string that is read outside the transaction. If one is given, it is first stored there.
-    Aside(Key, Option<Blob>),
+    Outside(Key, Option<Blob>),
     /// The keys of a database that match.
     Listing(u8, Glob),
 }
@@ -59,24 +59,24 @@ pub struct Publication {
 
 /// What was fetched for a body from outside its transaction.
 #[derive(Clone, Default)]
-pub struct Notes {
-    pub asides: HashMap<Key, Option<Blob>>,
+pub struct Prefetched {
+    pub outside: HashMap<Key, Option<Blob>>,
     pub listings: HashMap<(u8, Glob), Vec<Key>>,
 }
 
 /// Where scripts run, and how much time they have used there.
 #[derive(Default)]
-pub struct Pace {
+pub struct ScriptTime {
     pub spent: Duration,
     /// The time allowed and the latest moment, if they are off the worker.
-    pub leisure: Option<(Duration, Instant)>,
+    pub off_worker: Option<(Duration, Instant)>,
 }
 
-pub struct Desk<'a> {
-    pub pace: &'a mut Pace,
+pub struct Workspace<'a> {
+    pub script_time: &'a mut ScriptTime,
     now: UnixMillis,
     drafts: IndexMap<Key, Draft, foldhash::fast::RandomState>,
-    notes: &'a Notes,
+    prefetched: &'a Prefetched,
     needs: Vec<Need>,
     publications: Vec<Publication>,
     interruption: Option<Interruption>,
@@ -85,38 +85,38 @@ pub struct Desk<'a> {
     lent: usize,
 }
 
-impl<'a> Desk<'a> {
+impl<'a> Workspace<'a> {
     /// Runs a body. There are writes only if it is done.
     pub fn run<'v>(
         body: &dyn Body,
         values: impl Iterator<Item = (&'v Key, &'v Value)>,
-        notes: &'a Notes,
+        prefetched: &'a Prefetched,
         now: UnixMillis,
-        pace: &'a mut Pace,
+        script_time: &'a mut ScriptTime,
     ) -> (Run, Writes) {
         let drafts = values.map(|(key, value)| (key.clone(), Draft::new(value, now))).collect();
         let (needs, publications, interruption) = Default::default();
-        let mut desk = Self {
-            pace,
+        let mut workspace = Self {
+            script_time,
             now,
             drafts,
-            notes,
+            prefetched,
             needs,
             publications,
             interruption,
             effort: 0,
             lent: 0,
         };
-        let reply = body.run(&mut desk);
-        desk.count_effort(0);
-        match desk.interruption {
-            _ if !desk.needs.is_empty() => (Run::Needs(desk.needs), Writes::new()),
+        let reply = body.run(&mut workspace);
+        workspace.count_effort(0);
+        match workspace.interruption {
+            _ if !workspace.needs.is_empty() => (Run::Needs(workspace.needs), Writes::new()),
             Some(interruption) => (Run::Interrupted(interruption), Writes::new()),
             None => {
                 let written = |(key, draft): (Key, Draft)| Some((key, draft.into_delta()?));
-                let mut writes: Writes = desk.drafts.into_iter().filter_map(written).collect();
+                let mut writes: Writes = workspace.drafts.into_iter().filter_map(written).collect();
                 writes.sort_unstable_by(|a, b| a.0.cmp(&b.0));
-                (Run::Done(reply, desk.publications), writes)
+                (Run::Done(reply, workspace.publications), writes)
             }
         }
     }
@@ -135,20 +135,20 @@ impl<'a> Desk<'a> {
         })
     }
 
-    pub fn aside(&mut self, key: Key, store: Option<Blob>) -> Option<Blob> {
+    pub fn read_outside(&mut self, key: Key, store: Option<Blob>) -> Option<Blob> {
         if let Some(Ok(Some(drafted))) = self.drafts.get_mut(&key).map(Draft::string) {
             return Some(drafted.clone());
         }
-        match self.notes.asides.get(&key) {
+        match self.prefetched.outside.get(&key) {
             Some(found) if found.is_some() || store.is_none() => return found.clone(),
-            _ => self.needs.push(Need::Aside(key, store.clone())),
+            _ => self.needs.push(Need::Outside(key, store.clone())),
         }
         store
     }
 
     /// The keys that existed a moment before the transaction, as the body has changed them since.
     pub fn list(&mut self, database: u8, pattern: Glob) -> Vec<Key> {
-        let Some(listed) = self.notes.listings.get(&(database, pattern.clone())) else {
+        let Some(listed) = self.prefetched.listings.get(&(database, pattern.clone())) else {
             self.needs.push(Need::Listing(database, pattern));
             return Vec::new();
         };

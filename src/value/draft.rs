@@ -15,7 +15,7 @@ use crate::protocol::UnixMillis;
 
 /// Why a draft cannot do what it is asked.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Misfit {
+pub enum DraftError {
     WrongType,
     TooLarge,
 }
@@ -52,12 +52,12 @@ enum Extent {
 /// Defines the getter for one kind of collection. An absent key shows as an empty one.
 macro_rules! collection_getter {
     ($name:ident, $kind:ident) => {
-        pub fn $name(&self) -> Result<&$kind, Misfit> {
+        pub fn $name(&self) -> Result<&$kind, DraftError> {
             static EMPTY: $kind = $kind::EMPTY;
             match self.collection()? {
                 None => Ok(&EMPTY),
                 Some(Collection::$kind(collection)) => Ok(collection),
-                Some(_) => Err(Misfit::WrongType),
+                Some(_) => Err(DraftError::WrongType),
             }
         }
     };
@@ -87,12 +87,12 @@ impl Draft {
     }
 
     /// For picking random members.
-    pub fn dice(&self) -> Rng {
+    pub fn rng(&self) -> Rng {
         self.seed.map_or_else(Rng::new, Rng::with_seed)
     }
 
     /// Makes the next pick one that can be repeated.
-    pub fn load_dice(&mut self, seed: u64) -> &mut Self {
+    pub fn seed_rng(&mut self, seed: u64) -> &mut Self {
         self.seed = Some(seed);
         self
     }
@@ -123,28 +123,28 @@ impl Draft {
         Value::new(self.entry().cloned(), self.tags)
     }
 
-    pub fn string(&mut self) -> Result<Option<&Blob>, Misfit> {
+    pub fn string(&mut self) -> Result<Option<&Blob>, DraftError> {
         match self.entry().map(|entry| &entry.data) {
             None => Ok(None),
             Some(Data::String(string)) => Ok(Some(string)),
-            Some(_) => Err(Misfit::WrongType),
+            Some(_) => Err(DraftError::WrongType),
         }
     }
 
     /// 0 for an absent key.
-    pub fn string_len(&self) -> Result<usize, Misfit> {
+    pub fn string_len(&self) -> Result<usize, DraftError> {
         match self.data() {
             None => Ok(0),
             Some(Data::String(string)) => Ok(string.len().max(self.patched_len)),
-            Some(_) => Err(Misfit::WrongType),
+            Some(_) => Err(DraftError::WrongType),
         }
     }
 
-    pub fn lock(&self) -> Result<Option<&Lock>, Misfit> {
+    pub fn lock(&self) -> Result<Option<&Lock>, DraftError> {
         match self.data() {
             None => Ok(None),
             Some(Data::Lock(lock)) => Ok(Some(lock)),
-            Some(_) => Err(Misfit::WrongType),
+            Some(_) => Err(DraftError::WrongType),
         }
     }
 
@@ -186,9 +186,9 @@ impl Draft {
     }
 
     /// Checks that the collection may grow by this weight.
-    pub fn make_room(&self, weight: usize) -> Result<(), Misfit> {
+    pub fn make_room(&self, weight: usize) -> Result<(), DraftError> {
         let total = self.collection()?.map_or(0, Collection::weight) + weight;
-        if total > limits::COLLECTION_BYTES { Err(Misfit::TooLarge) } else { Ok(()) }
+        if total > limits::COLLECTION_BYTES { Err(DraftError::TooLarge) } else { Ok(()) }
     }
 
     /// The key must be absent or of the edit's type. It is created, or removed if it ends up empty.
@@ -298,11 +298,11 @@ impl Draft {
         self.entry.as_ref().map(|entry| &entry.data)
     }
 
-    fn collection(&self) -> Result<Option<&Collection>, Misfit> {
+    fn collection(&self) -> Result<Option<&Collection>, DraftError> {
         match self.data() {
             None => Ok(None),
             Some(Data::Collection(collection)) => Ok(Some(collection)),
-            Some(_) => Err(Misfit::WrongType),
+            Some(_) => Err(DraftError::WrongType),
         }
     }
 

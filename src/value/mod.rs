@@ -19,7 +19,7 @@ mod whole;
 pub use blob::Blob;
 pub use change::Delta;
 pub use double::format_double;
-pub use draft::{Draft, Misfit};
+pub use draft::{Draft, DraftError};
 pub use entry::{Data, Entry, Lock};
 pub use glob::Glob;
 pub use reply::{Double, Reply, Version};

@@ -21,7 +21,7 @@ pub enum Purpose {
     /// To be fit to vote, which takes promises, accepts and the registry too.
     Backfill,
     /// To hold every value that was acknowledged before the copy began.
-    Survey,
+    Scan,
 }
 
 impl<V: Value> Page<V> {

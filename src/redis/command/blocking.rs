@@ -58,27 +58,27 @@ fn for_items(
 pub fn retry(session: &Session, call: Call, patience: Patience) -> Result<Plan, Reply> {
     let (keys, access) = (call.keys(session.database())?, call.access());
     let (body, status) = (Arc::new(Alone::new(session, call)), session.status.clone());
-    Ok(Plan::task(async move |port| {
-        let end = patience.timeout.and_then(|timeout| port.now().checked_add(timeout));
-        let since = port.moment().wall;
-        let is_over = || end.is_some_and(|end| port.now() >= end);
+    Ok(Plan::task(async move |handle| {
+        let end = patience.timeout.and_then(|timeout| handle.now().checked_add(timeout));
+        let since = handle.moment().wall;
+        let is_over = || end.is_some_and(|end| handle.now() >= end);
         loop {
-            let reply = Transaction::new(&port, body.clone(), keys.clone(), access).run().await?;
+            let reply = Transaction::new(&handle, body.clone(), keys.clone(), access).run().await?;
             if !reply.is_null() {
                 return Ok(reply);
             } else if patience.timeout == Some(Duration::ZERO) {
                 return Ok(patience.otherwise);
-            } else if !is_over() && port.refusal().is_none() {
-                let (_counted, recheck) = (status.clients.block(), port.now() + RECHECK);
+            } else if !is_over() && handle.refusal().is_none() {
+                let (_counted, recheck) = (status.clients.block(), handle.now() + RECHECK);
                 let deadline = end.map_or(recheck, |end| end.min(recheck));
-                port.wait(&patience.keys, patience.until, deadline, Some(since)).await;
+                handle.wait(&patience.keys, patience.until, deadline, Some(since)).await;
             }
-            if let Some(refusal) = port.refusal() {
+            if let Some(refusal) = handle.refusal() {
                 return Ok(refusal);
             } else if is_over() {
                 return Ok(patience.otherwise);
             }
-            port.renew();
+            handle.renew();
         }
     }))
 }

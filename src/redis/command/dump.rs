@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::{Call, Plan, Session, errors};
 use crate::limits;
 use crate::protocol::{Key, ShardId, Store};
-use crate::transaction::listing::Census;
+use crate::transaction::listing::FoundKeys;
 use crate::value::collections::Collection;
 use crate::value::{Blob, Data, Double, Entry, Reply, Value};
 
@@ -22,12 +22,12 @@ pub fn dump(_: &mut Session, call: Call) -> Result<Plan, Reply> {
     let look = move |store: &Store<Value>, now| {
         let (registers, next) = store.page(place);
         let values = registers.iter().map(|(key, register)| (key, register));
-        (Census::of(values.filter(|(key, _)| key.space() < limits::DATABASES), now), next)
+        (FoundKeys::of(values.filter(|(key, _)| key.space() < limits::DATABASES), now), next)
     };
-    Ok(Plan::task(async move |port| {
-        port.set_deadline(port.now() + GATHER_TIMEOUT);
-        let (census, next) = port.survey(shard, place.is_none(), look).await?;
-        let entries = census.resolve(&port).await?.into_iter().filter_map(describe).collect();
+    Ok(Plan::task(async move |handle| {
+        handle.set_deadline(handle.now() + GATHER_TIMEOUT);
+        let (found, next) = handle.scan_shard(shard, place.is_none(), look).await?;
+        let entries = found.resolve(&handle).await?.into_iter().filter_map(describe).collect();
         Ok(Reply::Array(vec![Reply::count(next.unwrap_or(0)), Reply::Array(entries)]))
     }))
 }

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use crate::value::{Misfit, Reply};
+use crate::value::{DraftError, Reply};
 
 pub const SYNTAX: Reply = Reply::error("ERR syntax error");
 pub const NOT_AN_INTEGER: Reply = Reply::error("ERR value is not an integer or out of range");
@@ -23,13 +23,13 @@ pub const OUT_OF_MEMORY: Reply =
 /// How much of a client's word an error repeats.
 const QUOTED_BYTES: usize = 128;
 
-impl From<Misfit> for Reply {
-    fn from(misfit: Misfit) -> Self {
-        Self::error(match misfit {
-            Misfit::WrongType => {
+impl From<DraftError> for Reply {
+    fn from(error: DraftError) -> Self {
+        Self::error(match error {
+            DraftError::WrongType => {
                 "WRONGTYPE Operation against a key holding the wrong kind of value"
             }
-            Misfit::TooLarge => "ERR collection exceeds maximum allowed size",
+            DraftError::TooLarge => "ERR collection exceeds maximum allowed size",
         })
     }
 }

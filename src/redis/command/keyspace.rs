@@ -7,57 +7,57 @@ use super::scope::Scope;
 use super::{Call, Plan, Session, errors};
 use crate::limits;
 use crate::protocol::{Failure, Key, ShardId, Store};
-use crate::transaction::listing::{self, Census};
-use crate::transaction::task::Port;
-use crate::transaction::{Step, look};
+use crate::transaction::listing::{self, FoundKeys};
+use crate::transaction::task::TaskHandle;
+use crate::transaction::{Step, on_each_key};
 use crate::value::{Glob, Reply, Value};
 
 /// A flush gives this many keys the time of one request.
 const REMOVALS_AT_ONCE: usize = 4096;
 
 pub fn keys(scope: &mut Scope, mut args: Args) -> Result<Reply, Reply> {
-    let keys = scope.desk.list(scope.database, Glob::new(args.word()?)?);
+    let keys = scope.workspace.list(scope.database, Glob::new(args.word()?)?);
     Ok(Reply::Array(keys.iter().map(|key| Reply::bulk(key.name())).collect()))
 }
 
 pub fn dbsize(session: &mut Session, _: Call) -> Result<Plan, Reply> {
     let database = session.database();
-    Ok(Plan::task(async move |port| {
+    Ok(Plan::task(async move |handle| {
         let mut count = 0;
         let add = async |found: Vec<_>| {
             count += found.len();
             Ok(())
         };
-        listing::each_shard(&port, move |key| key.space() == database, add).await?;
+        listing::each_shard(&handle, move |key| key.space() == database, add).await?;
         Ok(Reply::count(count))
     }))
 }
 
 pub fn dbsize_nested(scope: &mut Scope, _: Args) -> Result<Reply, Reply> {
-    Ok(Reply::count(scope.desk.list(scope.database, Glob::everything()).len()))
+    Ok(Reply::count(scope.workspace.list(scope.database, Glob::everything()).len()))
 }
 
 pub fn randomkey(session: &mut Session, _: Call) -> Result<Plan, Reply> {
     let (database, mut shards) = (session.database(), ShardId::all().collect::<Vec<_>>());
     fastrand::shuffle(&mut shards);
-    Ok(Plan::task(async move |port| {
+    Ok(Plan::task(async move |handle| {
         let look = move |store: &Store<Value>, now| {
-            Census::of(store.registers().filter(|it| it.0.space() == database), now)
+            FoundKeys::of(store.registers().filter(|it| it.0.space() == database), now)
         };
         for shard in shards {
-            let found = port.survey(shard, true, look).await?.resolve(&port).await?;
+            let found = handle.scan_shard(shard, true, look).await?.resolve(&handle).await?;
             if let Some((key, _)) = fastrand::choice(found) {
                 return Ok(Reply::bulk(key.name()));
             }
-            port.renew();
+            handle.renew();
         }
         Ok(Reply::Null)
     }))
 }
 
 pub fn randomkey_nested(scope: &mut Scope, _: Args) -> Result<Reply, Reply> {
-    let keys = scope.desk.list(scope.database, Glob::everything());
-    let chosen = scope.dice.choice(keys);
+    let keys = scope.workspace.list(scope.database, Glob::everything());
+    let chosen = scope.rng.choice(keys);
     Ok(chosen.map_or(Reply::Null, |key| Reply::bulk(key.name())))
 }
 
@@ -75,13 +75,13 @@ fn flushed(args: Args, database: u8) -> Result<Range<u8>, Reply> {
 pub fn flush(session: &mut Session, call: Call) -> Result<Plan, Reply> {
     let databases = flushed(call.args(), session.database())?;
     let wanted = move |key: &Key| databases.contains(&key.space());
-    Ok(Plan::task(async |port| remove_all(&port, wanted).await.map(|_| Reply::OK)))
+    Ok(Plan::task(async |handle| remove_all(&handle, wanted).await.map(|_| Reply::OK)))
 }
 
 pub fn flush_nested(scope: &mut Scope, args: Args) -> Result<Reply, Reply> {
     for database in flushed(args, scope.database)? {
-        for key in scope.desk.list(database, Glob::everything()) {
-            scope.desk.draft(key).remove();
+        for key in scope.workspace.list(database, Glob::everything()) {
+            scope.workspace.draft(key).remove();
         }
     }
     Ok(Reply::OK)
@@ -89,18 +89,19 @@ pub fn flush_nested(scope: &mut Scope, args: Args) -> Result<Reply, Reply> {
 
 /// Gives how many it found.
 pub async fn remove_all(
-    port: &Port,
+    handle: &TaskHandle,
     wanted: impl Fn(&Key) -> bool + Clone + Send + 'static,
 ) -> Result<usize, Failure> {
     let mut count = 0;
     let remove = async |found: Vec<(Key, _)>| {
         for part in found.chunks(REMOVALS_AT_ONCE) {
             count += part.len();
-            look(port, part.iter().map(|(key, _)| key.clone()).collect(), || Step::Remove).await?;
-            port.renew();
+            on_each_key(handle, part.iter().map(|(key, _)| key.clone()).collect(), || Step::Remove)
+                .await?;
+            handle.renew();
         }
         Ok(())
     };
-    let result = listing::each_shard(port, wanted, remove).await;
+    let result = listing::each_shard(handle, wanted, remove).await;
     result.map(|()| count).map_err(|failure| if count > 0 { Failure::Uncertain } else { failure })
 }

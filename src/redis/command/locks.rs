@@ -57,7 +57,7 @@ pub fn acquire_or_wait(session: &mut Session, call: Call) -> Result<Plan, Reply>
 }
 
 pub fn acquire(scope: &mut Scope, args: Args) -> Result<Reply, Reply> {
-    let Request { name, owner, deadline, .. } = Request::parse(args, scope.desk.now())?;
+    let Request { name, owner, deadline, .. } = Request::parse(args, scope.workspace.now())?;
     let token = match scope.draft(name)?.lock()? {
         Some(lock) if lock.owner != owner => return Ok(Reply::Null),
         Some(lock) => lock.token,
@@ -74,8 +74,8 @@ pub fn acquire(scope: &mut Scope, args: Args) -> Result<Reply, Reply> {
 /// or a recovery, has lost the register.
 fn next_token(scope: &mut Scope, name: &[u8]) -> Result<i64, Reply> {
     let (fence, floor) =
-        ((xxh3_64(name) % FENCE_COUNT) as u16, scope.desk.now().saturating_mul(1000));
-    let draft = scope.desk.draft(Key::new(FENCES, &fence.to_be_bytes()));
+        ((xxh3_64(name) % FENCE_COUNT) as u16, scope.workspace.now().saturating_mul(1000));
+    let draft = scope.workspace.draft(Key::new(FENCES, &fence.to_be_bytes()));
     let token = i64::load(draft)?.plus(1).ok_or(i64::OVERFLOW)?.max(floor);
     token.store(draft);
     Ok(token)

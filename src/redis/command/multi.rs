@@ -9,7 +9,7 @@ use super::spec::{Flag, Handler};
 use super::{Call, Session, errors};
 use crate::limits;
 use crate::protocol::Key;
-use crate::transaction::{self, Access, Body, Desk, Interruption, Step, Transaction};
+use crate::transaction::{self, Access, Body, Interruption, Step, Transaction, Workspace};
 use crate::value::{Nonce, Reply};
 
 /// These run at once, even after `MULTI`.
@@ -119,8 +119,9 @@ pub fn watch(session: &mut Session, call: Call) -> Result<Plan, Reply> {
     } else if watched.len() + keys.len() > limits::TRANSACTION_KEYS {
         return Err(Reply::error("ERR too many keys are watched"));
     }
-    Ok(Plan::task(async |port| {
-        let values = transaction::look(&port, keys.clone(), || Step::Watch(Nonce::draw())).await?;
+    Ok(Plan::task(async |handle| {
+        let values =
+            transaction::on_each_key(&handle, keys.clone(), || Step::Watch(Nonce::draw())).await?;
         let marks = values.into_iter().map(|value| value.tags().watch.expect("it is marked").mark);
         let remember = move |session: &mut Session| {
             session.pending.watched.extend(keys.into_iter().zip(marks));
@@ -153,8 +154,8 @@ pub fn exec(session: &mut Session, _: Call) -> Result<Plan, Reply> {
     session.select(first_database);
 
     let body = Arc::new(Exec { setting, watched: watched.into_iter().collect(), entries });
-    Ok(Plan::task(async move |port| {
-        let reply = Transaction::new(&port, body, keys, access).run().await?;
+    Ok(Plan::task(async move |handle| {
+        let reply = Transaction::new(&handle, body, keys, access).run().await?;
         let database =
             if matches!(reply, Reply::Array(_)) { last_database } else { first_database };
         Ok(Done { reply, then: Some(Box::new(move |session| session.select(database))) })
@@ -185,16 +186,16 @@ struct Exec {
 }
 
 impl Body for Exec {
-    fn run(&self, desk: &mut Desk) -> Reply {
+    fn run(&self, workspace: &mut Workspace) -> Reply {
         for (key, mark) in &self.watched {
-            if desk.draft(key.clone()).tags().watch.is_none_or(|watch| watch.mark != *mark) {
+            if workspace.draft(key.clone()).tags().watch.is_none_or(|watch| watch.mark != *mark) {
                 return Reply::NullArray;
             }
         }
-        let (mut scope, mut replies, mut weight) = (self.setting.scope(desk), Vec::new(), 0);
+        let (mut scope, mut replies, mut weight) = (self.setting.scope(workspace), Vec::new(), 0);
         for entry in &self.entries {
             let reply = match entry {
-                _ if scope.desk.is_hopeless() => break,
+                _ if scope.workspace.is_hopeless() => break,
                 Entry::Answered(reply) => reply.clone(),
                 Entry::Call(database, call) => {
                     scope.database = *database;
@@ -203,7 +204,7 @@ impl Body for Exec {
             };
             weight += reply.weight();
             if weight > limits::OUTPUT_BYTES {
-                scope.desk.interrupt(Interruption::Refused(errors::REPLY_TOO_LARGE));
+                scope.workspace.interrupt(Interruption::Refused(errors::REPLY_TOO_LARGE));
             }
             replies.push(reply);
         }

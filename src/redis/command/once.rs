@@ -64,15 +64,15 @@ pub fn plan(session: &mut Session, call: Call) -> Result<Plan, Reply> {
 pub fn once(scope: &mut Scope, args: Args) -> Result<Reply, Reply> {
     let (key, expiry, call) = parse(args)?;
     let kept_until = match expiry {
-        When::At(deadline) if scope.desk.now() > deadline => return Err(TOO_LATE),
+        When::At(deadline) if scope.workspace.now() > deadline => return Err(TOO_LATE),
         When::At(deadline) => {
             let margin = MARGIN + scope.status.settings.request_timeout;
             deadline.saturating_add(margin.as_millis() as i64)
         }
-        When::After(_) => expiry.deadline(scope.desk.now()),
+        When::After(_) => expiry.deadline(scope.workspace.now()),
     };
     let command = fingerprint(scope.database, &call);
-    if let Some(stored) = scope.desk.draft(key.clone()).string()? {
+    if let Some(stored) = scope.workspace.draft(key.clone()).string()? {
         let receipt = Receipt::decode(stored);
         let mismatch = Reply::error("ERR this ONCE id was used for another command");
         return if receipt.command == command { Ok(receipt.reply) } else { Err(mismatch) };
@@ -88,10 +88,10 @@ pub fn once(scope: &mut Scope, args: Args) -> Result<Reply, Reply> {
         _ if scope.lacks_script => {}
         reply if reply.weight() > limits::VALUE_BYTES => {
             let refusal = Reply::error("ERR the reply is too large for ONCE to keep");
-            scope.desk.interrupt(Interruption::Refused(refusal));
+            scope.workspace.interrupt(Interruption::Refused(refusal));
         }
         _ => {
-            let draft = scope.desk.draft(key);
+            let draft = scope.workspace.draft(key);
             draft.set_string(
                 postcard::to_stdvec(&receipt).expect("a reply can be encoded")[..].into(),
             );

@@ -7,8 +7,8 @@ use super::errand::Errand;
 use super::op::Op;
 use super::session::Session;
 use crate::protocol::{Class, Failure, Key};
-use crate::transaction::task::Port;
-use crate::transaction::{Access, Body, Desk, Transaction};
+use crate::transaction::task::TaskHandle;
+use crate::transaction::{Access, Body, Transaction, Workspace};
 use crate::value::Reply;
 
 pub enum Plan {
@@ -21,7 +21,7 @@ pub enum Plan {
     Errand(Errand),
 }
 
-type Start = Box<dyn FnOnce(Port) -> Pin<Box<dyn Future<Output = Result<Done, Failure>>>>>;
+type Start = Box<dyn FnOnce(TaskHandle) -> Pin<Box<dyn Future<Output = Result<Done, Failure>>>>>;
 
 /// What a task ends with.
 pub struct Done {
@@ -33,7 +33,7 @@ type Sequel = Box<dyn FnOnce(&mut Session)>;
 
 impl Plan {
     pub(super) fn task<D: Into<Done>>(
-        work: impl AsyncFnOnce(Port) -> Result<D, Failure> + 'static,
+        work: impl AsyncFnOnce(TaskHandle) -> Result<D, Failure> + 'static,
     ) -> Self {
         Self::Task(start(work))
     }
@@ -50,11 +50,13 @@ pub fn retry(key: Key, op: Op) -> Start {
 }
 
 fn transaction(body: impl Body + 'static, keys: Vec<Key>, access: Access) -> Start {
-    start(async move |port| Transaction::new(&port, Arc::new(body), keys, access).run().await)
+    start(async move |handle| Transaction::new(&handle, Arc::new(body), keys, access).run().await)
 }
 
-fn start<D: Into<Done>>(work: impl AsyncFnOnce(Port) -> Result<D, Failure> + 'static) -> Start {
-    Box::new(|port| Box::pin(async { work(port).await.map(Into::into) }))
+fn start<D: Into<Done>>(
+    work: impl AsyncFnOnce(TaskHandle) -> Result<D, Failure> + 'static,
+) -> Start {
+    Box::new(|handle| Box::pin(async { work(handle).await.map(Into::into) }))
 }
 
 impl From<Reply> for Done {
@@ -66,7 +68,7 @@ impl From<Reply> for Done {
 struct Retry(Key, Op);
 
 impl Body for Retry {
-    fn run(&self, desk: &mut Desk) -> Reply {
-        self.1.run(desk.draft(self.0.clone()))
+    fn run(&self, workspace: &mut Workspace) -> Reply {
+        self.1.run(workspace.draft(self.0.clone()))
     }
 }

@@ -105,7 +105,7 @@ pub fn unsubscribe_all(session: &mut Session) {
 pub fn publish(scope: &mut Scope, mut args: Args) -> Result<Reply, Reply> {
     let (channel, message) = (channel(args.word()?)?, Bytes::copy_from_slice(args.word()?));
     let audience = scope.status.channels.audience(&channel);
-    scope.desk.publish(Publication { channel, message });
+    scope.workspace.publish(Publication { channel, message });
     Ok(Reply::count(audience))
 }
 

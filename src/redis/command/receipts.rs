@@ -30,13 +30,13 @@ pub fn count(_: &mut Session, call: Call) -> Result<Plan, Reply> {
     if args.len() > 0 {
         return Err(errors::SYNTAX);
     }
-    Ok(Plan::task(async |port| {
+    Ok(Plan::task(async |handle| {
         let mut count = 0;
         let add = async |found: Vec<_>| {
             count += found.len();
             Ok(())
         };
-        listing::each_shard(&port, wanted, add).await?;
+        listing::each_shard(&handle, wanted, add).await?;
         Ok(Reply::count(count))
     }))
 }
@@ -51,7 +51,7 @@ pub fn list(_: &mut Session, call: Call) -> Result<Plan, Reply> {
         }
         _ => return Err(errors::SYNTAX),
     };
-    Ok(Plan::task(async move |port| {
+    Ok(Plan::task(async move |handle| {
         let mut longest_lived: Vec<(Key, Entry)> = Vec::new();
         let keep = async |found| {
             longest_lived.extend(found);
@@ -59,8 +59,8 @@ pub fn list(_: &mut Session, call: Call) -> Result<Plan, Reply> {
             longest_lived.truncate(most);
             Ok(())
         };
-        listing::each_shard(&port, wanted, keep).await?;
-        let now = port.moment().wall;
+        listing::each_shard(&handle, wanted, keep).await?;
+        let now = handle.moment().wall;
         let describe = |(key, entry): &(Key, Entry)| {
             let ttl = entry.deadline().map_or(-1, |at| at.saturating_sub(now).max(0));
             let bytes = Reply::count(size(key, entry));
@@ -71,7 +71,7 @@ pub fn list(_: &mut Session, call: Call) -> Result<Plan, Reply> {
 }
 
 pub fn info(scope: &mut Scope, mut args: Args) -> Result<Reply, Reply> {
-    let draft = scope.desk.draft(key(RECEIPTS, args.word()?)?);
+    let draft = scope.workspace.draft(key(RECEIPTS, args.word()?)?);
     let ttl = draft.deadline().map_or(-1, |deadline| deadline - draft.now());
     let Some(stored) = draft.string()? else { return Ok(Reply::Null) };
     Ok(Reply::map([("ttl", Reply::Integer(ttl)), ("reply", Receipt::decode(stored).reply)]))
@@ -79,5 +79,5 @@ pub fn info(scope: &mut Scope, mut args: Args) -> Result<Reply, Reply> {
 
 pub fn remove(_: &mut Session, call: Call) -> Result<Plan, Reply> {
     let wanted = matching(&mut call.args())?;
-    Ok(Plan::task(async |port| keyspace::remove_all(&port, wanted).await.map(Reply::count)))
+    Ok(Plan::task(async |handle| keyspace::remove_all(&handle, wanted).await.map(Reply::count)))
 }

@@ -9,7 +9,7 @@ use super::args::Args;
 use super::scope::Scope;
 use super::{Call, Plan, Session, errors};
 use crate::protocol::{Key, ShardId, Store};
-use crate::transaction::listing::Census;
+use crate::transaction::listing::FoundKeys;
 use crate::value::{Glob, Reply, Value};
 
 const SLICES: usize = 256;
@@ -59,7 +59,7 @@ pub fn scan(session: &mut Session, call: Call) -> Result<Plan, Reply> {
     let mut args = call.args();
     let (cursor, options) = (cursor(args.word()?)?, Options::parse(args, true)?);
     let (database, me) = (session.database(), u64::from(session.status.settings.id.0));
-    Ok(Plan::task(async move |port| {
+    Ok(Plan::task(async move |handle| {
         let (mut place, mut names, mut examined) =
             ((cursor >> REPLICA_BITS) as usize, Vec::new(), 0);
         while let Some(shard) = ShardId::all().nth(place / SLICES) {
@@ -76,14 +76,14 @@ pub fn scan(session: &mut Session, call: Call) -> Result<Plan, Reply> {
                         && slices.contains(&slice(key))
                         && options_there.pattern.matches(key.name())
                 });
-                (Census::of(wanted, now), slices.len(), store.len() * slices.len() / SLICES)
+                (FoundKeys::of(wanted, now), slices.len(), store.len() * slices.len() / SLICES)
             };
-            let (census, slices, keys) = port.survey(shard, gather, look).await?;
-            let found = census.resolve(&port).await?.into_iter();
+            let (found, slices, keys) = handle.scan_shard(shard, gather, look).await?;
+            let found = found.resolve(&handle).await?.into_iter();
             let found = found.filter(|(_, entry)| options.wants(entry.data.type_name()));
             names.extend(found.map(|(key, _)| Reply::bulk(key.name())));
             (place, examined) = (place + slices, examined + keys);
-            port.renew();
+            handle.renew();
         }
         Ok(page(0, names))
     }))
@@ -92,10 +92,10 @@ pub fn scan(session: &mut Session, call: Call) -> Result<Plan, Reply> {
 /// Inside a transaction, the first page is the whole.
 pub fn scan_nested(scope: &mut Scope, mut args: Args) -> Result<Reply, Reply> {
     let (_, options) = (cursor(args.word()?)?, Options::parse(args, true)?);
-    let mut keys = scope.desk.list(scope.database, options.pattern.clone());
+    let mut keys = scope.workspace.list(scope.database, options.pattern.clone());
     if options.kind.is_some() {
         keys.retain(|key| {
-            scope.desk.draft(key.clone()).type_name().is_some_and(|it| options.wants(it))
+            scope.workspace.draft(key.clone()).type_name().is_some_and(|it| options.wants(it))
         });
     }
     Ok(page(0, keys.iter().map(|key| Reply::bulk(key.name())).collect()))

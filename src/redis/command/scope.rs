@@ -11,16 +11,16 @@ use super::{Call, Session, errors};
 use crate::limits;
 use crate::protocol::Key;
 use crate::status::Status;
-use crate::transaction::{Body, Desk};
+use crate::transaction::{Body, Workspace};
 use crate::value::{Draft, Reply};
 
 pub struct Scope<'s, 'd> {
-    pub desk: &'s mut Desk<'d>,
+    pub workspace: &'s mut Workspace<'d>,
     pub status: &'s Status,
     pub database: u8,
     /// For `math.random` and random members. It is the same in each run, so that a script names the same
     /// keys again.
-    pub dice: Rng,
+    pub rng: Rng,
     /// Set by an `EVALSHA` that found nothing to run.
     pub lacks_script: bool,
 }
@@ -35,7 +35,7 @@ pub fn key(database: u8, name: &[u8]) -> Result<Key, Reply> {
 
 impl Scope<'_, '_> {
     pub fn draft(&mut self, name: &[u8]) -> Result<&mut Draft, Reply> {
-        Ok(self.desk.draft(key(self.database, name)?))
+        Ok(self.workspace.draft(key(self.database, name)?))
     }
 
     /// The call must be one that can nest.
@@ -49,11 +49,11 @@ impl Scope<'_, '_> {
             (Handler::Atomic(run), _) | (_, Some(run)) => run(self, args),
             (Handler::OneKey(parse), _) => {
                 let (key, op) = operation(self.database, parse, args)?;
-                Ok(op.run(self.desk.draft(key)))
+                Ok(op.run(self.workspace.draft(key)))
             }
             (Handler::OnDraft(run), _) => {
-                let seed = self.dice.u64(..);
-                run(self.draft(args.word()?)?.load_dice(seed), args)
+                let seed = self.rng.u64(..);
+                run(self.draft(args.word()?)?.seed_rng(seed), args)
             }
             (Handler::EachKey(step, ..), _) if !args.len().is_multiple_of(step) => {
                 Err(errors::wrong_arity(spec.name))
@@ -62,7 +62,7 @@ impl Scope<'_, '_> {
                 let parts = std::iter::from_fn(|| args.split_off(step));
                 let parts = parts.map(|part| operation(self.database, parse, part));
                 let parts = parts.collect::<Result<Vec<_>, _>>()?.into_iter();
-                Ok(gather.reply(parts.map(|(key, op)| op.run(self.desk.draft(key))).collect()))
+                Ok(gather.reply(parts.map(|(key, op)| op.run(self.workspace.draft(key))).collect()))
             }
             _ => unreachable!("{} cannot nest", spec.name),
         }
@@ -91,12 +91,12 @@ impl Setting {
         }
     }
 
-    pub fn scope<'s, 'd>(&'s self, desk: &'s mut Desk<'d>) -> Scope<'s, 'd> {
+    pub fn scope<'s, 'd>(&'s self, workspace: &'s mut Workspace<'d>) -> Scope<'s, 'd> {
         Scope {
-            desk,
+            workspace,
             status: &self.status,
             database: self.database,
-            dice: Rng::with_seed(self.seed),
+            rng: Rng::with_seed(self.seed),
             lacks_script: false,
         }
     }
@@ -112,8 +112,8 @@ impl Alone {
 }
 
 impl Body for Alone {
-    fn run(&self, desk: &mut Desk) -> Reply {
-        self.0.scope(desk).run(&self.1)
+    fn run(&self, workspace: &mut Workspace) -> Reply {
+        self.0.scope(workspace).run(&self.1)
     }
 }
 

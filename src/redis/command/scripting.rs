@@ -33,8 +33,8 @@ pub fn eval(scope: &mut Scope, mut args: Args, read_only: bool) -> Result<Reply,
     if scope.status.scripts.get(&script.sha).is_none() {
         check(scope, &script)?;
         // So that a later EVALSHA finds it, through any replica.
-        scope.desk.aside(register(&script.sha), Some(script.source.clone()));
-        if !scope.desk.has_needs() {
+        scope.workspace.read_outside(register(&script.sha), Some(script.source.clone()));
+        if !scope.workspace.has_needs() {
             scope.status.scripts.insert(&script.sha, script.source.clone());
         }
     }
@@ -44,7 +44,7 @@ pub fn eval(scope: &mut Scope, mut args: Args, read_only: bool) -> Result<Reply,
 pub fn evalsha(scope: &mut Scope, mut args: Args, read_only: bool) -> Result<Reply, Reply> {
     let (sha, keys) = (sha(args.word()?).ok_or(NO_SCRIPT)?, declared_keys(&mut args)?);
     let source = scope.status.scripts.get(&sha).or_else(|| {
-        let stored = scope.desk.aside(register(&sha), None);
+        let stored = scope.workspace.read_outside(register(&sha), None);
         stored.inspect(|source| scope.status.scripts.insert(&sha, source.clone()))
     });
     scope.lacks_script = source.is_none();
@@ -54,7 +54,7 @@ pub fn evalsha(scope: &mut Scope, mut args: Args, read_only: bool) -> Result<Rep
 pub fn load(scope: &mut Scope, mut args: Args) -> Result<Reply, Reply> {
     let script = from_source(args.word()?)?;
     check(scope, &script)?;
-    let draft = scope.desk.draft(register(&script.sha));
+    let draft = scope.workspace.draft(register(&script.sha));
     if !draft.exists() || draft.deadline().is_some() {
         draft.set_string(script.source);
         draft.set_deadline(None);
@@ -63,16 +63,17 @@ pub fn load(scope: &mut Scope, mut args: Args) -> Result<Reply, Reply> {
 }
 
 pub fn exists(scope: &mut Scope, shas: Args) -> Result<Reply, Reply> {
-    let mut exists = |word| sha(word).is_some_and(|sha| scope.desk.draft(register(&sha)).exists());
+    let mut exists =
+        |word| sha(word).is_some_and(|sha| scope.workspace.draft(register(&sha)).exists());
     Ok(Reply::Array(shas.map(|word| exists(word).into()).collect()))
 }
 
 pub fn flush(_: &mut Session, call: Call) -> Result<Plan, Reply> {
     keyspace::check_flush_mode(call.args())
         .or(Err(Reply::error("ERR SCRIPT FLUSH only support SYNC|ASYNC option")))?;
-    Ok(Plan::task(async |port| {
-        keyspace::remove_all(&port, |key| key.space() == SCRIPTS).await?;
-        port.publish(SCRIPT_FLUSH);
+    Ok(Plan::task(async |handle| {
+        keyspace::remove_all(&handle, |key| key.space() == SCRIPTS).await?;
+        handle.publish(SCRIPT_FLUSH);
         Ok(Reply::OK)
     }))
 }
@@ -117,7 +118,7 @@ fn run(
         (scope.database, read_only || script.is_read_only(), false);
 
     let invocation =
-        Invocation { script, keys: &mut keys, arguments: &mut arguments, seed: scope.dice.u64(..) };
+        Invocation { script, keys: &mut keys, arguments: &mut arguments, seed: scope.rng.u64(..) };
     let reply = within_budget(scope, script, |scope, budget| {
         script::run(invocation, budget, &mut |words| {
             let reply = match permitted(scope, words, read_only, wrote) {
@@ -127,7 +128,7 @@ fn run(
                 }
                 Err(refusal) => refusal,
             };
-            (!scope.desk.is_hopeless()).then_some(reply)
+            (!scope.workspace.is_hopeless()).then_some(reply)
         })
     });
     scope.database = database;
@@ -153,8 +154,9 @@ fn within_budget(
     script: &Script,
     work: impl FnOnce(&mut Scope, Budget) -> Result<Reply, Overrun>,
 ) -> Reply {
-    let (began, spent, leisure) = (Instant::now(), scope.desk.pace.spent, scope.desk.pace.leisure);
-    let result = match leisure {
+    let (began, spent, off_worker) =
+        (Instant::now(), scope.workspace.script_time.spent, scope.workspace.script_time.off_worker);
+    let result = match off_worker {
         None if script.source.len() > SOURCE_BYTES_ON_WORKER => Err(Overrun::Time),
         None => {
             let until = began + TIME_ON_WORKER.saturating_sub(spent);
@@ -165,14 +167,14 @@ fn within_budget(
             work(scope, Budget { until, bytes: limits::SCRIPT_MEMORY_BYTES })
         }
     };
-    scope.desk.pace.spent += began.elapsed();
+    scope.workspace.script_time.spent += began.elapsed();
     result.unwrap_or_else(|overrun| {
         let refusal = Reply::error(match overrun {
             Overrun::Time => "ERR the script ran past its time limit, and had no effect",
             Overrun::Memory => "ERR the script ran past its memory limit, and had no effect",
         });
-        scope.desk.interrupt(
-            leisure.map_or(Interruption::TooSlow, |_| Interruption::Refused(refusal.clone())),
+        scope.workspace.interrupt(
+            off_worker.map_or(Interruption::TooSlow, |_| Interruption::Refused(refusal.clone())),
         );
         refusal
     })

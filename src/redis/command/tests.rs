@@ -4,7 +4,7 @@ use super::scope::Alone;
 use super::spec::{Flag, Row};
 use super::testing::{call, plan, replica, session};
 use crate::protocol::{Key, Value as _};
-use crate::transaction::{Desk, Notes, Pace, Run};
+use crate::transaction::{Prefetched, Run, ScriptTime, Workspace};
 use crate::value::{Draft, Reply, Value};
 
 const WORDS: &str = " a a b b c 0 1 1 2 -1 -2 1.5 inf 9223372036854775807 -9223372036854775808 \
@@ -46,7 +46,7 @@ fn on_keys_of_any_type_a_command_that_fails_or_only_reads_writes_nothing() {
         let body = Alone::new(&session, call(&line).unwrap());
         let held = values.iter().map(|(key, value)| (key, value));
         let (Run::Done(reply, _), writes) =
-            Desk::run(&body, held, &Notes::default(), 0, &mut Pace::default())
+            Workspace::run(&body, held, &Prefetched::default(), 0, &mut ScriptTime::default())
         else {
             continue;
         };

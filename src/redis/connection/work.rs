@@ -5,11 +5,11 @@ use std::time::Instant;
 use crate::protocol::Key;
 use crate::redis::command::{Errand, Operation};
 use crate::transaction::Publication;
-use crate::transaction::task::{Inquiry, Request};
+use crate::transaction::task::{Request, ShardQuery};
 
 pub enum Work {
     Operation(Key, Operation, Instant),
-    Inquiry(Inquiry),
+    Query(ShardQuery),
     Compute(Box<dyn FnOnce() + Send>),
     Publish(Publication),
     Errand(Errand),
@@ -21,7 +21,7 @@ impl From<Request> for Work {
             Request::Step(key, step, deadline) => {
                 Self::Operation(key, Operation::Step(step), deadline)
             }
-            Request::Inquiry(inquiry) => Self::Inquiry(inquiry),
+            Request::Query(query) => Self::Query(query),
             Request::Compute(work) => Self::Compute(work),
             Request::Publish(publication) => Self::Publish(publication),
         }

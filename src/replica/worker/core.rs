@@ -14,7 +14,7 @@ use crate::redis::command::{Load, Operation};
 use crate::replica::storage::Storage;
 use crate::status::{Holdings, Meter, Status};
 use crate::transaction::Output;
-use crate::transaction::task::{Inquiry, Surveys, Waiters};
+use crate::transaction::task::{ShardQuery, ShardScans, Waiters};
 
 const PROGRESS_EVERY: Duration = Duration::from_secs(1);
 
@@ -24,7 +24,7 @@ pub struct Core {
     origins: Slab<(Origin, Instant)>,
     pub meter: Meter,
     pub waiters: Waiters<Origin>,
-    pub surveys: Surveys<Origin>,
+    pub scans: ShardScans<Origin>,
     shards: ShardSet,
     generator: Option<Generator>,
 }
@@ -51,8 +51,8 @@ impl Core {
                 }
             }
         }
-        let (origins, waiters, surveys) = (Slab::new(), Waiters::new(), Surveys::new());
-        Ok(Self { node, origins, meter, waiters, surveys, shards, generator: None })
+        let (origins, waiters, scans) = (Slab::new(), Waiters::new(), ShardScans::new());
+        Ok(Self { node, origins, meter, waiters, scans, shards, generator: None })
     }
 
     /// Clients' operations only.
@@ -64,7 +64,7 @@ impl Core {
         self.node.has_work()
             || !self.waiters.untold.is_empty()
             || self.waiters.has_results()
-            || self.surveys.has_results()
+            || self.scans.has_results()
             || self.generator.as_ref().is_some_and(Generator::is_idle)
     }
 
@@ -79,12 +79,10 @@ impl Core {
                     Submitter { ticket, deadline: clock.millis(deadline) },
                 );
             }
-            Sharded::Inquiry(Inquiry::Wait(wait)) => {
+            Sharded::Query(ShardQuery::Wait(wait)) => {
                 self.waiters.add(origin, shard, wait, &mut self.node, clock.moment());
             }
-            Sharded::Inquiry(Inquiry::Survey(survey)) => {
-                self.surveys.add(origin, survey, &mut self.node)
-            }
+            Sharded::Query(ShardQuery::Scan(scan)) => self.scans.add(origin, scan, &mut self.node),
         }
     }
 
@@ -102,8 +100,8 @@ impl Core {
     pub fn answers(&mut self, now: Instant) -> impl Iterator<Item = Answer> {
         let waits = self.waiters.poll(&mut self.node, now).into_iter();
         let waits = waits.map(|(origin, in_time)| (origin, Ok(Output::Outcome(in_time))));
-        let surveys = self.surveys.take_results().into_iter();
-        let surveys = surveys.map(|(origin, made)| {
+        let scans = self.scans.take_results().into_iter();
+        let scans = scans.map(|(origin, made)| {
             (origin, made.then_some(Output::Outcome(true)).ok_or(Failure::NoQuorum))
         });
         let Self { node, origins, meter, generator, .. } = self;
@@ -119,7 +117,7 @@ impl Core {
                 Some((origin, result.map(|(output, _)| output)))
             }
         });
-        answers.chain(waits).chain(surveys)
+        answers.chain(waits).chain(scans)
     }
 
     pub fn holdings(&self) -> Holdings {

@@ -14,7 +14,7 @@ use crate::protocol::{Amendment, Failure, Key, ShardId, ShardSet};
 use crate::redis::command::{Load, Operation, Session};
 use crate::replica::transport::Link;
 use crate::transaction::Output;
-use crate::transaction::task::{Inquiry, WorkId};
+use crate::transaction::task::{ShardQuery, WorkId};
 
 /// Items in a mailbox. What they hold is bounded by the operations that clients may have in flight.
 pub const CAPACITY: usize = 1024;
@@ -51,15 +51,15 @@ pub struct Submission {
 /// Work for the owner of a shard.
 pub enum Sharded {
     Operation(Key, Operation, Instant),
-    Inquiry(Inquiry),
+    Query(ShardQuery),
 }
 
 impl Submission {
     pub fn new(origin: Origin, work: Sharded) -> Self {
         let shard = match &work {
             Sharded::Operation(key, ..) => ShardId::of(key),
-            Sharded::Inquiry(Inquiry::Wait(wait)) => ShardId::of(&wait.key),
-            Sharded::Inquiry(Inquiry::Survey(survey)) => survey.shard,
+            Sharded::Query(ShardQuery::Wait(wait)) => ShardId::of(&wait.key),
+            Sharded::Query(ShardQuery::Scan(scan)) => scan.shard,
         };
         Self { origin, shard, work }
     }

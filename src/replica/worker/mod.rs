@@ -233,7 +233,7 @@ impl Worker {
         let round_trip = self.links.longest_round_trip() + 4 * self.sync_time;
         self.core.node.cx.round_trip = round_trip.min(LONGEST_ROUND_TRIP).as_millis() as u32;
         self.core.node.tick();
-        self.core.surveys.expire(self.clock.now);
+        self.core.scans.expire(self.clock.now);
         if chores_due {
             let cx = &mut self.core.node.cx;
             cx.upgraded = self.status.membership.levels().at_least(Level::SECOND);
@@ -287,9 +287,7 @@ impl Worker {
                 Notice::Copied(backfill, shards) => {
                     self.outgoing.to(0).copied = Some((backfill, shards))
                 }
-                Notice::Gathered(shard) => {
-                    self.core.surveys.on_gathered(shard, &mut self.core.node)
-                }
+                Notice::Gathered(shard) => self.core.scans.on_gathered(shard, &mut self.core.node),
             }
         }
         for answer in self.core.answers(self.clock.now) {

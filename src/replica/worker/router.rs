@@ -41,8 +41,8 @@ impl Router<'_> {
                 return self
                     .submit(Submission::new(origin, Sharded::Operation(key, operation, deadline)));
             }
-            Work::Inquiry(inquiry) => {
-                return self.submit(Submission::new(origin, Sharded::Inquiry(inquiry)));
+            Work::Query(query) => {
+                return self.submit(Submission::new(origin, Sharded::Query(query)));
             }
             Work::Publish(publication) => {
                 self.status.deliver(&publication);

@@ -1,4 +1,4 @@
-//! A task, and the port through which its code reaches the world.
+//! A task, and the handle through which its code reaches the world.
 
 use std::cell::RefCell;
 use std::collections::VecDeque;
@@ -12,7 +12,7 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 use slab::Slab;
 
-use super::request::{Inquiry, Request, Survey, Until, Wait};
+use super::request::{Request, ShardQuery, ShardScan, Until, Wait};
 use crate::limits;
 use crate::protocol::{Failure, Key, ShardId, Store, UnixMillis};
 use crate::transaction::step::{Output, Step};
@@ -28,11 +28,11 @@ pub struct Moment {
 
 pub struct Task<T> {
     future: Pin<Box<dyn Future<Output = T>>>,
-    port: Port,
+    handle: TaskHandle,
 }
 
 #[derive(Clone)]
-pub struct Port(Rc<RefCell<Exchange>>);
+pub struct TaskHandle(Rc<RefCell<Exchange>>);
 
 struct Exchange {
     moment: Moment,
@@ -51,30 +51,30 @@ enum Part {
 }
 
 /// A request that has been made. Dropping it does not take the request back.
-struct Pending(Port, Option<usize>);
+struct Pending(TaskHandle, Option<usize>);
 
 impl<T> Task<T> {
     /// Its requests fail `timeout` after `moment`, unless it renews that deadline.
-    pub fn new<F>(moment: Moment, timeout: Duration, start: impl FnOnce(Port) -> F) -> Self
+    pub fn new<F>(moment: Moment, timeout: Duration, start: impl FnOnce(TaskHandle) -> F) -> Self
     where
         F: Future<Output = T> + 'static,
     {
         let (deadline, unsent, parts) = (moment.now + timeout, Vec::new(), Slab::new());
         let exchange = Exchange { moment, timeout, deadline, unsent, parts, abandoned: None };
-        let port = Port(Rc::new(RefCell::new(exchange)));
-        Self { future: Box::pin(start(port.clone())), port }
+        let handle = TaskHandle(Rc::new(RefCell::new(exchange)));
+        Self { future: Box::pin(start(handle.clone())), handle }
     }
 
     /// Must not be called again once it has given its result.
     pub fn poll(&mut self, moment: Moment, mut send: impl FnMut(u32, Request)) -> Option<T> {
-        self.port.0.borrow_mut().moment = moment;
+        self.handle.0.borrow_mut().moment = moment;
         let poll = self.future.as_mut().poll(&mut Context::from_waker(Waker::noop()));
-        self.port.0.borrow_mut().unsent.drain(..).for_each(|(part, request)| send(part, request));
+        self.handle.0.borrow_mut().unsent.drain(..).for_each(|(part, request)| send(part, request));
         if let Poll::Ready(result) = poll { Some(result) } else { None }
     }
 
     pub fn complete(&mut self, part: u32, result: Result<Output, Failure>) {
-        let parts = &mut self.port.0.borrow_mut().parts;
+        let parts = &mut self.handle.0.borrow_mut().parts;
         if let Part::Unwanted = std::mem::replace(&mut parts[part as usize], Part::Answered(result))
         {
             parts.remove(part as usize);
@@ -83,16 +83,16 @@ impl<T> Task<T> {
 
     /// A task that waits its turn for an item or a lock ends with `refusal`, as soon as it safely can.
     pub fn abandon(&mut self, refusal: &Reply) {
-        self.port.0.borrow_mut().abandoned.get_or_insert_with(|| refusal.clone());
+        self.handle.0.borrow_mut().abandoned.get_or_insert_with(|| refusal.clone());
     }
 
     /// Its time is up as of the next poll.
     pub fn expire(&mut self) {
-        self.port.set_deadline(self.port.deadline().min(self.port.now()));
+        self.handle.set_deadline(self.handle.deadline().min(self.handle.now()));
     }
 }
 
-impl Port {
+impl TaskHandle {
     pub fn moment(&self) -> Moment {
         self.0.borrow().moment
     }
@@ -161,9 +161,9 @@ impl Port {
         deadline: Instant,
         queued: Option<UnixMillis>,
     ) -> bool {
-        let wait = |key: &Key| Inquiry::Wait(Wait { key: key.clone(), until, deadline, queued });
+        let wait = |key: &Key| ShardQuery::Wait(Wait { key: key.clone(), until, deadline, queued });
         let mut waits: Vec<_> =
-            keys.iter().map(|key| self.send(Request::Inquiry(wait(key)))).collect();
+            keys.iter().map(|key| self.send(Request::Query(wait(key)))).collect();
         poll_fn(|_| match waits.iter_mut().find_map(Pending::take) {
             Some(result) => Poll::Ready(matches!(result, Ok(Output::Outcome(true)))),
             None if queued.is_some() && self.refusal().is_some() => Poll::Ready(false),
@@ -173,7 +173,7 @@ impl Port {
     }
 
     /// Looks at a shard on its worker. The request is made at once, so that several can overlap.
-    pub fn survey<R: Send + 'static, F>(
+    pub fn scan_shard<R: Send + 'static, F>(
         &self,
         shard: ShardId,
         gather: bool,
@@ -184,8 +184,8 @@ impl Port {
     {
         let (sender, slot) = slot();
         let look = Box::new(move |store: &Store<Value>, now| sender(look(store, now)));
-        let survey = Survey { shard, gather, look, deadline: self.deadline() };
-        let pending = self.send(Request::Inquiry(Inquiry::Survey(survey)));
+        let scan = ShardScan { shard, gather, look, deadline: self.deadline() };
+        let pending = self.send(Request::Query(ShardQuery::Scan(scan)));
         async move { pending.await.map(|_| slot()) }
     }
 

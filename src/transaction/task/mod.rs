@@ -1,14 +1,14 @@
 //! Commands that take several operations, written as `async` code and run with no runtime.
 //!
 //! A [`Task`] does no I/O and reads no clock. Its owner polls it with the time, carries out the
-//! requests that it makes through its [`Port`], and hands back their results.
+//! requests that it makes through its [`TaskHandle`], and hands back their results.
 
 mod handle;
 mod request;
 mod scans;
 mod waiters;
 
-pub use handle::{Moment, Port, Task};
-pub use request::{Inquiry, Request, Until, WorkId};
-pub use scans::Surveys;
+pub use handle::{Moment, Task, TaskHandle};
+pub use request::{Request, ShardQuery, Until, WorkId};
+pub use scans::ShardScans;
 pub use waiters::{Precedence, Waiters};

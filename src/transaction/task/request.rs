@@ -18,16 +18,16 @@ pub struct WorkId {
 /// Each is answered exactly once.
 pub enum Request {
     Step(Key, Step, Instant),
-    Inquiry(Inquiry),
+    Query(ShardQuery),
     /// To be run on a thread that may take its time.
     Compute(Box<dyn FnOnce() + Send>),
     Publish(Publication),
 }
 
 /// About this replica's own copy of a shard, and so for the worker that owns it.
-pub enum Inquiry {
+pub enum ShardQuery {
     Wait(Wait),
-    Survey(Survey),
+    Scan(ShardScan),
 }
 
 /// It gives only a hint of when to look again, since the local copy may lag.
@@ -48,7 +48,7 @@ pub enum Until {
 
 type Look = Box<dyn FnOnce(&Store<Value>, UnixMillis) + Send>;
 
-pub struct Survey {
+pub struct ShardScan {
     pub shard: ShardId,
     /// Whether to bring the shard up to date with a majority first.
     pub gather: bool,

@@ -2,23 +2,23 @@
 
 use std::time::Instant;
 
-use super::request::Survey;
+use super::request::ShardScan;
 use crate::protocol::{Command, Node, ShardId};
 use crate::value::Value;
 
 /// `T` tells where a result must go.
-pub struct Surveys<T> {
+pub struct ShardScans<T> {
     shards: Vec<Gathering<T>>,
     ended: Vec<(T, bool)>,
 }
 
 /// A gather proves a shard fresh only for those who asked before it began. The rest share the next.
 struct Gathering<T> {
-    running: Option<Vec<(T, Survey)>>,
-    next: Vec<(T, Survey)>,
+    running: Option<Vec<(T, ShardScan)>>,
+    next: Vec<(T, ShardScan)>,
 }
 
-impl<T> Surveys<T> {
+impl<T> ShardScans<T> {
     pub fn new() -> Self {
         let idle = |_| Gathering { running: None, next: Vec::new() };
         Self { shards: ShardId::all().map(idle).collect(), ended: Vec::new() }
@@ -28,7 +28,7 @@ impl<T> Surveys<T> {
         !self.ended.is_empty()
     }
 
-    /// The surveys that have ended, each with whether it was made.
+    /// The scans that have ended, each with whether it was made.
     pub fn take_results(&mut self) -> Vec<(T, bool)> {
         std::mem::take(&mut self.ended)
     }
@@ -36,23 +36,22 @@ impl<T> Surveys<T> {
     pub fn add<C: Command<Value = Value>>(
         &mut self,
         origin: T,
-        survey: Survey,
+        scan: ShardScan,
         node: &mut Node<C>,
     ) {
-        let shard = survey.shard;
-        if survey.gather {
-            self.shards[usize::from(shard.0)].next.push((origin, survey));
+        let shard = scan.shard;
+        if scan.gather {
+            self.shards[usize::from(shard.0)].next.push((origin, scan));
             self.gather_if_idle(shard, node);
         } else {
-            self.look(origin, survey, node);
+            self.look(origin, scan, node);
         }
     }
 
     pub fn on_gathered<C: Command<Value = Value>>(&mut self, shard: ShardId, node: &mut Node<C>) {
-        for (origin, survey) in
-            self.shards[usize::from(shard.0)].running.take().into_iter().flatten()
+        for (origin, scan) in self.shards[usize::from(shard.0)].running.take().into_iter().flatten()
         {
-            self.look(origin, survey, node);
+            self.look(origin, scan, node);
         }
         self.gather_if_idle(shard, node);
     }
@@ -60,8 +59,8 @@ impl<T> Surveys<T> {
     pub fn expire(&mut self, now: Instant) {
         for Gathering { running, next } in self.shards.iter_mut().filter(|it| it.running.is_some())
         {
-            for surveys in running.iter_mut().chain([next]) {
-                let late = surveys.extract_if(.., |(_, survey)| survey.deadline <= now);
+            for scans in running.iter_mut().chain([next]) {
+                let late = scans.extract_if(.., |(_, scan)| scan.deadline <= now);
                 self.ended.extend(late.map(|(origin, _)| (origin, false)));
             }
         }
@@ -75,8 +74,8 @@ impl<T> Surveys<T> {
         }
     }
 
-    fn look<C: Command<Value = Value>>(&mut self, origin: T, survey: Survey, node: &Node<C>) {
-        (survey.look)(node.shard(survey.shard).store(), node.cx.wall);
+    fn look<C: Command<Value = Value>>(&mut self, origin: T, scan: ShardScan, node: &Node<C>) {
+        (scan.look)(node.shard(scan.shard).store(), node.cx.wall);
         self.ended.push((origin, true));
     }
 }

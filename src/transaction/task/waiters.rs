@@ -15,7 +15,7 @@ use crate::protocol::{Command, Key, Node, ShardId, ShardSet, UnixMillis, Value a
 use crate::value::Value;
 
 /// How long a waiter holds back for an earlier one on another replica, which may have gone.
-const COURTESY: Duration = Duration::from_millis(3);
+const HOLD_BACK: Duration = Duration::from_millis(3);
 /// Longer than any one wait, which a client that goes on waiting renews.
 const CLAIM_LIFETIME: Duration = Duration::from_millis(1500);
 const MAX_RIVALS: usize = 1 << 16;
@@ -139,7 +139,7 @@ impl<T> Waiters<T> {
                 self.end(place, true);
             } else if let Some(waiter) = self.waiting.get_mut(&place) {
                 self.deadlines.remove(&(waiter.deadline, place.1));
-                waiter.deadline = waiter.deadline.min(now + COURTESY);
+                waiter.deadline = waiter.deadline.min(now + HOLD_BACK);
                 self.deadlines.insert((waiter.deadline, place.1), place.0);
             }
         }

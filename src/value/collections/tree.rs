@@ -271,7 +271,7 @@ mod tests {
                 0 if rank < model.len() => {
                     assert_eq!(tree.replace(rank, step), std::mem::replace(&mut model[rank], step));
                 }
-                dice if (dice == 1) == growing && rank < model.len() => {
+                rng if (rng == 1) == growing && rank < model.len() => {
                     assert_eq!(tree.remove(rank), model.remove(rank));
                 }
                 _ => {

@@ -336,7 +336,7 @@ fn a_member_that_has_voted_on_a_verdict_is_not_copied_from_until_it_is_decided()
 #[test]
 fn a_page_that_is_asked_for_during_a_sweep_comes_straight_after_its_verdict() {
     let mut script = frozen();
-    script.act(2, |replica| replica.shard.start_copy(Purpose::Survey, 2, &mut replica.cx));
+    script.act(2, |replica| replica.shard.start_copy(Purpose::Scan, 2, &mut replica.cx));
     script.settle(&ALL);
     assert!(matches!(script.replica(2).cx.out.notices[..], [Notice::Gathered(_)]));
 }

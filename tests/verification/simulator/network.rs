@@ -102,8 +102,8 @@ impl Network {
         }
         let late = arrival + rng.u64(..30 * MILLI);
         match rng.f32() {
-            dice if dice < self.weather.duplication => vec![arrival, late],
-            dice if dice < self.weather.duplication + self.weather.delay => vec![late],
+            rng if rng < self.weather.duplication => vec![arrival, late],
+            rng if rng < self.weather.duplication + self.weather.delay => vec![late],
             _ => vec![arrival],
         }
     }

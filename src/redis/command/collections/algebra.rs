@@ -8,7 +8,7 @@ use crate::redis::command::args::{Args, Keyword};
 use crate::redis::command::errors;
 use crate::redis::command::scope::Scope;
 use crate::value::collections::{Edit, Score, Set, SortedSet};
-use crate::value::{Blob, Draft, Misfit, Reply, Value};
+use crate::value::{Blob, Draft, DraftError, Reply, Value};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Operator {
@@ -204,7 +204,7 @@ fn sorted_operands(scope: &mut Scope, args: &mut Args) -> Result<Vec<Operand>, R
         return Err(errors::formatted(text));
     };
     let operand = |draft: &mut Draft| match draft.set() {
-        Err(Misfit::WrongType) => draft.sorted_set().cloned().map(Operand::Sorted),
+        Err(DraftError::WrongType) => draft.sorted_set().cloned().map(Operand::Sorted),
         set => set.cloned().map(Operand::Set),
     };
     args.split_off(count)

@@ -94,7 +94,7 @@ fn add<N: Number>(draft: &mut Draft, name: &[u8], step: N, invalid: Reply) -> Re
 
 pub fn hrandfield(draft: &mut Draft, args: Args) -> Result<Reply, Reply> {
     let request = sampling::parse(args, Some(b"WITHVALUES"))?;
-    sampling::reply(draft.hash()?.fields(), request, draft.dice(), |field| bulk(&field.value))
+    sampling::reply(draft.hash()?.fields(), request, draft.rng(), |field| bulk(&field.value))
 }
 
 pub fn hscan(draft: &mut Draft, mut args: Args) -> Result<Reply, Reply> {

@@ -34,18 +34,18 @@ pub fn parse(mut args: Args, with: Option<&[u8]>) -> Result<Option<(i64, bool)>,
 pub fn sample<T: Payload>(
     table: &Table<T>,
     count: i64,
-    mut dice: Rng,
+    mut rng: Rng,
 ) -> Result<Vec<&Member<T>>, Reply> {
     let (len, wanted) = (table.len(), count.unsigned_abs() as usize);
     let ranks: Vec<usize> = match count {
         _ if len == 0 => Vec::new(),
         ..0 if wanted > limits::ARGUMENTS => return Err(Reply::error("ERR value is out of range")),
-        ..0 => (0..wanted).map(|_| dice.usize(..len)).collect(),
+        ..0 => (0..wanted).map(|_| rng.usize(..len)).collect(),
         _ => {
             // Floyd's algorithm, whose work follows the sample and not the table.
             let mut chosen = IndexSet::new();
             for bound in len.saturating_sub(wanted)..len {
-                _ = chosen.insert(dice.usize(..=bound)) || chosen.insert(bound);
+                _ = chosen.insert(rng.usize(..=bound)) || chosen.insert(bound);
             }
             chosen.into_iter().collect()
         }
@@ -56,10 +56,10 @@ pub fn sample<T: Payload>(
 pub fn reply<T: Payload>(
     table: &Table<T>,
     request: Option<(i64, bool)>,
-    dice: Rng,
+    rng: Rng,
     payload: impl Fn(&T) -> Reply,
 ) -> Result<Reply, Reply> {
-    let members = sample(table, request.map_or(1, |(count, _)| count), dice)?.into_iter();
+    let members = sample(table, request.map_or(1, |(count, _)| count), rng)?.into_iter();
     let mut names = members.clone().map(|member| super::bulk(&member.name));
     Ok(match request {
         None => names.next().unwrap_or(Reply::Null),

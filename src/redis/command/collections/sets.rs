@@ -55,7 +55,7 @@ pub fn spop(draft: &mut Draft, mut args: Args) -> Result<Reply, Reply> {
         1 => Some(args.at_least(0, errors::NOT_POSITIVE)?),
         _ => return Err(errors::SYNTAX),
     };
-    let chosen = sampling::sample(draft.set()?, count.unwrap_or(1) as i64, draft.dice())?;
+    let chosen = sampling::sample(draft.set()?, count.unwrap_or(1) as i64, draft.rng())?;
     let names: Vec<Blob> = chosen.into_iter().map(|member| member.name.clone()).collect();
     names.iter().for_each(|name| draft.edit(Edit::Remove(name.clone())));
     Ok(if count.is_some() { Reply::Set(bulks(names.iter())) } else { bulk_or_null(names.first()) })
@@ -63,7 +63,7 @@ pub fn spop(draft: &mut Draft, mut args: Args) -> Result<Reply, Reply> {
 
 pub fn srandmember(draft: &mut Draft, args: Args) -> Result<Reply, Reply> {
     let request = sampling::parse(args, None)?;
-    sampling::reply(draft.set()?, request, draft.dice(), |()| Reply::Null)
+    sampling::reply(draft.set()?, request, draft.rng(), |()| Reply::Null)
 }
 
 pub fn sscan(draft: &mut Draft, mut args: Args) -> Result<Reply, Reply> {

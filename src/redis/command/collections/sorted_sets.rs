@@ -131,7 +131,7 @@ pub fn zpop(draft: &mut Draft, mut args: Args, end: End) -> Result<Reply, Reply>
 
 pub fn zrandmember(draft: &mut Draft, args: Args) -> Result<Reply, Reply> {
     let request = sampling::parse(args, Some(b"WITHSCORES"))?;
-    sampling::reply(draft.sorted_set()?.scores(), request, draft.dice(), |&score| {
+    sampling::reply(draft.sorted_set()?.scores(), request, draft.rng(), |&score| {
         Reply::double(score)
     })
 }

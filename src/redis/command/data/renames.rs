@@ -4,7 +4,7 @@ use crate::protocol::Key;
 use crate::redis::command::args::Args;
 use crate::redis::command::errors;
 use crate::redis::command::scope::{Scope, key};
-use crate::value::{Data, Entry, Misfit, Reply};
+use crate::value::{Data, DraftError, Entry, Reply};
 
 const SAME_KEY: Reply = Reply::error("ERR source and destination objects are the same");
 
@@ -19,7 +19,7 @@ pub fn renamenx(scope: &mut Scope, args: Args) -> Result<Reply, Reply> {
 fn rename_if(scope: &mut Scope, mut args: Args, replace: bool) -> Result<bool, Reply> {
     let (from, to) = (key(scope.database, args.word()?)?, key(scope.database, args.word()?)?);
     let entry = portable(scope, &from)?.ok_or(errors::NO_SUCH_KEY)?;
-    Ok(from != to && place(scope, to, entry, replace) && scope.desk.draft(from).remove())
+    Ok(from != to && place(scope, to, entry, replace) && scope.workspace.draft(from).remove())
 }
 
 pub fn copy(scope: &mut Scope, mut args: Args) -> Result<Reply, Reply> {
@@ -40,19 +40,19 @@ pub fn move_to(scope: &mut Scope, mut args: Args) -> Result<Reply, Reply> {
     let from = key(scope.database, args.word()?)?;
     let to = Some(key(args.database()?, from.name())?).filter(|to| *to != from).ok_or(SAME_KEY)?;
     let placed = portable(scope, &from)?.is_some_and(|entry| place(scope, to, entry, false));
-    Ok((placed && scope.desk.draft(from).remove()).into())
+    Ok((placed && scope.workspace.draft(from).remove()).into())
 }
 
 /// A lock stays where it is, since its token may be below those of another key.
 fn portable(scope: &mut Scope, key: &Key) -> Result<Option<Entry>, Reply> {
-    match scope.desk.draft(key.clone()).entry() {
-        Some(Entry { data: Data::Lock(_), .. }) => Err(Misfit::WrongType.into()),
+    match scope.workspace.draft(key.clone()).entry() {
+        Some(Entry { data: Data::Lock(_), .. }) => Err(DraftError::WrongType.into()),
         entry => Ok(entry.cloned()),
     }
 }
 
 fn place(scope: &mut Scope, key: Key, entry: Entry, replace: bool) -> bool {
-    let draft = scope.desk.draft(key);
+    let draft = scope.workspace.draft(key);
     let allowed = replace || !draft.exists();
     if allowed {
         draft.replace(Some(entry));

@@ -18,7 +18,7 @@ fn time_reply(now: Duration) -> Reply {
 
 /// A script sees the one reading of the clock that its keys expire by.
 pub fn time_nested(scope: &mut Scope, _: Args) -> Result<Reply, Reply> {
-    Ok(time_reply(Duration::from_millis(scope.desk.now().max(0) as u64)))
+    Ok(time_reply(Duration::from_millis(scope.workspace.now().max(0) as u64)))
 }
 
 /// Every acknowledged write is at a majority already, and nothing tracks it beyond that. So the

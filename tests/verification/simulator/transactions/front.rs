@@ -8,7 +8,7 @@ use slab::Slab;
 use crate::protocol::{self, Failure, Node, ShardId, Store, Submitter};
 use crate::redis::command::{Operation, testing};
 use crate::redis::connection::{Connection, Work};
-use crate::transaction::task::{Inquiry, Moment, Surveys, Waiters, WorkId};
+use crate::transaction::task::{Moment, ShardQuery, ShardScans, Waiters, WorkId};
 use crate::transaction::{Janitor, Output, Step};
 use crate::verification::simulator::host::{Host, SHARDS, shard_of};
 
@@ -25,7 +25,7 @@ struct Worker {
     /// By their periods. Only the last one starts anything, since the timeout rises after the storm.
     janitors: BTreeMap<Duration, Janitor>,
     waiters: Waiters<(Asker, WorkId)>,
-    surveys: Surveys<(Asker, WorkId)>,
+    scans: ShardScans<(Asker, WorkId)>,
 }
 
 #[derive(Clone, Copy)]
@@ -50,7 +50,7 @@ impl Front {
         let worker = |_| Worker {
             janitors: BTreeMap::new(),
             waiters: Waiters::new(),
-            surveys: Surveys::new(),
+            scans: ShardScans::new(),
         };
         Self { origin, connections, stirred, workers: SHARDS.map(worker), askers }
     }
@@ -90,7 +90,7 @@ impl Front {
 
     pub fn on_gathered(&mut self, shard: ShardId, host: &mut Host<Operation>) {
         let worker = host.owner(shard);
-        self.workers[worker].surveys.on_gathered(shard, &mut host.workers[worker].node);
+        self.workers[worker].scans.on_gathered(shard, &mut host.workers[worker].node);
     }
 
     pub fn turn(&mut self, host: &mut Host<Operation>, moment: Moment, timeout: Duration) -> Turn {
@@ -126,13 +126,13 @@ impl Front {
         timeout: Duration,
         work: &mut Vec<((Asker, WorkId), Work)>,
     ) {
-        let Worker { waiters, surveys, .. } = &mut self.workers[index];
-        surveys.expire(moment.now);
-        let (waits, surveys) = (waiters.poll(node, moment.now), surveys.take_results());
+        let Worker { waiters, scans, .. } = &mut self.workers[index];
+        scans.expire(moment.now);
+        let (waits, scans) = (waiters.poll(node, moment.now), scans.take_results());
         for (asker, in_time) in waits {
             self.complete(asker, Ok(Output::Outcome(in_time)));
         }
-        for (asker, made) in surveys {
+        for (asker, made) in scans {
             self.complete(asker, made.then_some(Output::Outcome(true)).ok_or(Failure::NoQuorum));
         }
         let janitors = &mut self.workers[index].janitors;
@@ -153,8 +153,8 @@ impl Front {
     ) {
         let shard = match &work {
             Work::Operation(key, ..) => shard_of(key),
-            Work::Inquiry(Inquiry::Wait(wait)) => shard_of(&wait.key),
-            Work::Inquiry(Inquiry::Survey(survey)) => survey.shard,
+            Work::Query(ShardQuery::Wait(wait)) => shard_of(&wait.key),
+            Work::Query(ShardQuery::Scan(scan)) => scan.shard,
             _ => unreachable!("no simulated command needs that"),
         };
         let owner = host.owner(shard);
@@ -165,15 +165,15 @@ impl Front {
                 let deadline = (deadline - self.origin).as_millis() as u64;
                 node.submit(shard, key, operation, Submitter { ticket, deadline });
             }
-            Work::Inquiry(Inquiry::Wait(wait)) => {
+            Work::Query(ShardQuery::Wait(wait)) => {
                 worker.waiters.add(asker, shard, wait, node, moment)
             }
-            Work::Inquiry(Inquiry::Survey(survey)) if SHARDS.contains(&shard) => {
-                worker.surveys.add(asker, survey, node);
+            Work::Query(ShardQuery::Scan(scan)) if SHARDS.contains(&shard) => {
+                worker.scans.add(asker, scan, node);
             }
             // The simulator puts no key in the other shards.
-            Work::Inquiry(Inquiry::Survey(survey)) => {
-                (survey.look)(&Store::new(false), moment.wall);
+            Work::Query(ShardQuery::Scan(scan)) => {
+                (scan.look)(&Store::new(false), moment.wall);
                 self.complete(asker, Ok(Output::Outcome(true)));
             }
             _ => unreachable!("it has a shard"),
