@@ -36,13 +36,13 @@ const KEEPALIVE: TcpKeepalive = TcpKeepalive::new()
     .with_retries(3);
 
 #[derive(Clone)]
-pub struct Door {
+pub struct Listener {
     pub status: Arc<Status>,
     pub workers: Arc<[Mailbox]>,
     pub tls: Option<Acceptor>,
 }
 
-impl Door {
+impl Listener {
     pub fn take_clients(&self, listener: &TcpListener) {
         while self.status.loading().is_some() && self.status.started.elapsed() < FOUNDING_GRACE {
             thread::sleep(Duration::from_millis(5));

@@ -13,20 +13,20 @@ const OVERHEAD: usize = 128;
 #[derive(Default)]
 pub struct Inbox {
     waiting: Mutex<(Vec<Reply>, usize)>,
-    bell: OnceLock<Box<dyn Fn() + Send + Sync>>,
+    waker: OnceLock<Box<dyn Fn() + Send + Sync>>,
 }
 
 impl Inbox {
-    /// `bell` is rung when a message finds the inbox empty.
-    pub fn hang_bell(&self, bell: impl Fn() + Send + Sync + 'static) {
-        self.bell.get_or_init(|| Box::new(bell));
+    /// `waker` is rung when a message finds the inbox empty.
+    pub fn set_waker(&self, waker: impl Fn() + Send + Sync + 'static) {
+        self.waker.get_or_init(|| Box::new(waker));
     }
 
     /// Drops the message, and all later ones, if the inbox has overflowed.
     pub(super) fn put(&self, message: Reply) {
         let (messages, bytes) = &mut *self.waiting.lock();
         if *bytes == 0 {
-            self.bell.get().inspect(|ring| ring());
+            self.waker.get().inspect(|ring| ring());
         }
         if *bytes <= limits::INBOX_BYTES {
             *bytes += OVERHEAD + message.weight();

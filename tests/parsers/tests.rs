@@ -9,7 +9,7 @@ use crate::protocol::ids::{RoundId, RoundOwner};
 use crate::protocol::message::{Message, Response};
 use crate::protocol::{Command, Occasion, ShardId, Value as _};
 use crate::redis::command::testing::{op, replica};
-use crate::redis::command::{Brake, Operation};
+use crate::redis::command::{HaltFlag, Operation};
 use crate::replica::transport::Encoder;
 use crate::value::Value;
 
@@ -70,7 +70,7 @@ fn damaged_peer_frames_give_messages_or_an_error() {
 /// The reply that holds both the change that a command makes and the value that it leaves.
 fn promise(line: &str) -> Message<Value> {
     let (batch, mut value) =
-        ([Operation::Client(op(line).unwrap(), Brake::default())], Value::default());
+        ([Operation::Client(op(line).unwrap(), HaltFlag::default())], Value::default());
     let change = Operation::execute(batch.iter(), &value, Occasion::default()).change.unwrap();
     value.apply(&change);
     let (slot, id, base, ballot, epoch) = Default::default();

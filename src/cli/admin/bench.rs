@@ -19,13 +19,13 @@ pub fn bench(bench: &Bench) -> Result<()> {
     let connect = |address: &String| Remote::connect_to(address, &bench.login);
     let mut clients = bench.replicas.iter().map(connect).collect::<Result<Vec<_>>>()?;
     let measured = measure(&mut clients, bench);
-    let cleared = drill(&mut clients[0], "clear", bench)
+    let cleared = kind(&mut clients[0], "clear", bench)
         .context("its keys may be left; a run that succeeds removes them");
     cleared.and(measured)
 }
 
 fn measure(clients: &mut [Remote], bench: &Bench) -> Result<()> {
-    drill(&mut clients[0], "fill", bench)?;
+    kind(&mut clients[0], "fill", bench)?;
     say(format_args!("{:14} {:>12} {:>18}", "protocol", "ops/s", "ops/CPU-second"));
     for (title, name) in PROTOCOLS {
         let (operations, cpu) = on_all(clients, name, bench)?;
@@ -43,13 +43,13 @@ fn on_all(clients: &mut [Remote], name: &str, bench: &Bench) -> Result<(f64, f64
     let before = cpu_seconds(clients)?;
     let operations = thread::scope(|scope| {
         let runs: Vec<_> =
-            clients.iter_mut().map(|remote| scope.spawn(|| drill(remote, name, bench))).collect();
+            clients.iter_mut().map(|remote| scope.spawn(|| kind(remote, name, bench))).collect();
         runs.into_iter().map(|run| run.join().expect("a panic aborts")).sum::<Result<u64>>()
     })?;
     Ok((operations as f64, cpu_seconds(clients)? - before))
 }
 
-fn drill(remote: &mut Remote, name: &str, bench: &Bench) -> Result<u64> {
+fn kind(remote: &mut Remote, name: &str, bench: &Bench) -> Result<u64> {
     let [keys, bytes, millis] =
         [bench.keys, bench.value_size, bench.time.as_millis() as usize].map(|it| it.to_string());
     remote.call(&["QUORATE", "LOAD", name, &keys, &bytes, &millis])?.integer()

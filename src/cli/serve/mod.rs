@@ -18,7 +18,7 @@ use crate::cli::admin::service::Admin;
 use crate::config::tls::{Acceptor, Mutual};
 use crate::config::{Settings, Transport};
 use crate::protocol::{Incarnation, ShardId};
-use crate::replica::listener::{self, Door};
+use crate::replica::listener::{self, Listener};
 use crate::replica::storage::Storage;
 use crate::replica::transport::{self, Discovery, Fabric, Mesh, Tcp, Wiring};
 use crate::replica::worker::{self, Computation, Helpers, Mail, Mailbox, Origin, Shared};
@@ -26,7 +26,7 @@ use crate::replica::{failover, monitor};
 use crate::status::{Holdings, Status};
 use crate::transaction::Output;
 
-const WAITING_ERRANDS: usize = 16;
+const WAITING_ADMIN_REQUESTS: usize = 16;
 /// For the scripts that are too slow for a worker.
 const SCRIPT_THREADS: usize = 4;
 const WAITING_SCRIPTS: usize = 1024;
@@ -54,11 +54,12 @@ pub fn run(mut settings: Settings) -> anyhow::Result<()> {
 
     let storage = settings.dir.as_ref().map(|dir| Storage::open(dir, &settings)).transpose()?;
     let (status, workers) = start(settings, storage.clone(), wiring, http)?;
-    for listener in listeners {
-        let door = Door { status: status.clone(), workers: workers.clone(), tls: tls.clone() };
+    for socket in listeners {
+        let listener =
+            Listener { status: status.clone(), workers: workers.clone(), tls: tls.clone() };
         thread::Builder::new()
             .name("clients".into())
-            .spawn(move || door.take_clients(&listener))?;
+            .spawn(move || listener.take_clients(&socket))?;
     }
     let watched = status.clone();
     thread::Builder::new().name("ready".into()).spawn(move || say_when_ready(&watched))?;
@@ -118,9 +119,9 @@ fn start(
         move || log_copies(&status)
     })?;
     http.map(|listener| monitor::start(listener, &status)).transpose()?;
-    let (errands, waiting) = crossbeam_channel::bounded(WAITING_ERRANDS);
+    let (admin_requests, waiting) = crossbeam_channel::bounded(WAITING_ADMIN_REQUESTS);
     let (computations, scripts) = crossbeam_channel::bounded(WAITING_SCRIPTS);
-    let helpers = Helpers { errands, computations };
+    let helpers = Helpers { admin_requests, computations };
     let workers = worker::spawn_all(&Shared { status: status.clone(), storage, helpers })?;
     for _ in 0..SCRIPT_THREADS {
         let (scripts, workers) = (scripts.clone(), workers.clone());

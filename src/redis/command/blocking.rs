@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::scope::Alone;
+use super::scope::SingleCommand;
 use super::{Call, Plan, Session, args};
 use crate::protocol::Key;
 use crate::transaction::Transaction;
@@ -57,7 +57,7 @@ fn for_items(
 /// Runs the call until it gives something other than nil.
 pub fn retry(session: &Session, call: Call, patience: Patience) -> Result<Plan, Reply> {
     let (keys, access) = (call.keys(session.database())?, call.access());
-    let (body, status) = (Arc::new(Alone::new(session, call)), session.status.clone());
+    let (body, status) = (Arc::new(SingleCommand::new(session, call)), session.status.clone());
     Ok(Plan::task(async move |handle| {
         let end = patience.timeout.and_then(|timeout| handle.now().checked_add(timeout));
         let since = handle.moment().wall;

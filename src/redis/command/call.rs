@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::args::{self, Args};
 use super::plan::Plan;
-use super::scope::{Alone, key};
+use super::scope::{SingleCommand, key};
 use super::spec::{Flag, Handler, Keys, Parser, Row, Spec};
 use super::{Op, Session, errors};
 use crate::protocol::{Class, Key};
@@ -138,10 +138,10 @@ impl Call {
             }
             Handler::EachKey(..) | Handler::Atomic(_) => {
                 let (keys, access) = (self.keys(database)?, self.access());
-                Ok(Plan::transaction(Alone::new(session, self), keys, access))
+                Ok(Plan::transaction(SingleCommand::new(session, self), keys, access))
             }
             Handler::Planned(plan) => plan(session, self),
-            Handler::Errand(parse) => parse(self.args()).map(Plan::Errand),
+            Handler::OffWorker(parse) => parse(self.args()).map(Plan::Admin),
             Handler::Local(_) if self.words.len() > 1 + LOCAL_ARGUMENTS => {
                 Err(Reply::error("ERR too many arguments"))
             }

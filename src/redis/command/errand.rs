@@ -6,7 +6,7 @@ use crate::config;
 use crate::protocol::ReplicaId;
 use crate::value::Reply;
 
-pub enum Errand {
+pub enum AdminRequest {
     Members,
     Add { address: String, replace: bool },
     Remove(ReplicaId),
@@ -14,25 +14,25 @@ pub enum Errand {
     Load(Load),
 }
 
-pub fn members(_: Args) -> Result<Errand, Reply> {
-    Ok(Errand::Members)
+pub fn members(_: Args) -> Result<AdminRequest, Reply> {
+    Ok(AdminRequest::Members)
 }
 
-pub fn add(mut args: Args) -> Result<Errand, Reply> {
+pub fn add(mut args: Args) -> Result<AdminRequest, Reply> {
     let address = str::from_utf8(args.word()?).ok().and_then(config::address);
     let address = address.ok_or(Reply::error("ERR the address is not HOST:PORT"))?;
     let replace = args.keyword().map(|keyword| keyword.upper() == b"REPLACE");
     if replace == Some(false) || args.len() > 0 {
         return Err(errors::SYNTAX);
     }
-    Ok(Errand::Add { address, replace: replace.is_some() })
+    Ok(AdminRequest::Add { address, replace: replace.is_some() })
 }
 
-pub fn remove(mut args: Args) -> Result<Errand, Reply> {
+pub fn remove(mut args: Args) -> Result<AdminRequest, Reply> {
     let id = args.integer()?.try_into().or(Err(errors::NOT_AN_INTEGER))?;
-    Ok(Errand::Remove(ReplicaId(id)))
+    Ok(AdminRequest::Remove(ReplicaId(id)))
 }
 
-pub fn recover(_: Args) -> Result<Errand, Reply> {
-    Ok(Errand::Recover)
+pub fn recover(_: Args) -> Result<AdminRequest, Reply> {
+    Ok(AdminRequest::Recover)
 }

@@ -6,7 +6,7 @@ use strum::EnumString;
 
 use super::args::Args;
 use super::data::{keys, set, strings};
-use super::{Errand, Op, errors};
+use super::{AdminRequest, Op, errors};
 use crate::redis::resp::Words;
 use crate::value::Reply;
 
@@ -23,7 +23,7 @@ const OUT_OF_RANGE: Reply = Reply::error(
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, EnumString)]
 #[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
-pub enum Drill {
+pub enum LoadKind {
     /// These two visit each key once, however long that takes.
     Fill,
     Clear,
@@ -35,15 +35,15 @@ pub enum Drill {
 
 #[derive(Clone, Debug)]
 pub struct Load {
-    pub drill: Drill,
+    pub kind: LoadKind,
     pub op: Op,
     pub keys: u32,
     pub time: Duration,
 }
 
-pub fn load(mut args: Args) -> Result<Errand, Reply> {
-    let drill = str::from_utf8(args.word()?).ok().and_then(|name| name.parse().ok());
-    let drill = drill.ok_or(errors::SYNTAX)?;
+pub fn load(mut args: Args) -> Result<AdminRequest, Reply> {
+    let kind = str::from_utf8(args.word()?).ok().and_then(|name| name.parse().ok());
+    let kind = kind.ok_or(errors::SYNTAX)?;
     let mut up_to =
         |most| Some(args.integer()?).filter(|it| (1..=most).contains(it)).ok_or(OUT_OF_RANGE);
     let (keys, bytes, millis) = (up_to(MAX_KEYS)?, up_to(MAX_VALUE_BYTES)?, up_to(MAX_MILLIS)?);
@@ -52,14 +52,14 @@ pub fn load(mut args: Args) -> Result<Errand, Reply> {
     }
     let value: Words = [vec![b'x'; bytes as usize]].into_iter().collect();
     let value = Args::new(args.command, &value, 0);
-    let op = match drill {
-        Drill::Fill | Drill::Write => set::set(value),
-        Drill::Classic | Drill::AllAboard => set::getset(value),
-        Drill::Read => strings::get(value),
-        Drill::Clear => keys::del(value),
+    let op = match kind {
+        LoadKind::Fill | LoadKind::Write => set::set(value),
+        LoadKind::Classic | LoadKind::AllAboard => set::getset(value),
+        LoadKind::Read => strings::get(value),
+        LoadKind::Clear => keys::del(value),
     }?;
-    Ok(Errand::Load(Load {
-        drill,
+    Ok(AdminRequest::Load(Load {
+        kind,
         op,
         keys: keys as u32,
         time: Duration::from_millis(millis as u64),

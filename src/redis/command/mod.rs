@@ -44,11 +44,11 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 pub use call::Call;
 pub use dispatch::dispatch;
-pub use errand::Errand;
+pub use errand::AdminRequest;
 pub use errors::{NO_PASSWORD, REPLY_TOO_LARGE};
-pub use load::{Drill, Load};
+pub use load::{Load, LoadKind};
 pub use op::Op;
-pub use operation::{Brake, Operation};
+pub use operation::{HaltFlag, Operation};
 pub use plan::{Done, Plan, retry};
 pub use session::Session;
 

@@ -7,7 +7,7 @@ use xxhash_rust::xxh3::Xxh3;
 
 use super::args::{Args, Keyword};
 use super::data::expiry::{Scale, When};
-use super::scope::{Alone, Scope, key};
+use super::scope::{Scope, SingleCommand, key};
 use super::{Call, Plan, Session, errors};
 use crate::limits;
 use crate::protocol::Key;
@@ -58,7 +58,7 @@ fn parse(mut args: Args) -> Result<(Key, When, Call), Reply> {
 pub fn plan(session: &mut Session, call: Call) -> Result<Plan, Reply> {
     let (receipt, _, inner) = parse(call.args())?;
     let keys = [vec![receipt], inner.keys(session.database())?].concat();
-    Ok(Plan::transaction(Alone::new(session, call), keys, Access::Writes))
+    Ok(Plan::transaction(SingleCommand::new(session, call), keys, Access::Writes))
 }
 
 pub fn once(scope: &mut Scope, args: Args) -> Result<Reply, Reply> {

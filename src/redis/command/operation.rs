@@ -11,7 +11,7 @@ use crate::transaction::{Output, Step};
 use crate::value::{Draft, Value};
 
 pub enum Operation {
-    Client(Op, Brake),
+    Client(Op, HaltFlag),
     Step(Step),
 }
 
@@ -20,9 +20,9 @@ pub enum Operation {
 ///
 /// Applying it is a side effect of executing, but a harmless one: it only makes commands run again.
 #[derive(Clone, Default)]
-pub struct Brake(Arc<AtomicBool>);
+pub struct HaltFlag(Arc<AtomicBool>);
 
-impl Brake {
+impl HaltFlag {
     pub fn is_on(&self) -> bool {
         self.0.load(Relaxed)
     }
@@ -40,7 +40,7 @@ impl Command for Operation {
     fn class(&self) -> Class {
         match self {
             // It will write nothing, so it must not pass for the write that makes a batch blind.
-            Self::Client(op, brake) if brake.is_on() && op.class() == Class::Write => Class::Rmw,
+            Self::Client(op, halt) if halt.is_on() && op.class() == Class::Write => Class::Rmw,
             Self::Client(op, _) => op.class(),
             Self::Step(step) => step.class(),
         }
@@ -58,9 +58,9 @@ impl Command for Operation {
         let (mut draft, mut spent) = (Draft::new(value, occasion.now), Duration::ZERO);
         let run = |operation: &Self| match (operation, draft.tags().intent) {
             (Self::Step(step), _) => step.run(&mut draft, occasion.version, &mut spent),
-            (Self::Client(_, brake), _) if brake.is_on() => Output::Deferred,
-            (Self::Client(_, brake), Some(intent)) => {
-                brake.0.store(Rule::HaltGroup.holds(), Relaxed);
+            (Self::Client(_, halt), _) if halt.is_on() => Output::Deferred,
+            (Self::Client(_, halt), Some(intent)) => {
+                halt.0.store(Rule::HaltGroup.holds(), Relaxed);
                 Output::Blocked(Box::new(intent))
             }
             (Self::Client(op, _), None) => Output::Reply(op.run(&mut draft)),

@@ -3,7 +3,7 @@
 use std::pin::Pin;
 use std::sync::Arc;
 
-use super::errand::Errand;
+use super::errand::AdminRequest;
 use super::op::Op;
 use super::session::Session;
 use crate::protocol::{Class, Failure, Key};
@@ -18,7 +18,7 @@ pub enum Plan {
     One(Key, Op),
     Task(Start),
     /// Its outcome is the answer.
-    Errand(Errand),
+    Admin(AdminRequest),
 }
 
 type Start = Box<dyn FnOnce(TaskHandle) -> Pin<Box<dyn Future<Output = Result<Done, Failure>>>>>;
@@ -26,10 +26,10 @@ type Start = Box<dyn FnOnce(TaskHandle) -> Pin<Box<dyn Future<Output = Result<Do
 /// What a task ends with.
 pub struct Done {
     pub reply: Reply,
-    pub then: Option<Sequel>,
+    pub then: Option<SessionUpdate>,
 }
 
-type Sequel = Box<dyn FnOnce(&mut Session)>;
+type SessionUpdate = Box<dyn FnOnce(&mut Session)>;
 
 impl Plan {
     pub(super) fn task<D: Into<Done>>(

@@ -103,15 +103,15 @@ impl Setting {
 }
 
 /// A transaction of one command.
-pub struct Alone(Setting, Call);
+pub struct SingleCommand(Setting, Call);
 
-impl Alone {
+impl SingleCommand {
     pub fn new(session: &Session, call: Call) -> Self {
         Self(Setting::of(session), call)
     }
 }
 
-impl Body for Alone {
+impl Body for SingleCommand {
     fn run(&self, workspace: &mut Workspace) -> Reply {
         self.0.scope(workspace).run(&self.1)
     }

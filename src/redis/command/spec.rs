@@ -10,7 +10,7 @@ use super::gather::Gather;
 use super::op::DraftFn;
 use super::scope::Scope;
 use super::table::TABLE;
-use super::{Call, Errand, Op, Plan, Session};
+use super::{AdminRequest, Call, Op, Plan, Session};
 use crate::value::Reply;
 
 pub struct Spec {
@@ -74,7 +74,7 @@ pub enum Handler {
     /// No keys: the replica answers by itself.
     Local(fn(&mut Session, Args) -> Result<Reply, Reply>),
     /// No keys, and run off the worker.
-    Errand(fn(Args) -> Result<Errand, Reply>),
+    OffWorker(fn(Args) -> Result<AdminRequest, Reply>),
 }
 
 /// Which words are keys, by their places.
@@ -134,7 +134,10 @@ impl Spec {
     /// Whether it can run inside a transaction.
     pub fn can_nest(&self) -> bool {
         self.nested.is_some()
-            || !matches!(self.handler, Handler::Planned(_) | Handler::Local(_) | Handler::Errand(_))
+            || !matches!(
+                self.handler,
+                Handler::Planned(_) | Handler::Local(_) | Handler::OffWorker(_)
+            )
     }
 
     /// How a person would write it, such as `CLIENT SETNAME name`.

@@ -1,6 +1,6 @@
 //! What must hold for every row of the table.
 
-use super::scope::Alone;
+use super::scope::SingleCommand;
 use super::spec::{Flag, Row};
 use super::testing::{call, plan, replica, session};
 use crate::protocol::{Key, Value as _};
@@ -43,7 +43,7 @@ fn on_keys_of_any_type_a_command_that_fails_or_only_reads_writes_nothing() {
     for _ in 0..60_000 {
         let row = rows[rng.usize(..rows.len())];
         let line = random_line(row, &mut rng);
-        let body = Alone::new(&session, call(&line).unwrap());
+        let body = SingleCommand::new(&session, call(&line).unwrap());
         let held = values.iter().map(|(key, value)| (key, value));
         let (Run::Done(reply, _), writes) =
             Workspace::run(&body, held, &Prefetched::default(), 0, &mut ScriptTime::default())

@@ -5,12 +5,12 @@ use std::time::Instant;
 use crate::limits;
 
 #[derive(Default)]
-pub struct Probation {
+pub struct LoginLimit {
     since: Option<Instant>,
     commands: u32,
 }
 
-impl Probation {
+impl LoginLimit {
     pub fn note_command(&mut self) {
         self.commands += 1;
     }

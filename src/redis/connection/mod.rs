@@ -25,7 +25,7 @@ use crate::transaction;
 use crate::transaction::task::{Moment, WorkId};
 use crate::value::Reply;
 use closing::Closing;
-use login_limit::Probation;
+use login_limit::LoginLimit;
 use output::Output;
 use pipeline::Pipeline;
 use stopwatch::Stopwatch;
@@ -51,7 +51,7 @@ pub struct Connection {
     output: Output,
     phase: Phase,
     stopwatch: Stopwatch,
-    probation: Probation,
+    login_limit: LoginLimit,
     share: Share,
 }
 
@@ -83,7 +83,7 @@ impl Connection {
             output: Output::default(),
             phase: Phase::Open,
             stopwatch: Stopwatch::default(),
-            probation: Probation::default(),
+            login_limit: LoginLimit::default(),
         }
     }
 
@@ -205,8 +205,8 @@ impl Connection {
     fn next_to_start(&mut self, now: Instant) -> Option<Received> {
         let is_stranger = self.session.is_stranger();
         if !is_stranger {
-            self.probation = Probation::default();
-        } else if matches!(self.phase, Phase::Open) && self.probation.is_over(now) {
+            self.login_limit = LoginLimit::default();
+        } else if matches!(self.phase, Phase::Open) && self.login_limit.is_over(now) {
             self.close(Closing::with_error(NO_PASSWORD));
         }
         if self.held.is_none() && matches!(self.phase, Phase::Open) {
@@ -229,12 +229,12 @@ impl Connection {
         moment: Moment,
         submit: &mut impl FnMut(WorkId, Work),
     ) {
-        self.probation.note_command();
+        self.login_limit.note_command();
         self.stopwatch.start(call.as_ref().ok().and_then(Call::excerpt), moment.now);
         self.may_block = call.as_ref().is_ok_and(Call::may_block);
         let is_unwanted = self.hung_up && call.as_ref().is_ok_and(|it| it.takes(&self.session));
         let plan = match dispatch(&mut self.session, call) {
-            Plan::One(..) | Plan::Task(_) | Plan::Errand(_) if offset < self.late_before => {
+            Plan::One(..) | Plan::Task(_) | Plan::Admin(_) if offset < self.late_before => {
                 self.refuse_before = self.requests.received();
                 Plan::Reply(failure::LATE)
             }

@@ -12,7 +12,7 @@ use super::failure;
 use super::work::Work;
 use crate::limits;
 use crate::protocol::{Class, Failure, Key};
-use crate::redis::command::{Brake, Done, Op, Operation, Plan, Session, retry};
+use crate::redis::command::{Done, HaltFlag, Op, Operation, Plan, Session, retry};
 use crate::transaction::Output;
 use crate::transaction::task::{Moment, Request, Task, WorkId};
 use crate::value::Reply;
@@ -27,7 +27,7 @@ pub struct Pipeline {
     first: u32,
     /// Set if the commands in flight have one key.
     group: Option<SameKeyGroup>,
-    brake: Brake,
+    halt: HaltFlag,
     /// Whether a command has failed since the connection last cleared this.
     pub failing: bool,
     /// Once no command may wait any more: what one that would is answered.
@@ -49,14 +49,14 @@ enum Started {
     /// Only the former keeps its deadline.
     Again(Key, Op, Option<Instant>),
     Task(Task<Result<Done, Failure>>),
-    Errand,
+    Admin,
     Done(Reply),
 }
 
 impl Pipeline {
     pub fn new(timeout: Duration) -> Self {
-        let (commands, first, group, brake, failing, instead_of_waiting, late) = Default::default();
-        Self { timeout, commands, first, group, brake, failing, instead_of_waiting, late }
+        let (commands, first, group, halt, failing, instead_of_waiting, late) = Default::default();
+        Self { timeout, commands, first, group, halt, failing, instead_of_waiting, late }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -88,8 +88,8 @@ impl Pipeline {
                 offset,
                 reads: 0,
             });
-            if !self.brake.is_unused() {
-                self.brake = Brake::default();
+            if !self.halt.is_unused() {
+                self.halt = HaltFlag::default();
             }
             return true;
         }
@@ -98,7 +98,7 @@ impl Pipeline {
                 && self.commands.len() < limits::OPS_IN_FLIGHT
                 && group.reads < limits::READS_IN_FLIGHT
                 && offset - group.offset < limits::BYTES_IN_FLIGHT as u64
-                && !self.brake.is_on()
+                && !self.halt.is_on()
         })
     }
 
@@ -112,13 +112,13 @@ impl Pipeline {
                     group.reads += usize::from(op.class() == Class::Read);
                 }
                 let (operation, deadline) =
-                    (Operation::Client(op.clone(), self.brake.clone()), moment.now + self.timeout);
+                    (Operation::Client(op.clone(), self.halt.clone()), moment.now + self.timeout);
                 submit(work_id, Work::Operation(key.clone(), operation, deadline));
                 Started::One(key, op, deadline)
             }
-            Plan::Errand(errand) => {
-                submit(work_id, Work::Errand(errand));
-                Started::Errand
+            Plan::Admin(request) => {
+                submit(work_id, Work::Admin(request));
+                Started::Admin
             }
             Plan::Task(start) => Started::Task(Task::new(moment, self.timeout, start)),
         });
@@ -138,7 +138,7 @@ impl Pipeline {
             (Started::One(key, op, deadline), Ok(output)) => {
                 Started::Again(key.clone(), op.clone(), output.intent().map(|_| *deadline))
             }
-            (Started::Errand, Ok(output)) => unreachable!("an errand gave {output:?}"),
+            (Started::Admin, Ok(output)) => unreachable!("an errand gave {output:?}"),
             (started, Err(failure)) => {
                 // One that only reads has no effect to be uncertain of.
                 let reads = matches!(started, Started::One(_, op, _) if op.class() == Class::Read);

@@ -192,10 +192,8 @@ fn a_command_that_failed_and_is_still_with_the_protocol_shares_no_brake_with_a_l
         connection.advance(moment, &mut |_, _| unreachable!());
     }
     drop(connection);
-    let Work::Operation(_, Operation::Client(_, brake), _) = &submitted[1].1 else {
-        unreachable!()
-    };
-    assert!(brake.is_unused());
+    let Work::Operation(_, Operation::Client(_, halt), _) = &submitted[1].1 else { unreachable!() };
+    assert!(halt.is_unused());
 }
 
 #[test]

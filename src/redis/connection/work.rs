@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use crate::protocol::Key;
-use crate::redis::command::{Errand, Operation};
+use crate::redis::command::{AdminRequest, Operation};
 use crate::transaction::Publication;
 use crate::transaction::task::{Request, ShardQuery};
 
@@ -12,7 +12,7 @@ pub enum Work {
     Query(ShardQuery),
     Compute(Box<dyn FnOnce() + Send>),
     Publish(Publication),
-    Errand(Errand),
+    Admin(AdminRequest),
 }
 
 impl From<Request> for Work {

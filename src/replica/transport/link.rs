@@ -27,14 +27,14 @@ enum Packet<M> {
     Message(M),
     Ping(Ping),
     Pong(Pong),
-    Aside(Aside),
+    BestEffort(BestEffort),
     /// Takes the place of a pong from the second level on.
     Time(Ping, Reading),
 }
 
 /// What is no part of the protocol, and may be lost.
 #[derive(Serialize, Deserialize)]
-pub enum Aside {
+pub enum BestEffort {
     Publication(Publication),
     Precedence(Precedence),
 }
@@ -42,7 +42,7 @@ pub enum Aside {
 /// What a link has for its worker.
 pub enum Delivery<V: Value> {
     Message(Message<V>),
-    Aside(Aside),
+    BestEffort(BestEffort),
     Time(Exchange),
 }
 
@@ -67,8 +67,8 @@ impl Encoder {
         self.packet(Packet::Message(message), message.level())
     }
 
-    pub fn aside(&mut self, aside: Aside) -> Encoded<'_> {
-        self.packet(Packet::<()>::Aside(aside), Level::FIRST)
+    pub fn best_effort(&mut self, best_effort: BestEffort) -> Encoded<'_> {
+        self.packet(Packet::<()>::BestEffort(best_effort), Level::FIRST)
     }
 
     fn packet(&mut self, packet: Packet<impl Serialize>, level: Level) -> Encoded<'_> {
@@ -214,7 +214,7 @@ impl Link {
                         }
                         _ => deliver(Delivery::Message(message)),
                     },
-                    Packet::Aside(aside) => deliver(Delivery::Aside(aside)),
+                    Packet::BestEffort(best_effort) => deliver(Delivery::BestEffort(best_effort)),
                     Packet::Ping(ping) => {
                         let pong = pong(ping, time.reading(), self.level);
                         self.held_until = None;

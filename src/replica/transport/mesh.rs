@@ -15,9 +15,9 @@ use tracing::warn;
 use super::handshake::{Handshake, Role};
 use super::hello::{Hello, Trailer};
 use super::link::Link;
-use super::pending::Lobby;
+use super::pending::PendingHandshakes;
 use super::pipe::Fabric;
-use super::refusal::{Complaints, Refusal};
+use super::refusal::{Refusal, RefusalLog};
 use super::route::{Coverage, Route, owner, sharing};
 use crate::config::tls::Mutual;
 use crate::protocol::{Amendment, Identity, MAX_REPLICAS, ReplicaId, ShardId};
@@ -49,7 +49,7 @@ pub struct Mesh {
     tls: Option<Mutual>,
     deliver: Box<dyn Fn(Discovery) + Send + Sync>,
     coverage: [Arc<Coverage>; MAX_REPLICAS],
-    complaints: Complaints,
+    refusal_log: RefusalLog,
 }
 
 impl Mesh {
@@ -65,7 +65,7 @@ impl Mesh {
             tls,
             deliver: Box::new(deliver),
             coverage: std::array::from_fn(|_| Coverage::new()),
-            complaints: Complaints::default(),
+            refusal_log: RefusalLog::default(),
         });
         for peer in ReplicaId::all().filter(|&id| id != mesh.me()) {
             let mesh = mesh.clone();
@@ -164,10 +164,10 @@ impl Mesh {
     }
 
     fn listen(self: Arc<Self>, listener: &TcpListener) {
-        let mut lobby = Lobby::default();
+        let mut pending = PendingHandshakes::default();
         loop {
             let started = listener.accept().and_then(|(stream, from)| {
-                let (mesh, place) = (self.clone(), lobby.admit(&stream)?);
+                let (mesh, place) = (self.clone(), pending.admit(&stream)?);
                 let answer = move || {
                     if let Err(refusal) = mesh.answer(stream) {
                         mesh.complain(&format!("a peer at {}", from.ip()), None, &refusal);
@@ -198,7 +198,7 @@ impl Mesh {
         match sent.and_then(|()| self.open(handshake.stream, &ours, &theirs)) {
             Ok(link) => self.admit(link),
             // It is up, so our own call need not wait. That one reports any trouble.
-            Err(_) => self.coverage[theirs.identity.id.index()].rouse(),
+            Err(_) => self.coverage[theirs.identity.id.index()].wake(),
         }
         Ok(())
     }
@@ -231,6 +231,6 @@ impl Mesh {
         if let Some(peer) = peer {
             self.status.peer_reports.set_refused(peer, refusal.is_lasting());
         }
-        self.complaints.log(who, refusal);
+        self.refusal_log.log(who, refusal);
     }
 }

@@ -17,7 +17,7 @@ pub mod route;
 mod tcp;
 
 pub use health::HEARTBEAT;
-pub use link::{Aside, Delivery, Encoder, Link};
+pub use link::{BestEffort, Delivery, Encoder, Link};
 pub use mesh::{Discovery, Mesh, Wiring};
 pub use pipe::{Fabric, Pipe};
 pub use route::{owned_by, owner};

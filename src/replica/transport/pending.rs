@@ -9,9 +9,9 @@ use std::sync::{Arc, Weak};
 const PLACES: usize = 32;
 
 #[derive(Default)]
-pub struct Lobby(VecDeque<Weak<TcpStream>>);
+pub struct PendingHandshakes(VecDeque<Weak<TcpStream>>);
 
-impl Lobby {
+impl PendingHandshakes {
     /// The caller has its place for as long as the result lives.
     pub fn admit(&mut self, stream: &TcpStream) -> io::Result<Arc<TcpStream>> {
         self.0.retain(|place| place.strong_count() > 0);

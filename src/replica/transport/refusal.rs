@@ -51,9 +51,9 @@ impl Refusal {
 }
 
 #[derive(Default)]
-pub struct Complaints(Mutex<HashSet<String>>);
+pub struct RefusalLog(Mutex<HashSet<String>>);
 
-impl Complaints {
+impl RefusalLog {
     pub fn log(&self, who: &str, refusal: &Refusal) {
         let complaint = format!("no link with {who}: {refusal}");
         let mut logged = self.0.lock();

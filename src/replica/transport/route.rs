@@ -40,12 +40,12 @@ impl Coverage {
         ShardId::all().find(|shard| links[usize::from(shard.0)] == 0)
     }
 
-    /// Until a link is dropped, somebody calls `rouse`, or the time is up.
+    /// Until a link is dropped, somebody calls `wake`, or the time is up.
     pub fn wait(&self, time: Duration) {
         self.changed.wait_for(&mut self.links.lock(), time);
     }
 
-    pub fn rouse(&self) {
+    pub fn wake(&self) {
         self.changed.notify_one();
     }
 
@@ -76,7 +76,7 @@ impl Route {
 impl Drop for Route {
     fn drop(&mut self) {
         self.coverage.count(self.shards, -1);
-        self.coverage.rouse();
+        self.coverage.wake();
     }
 }
 

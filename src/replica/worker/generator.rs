@@ -6,7 +6,7 @@ use crossbeam_channel::Sender;
 
 use super::clock::Clock;
 use crate::protocol::{Key, Node, ShardId, ShardSet, Submitter, Ticket};
-use crate::redis::command::{Brake, Drill, Load, Operation};
+use crate::redis::command::{HaltFlag, Load, LoadKind, Operation};
 use crate::transaction::spaces;
 
 /// No client's operation has it.
@@ -21,7 +21,7 @@ pub struct Generator {
     /// For a drill that visits each key.
     next: u32,
     rng: fastrand::Rng,
-    brake: Brake,
+    halt: HaltFlag,
     in_flight: usize,
     /// `None` once an operation has failed.
     answered: Option<u64>,
@@ -31,9 +31,9 @@ pub struct Generator {
 impl Generator {
     /// If anything fails, `report` is dropped unused.
     pub fn new(load: Load, shards: ShardSet, report: Sender<u64>) -> Self {
-        let (until, rng, brake) =
-            (Instant::now() + load.time, fastrand::Rng::new(), Brake::default());
-        Self { load, shards, until, next: 0, rng, brake, in_flight: 0, answered: Some(0), report }
+        let (until, rng, halt) =
+            (Instant::now() + load.time, fastrand::Rng::new(), HaltFlag::default());
+        Self { load, shards, until, next: 0, rng, halt, in_flight: 0, answered: Some(0), report }
     }
 
     pub fn is_idle(&self) -> bool {
@@ -57,14 +57,14 @@ impl Generator {
                 node.submit(
                     shard,
                     key,
-                    Operation::Client(self.load.op.clone(), self.brake.clone()),
+                    Operation::Client(self.load.op.clone(), self.halt.clone()),
                     submitter,
                 );
                 self.in_flight += 1;
             }
         }
         let over = self.in_flight == 0;
-        node.cx.classic_only = self.load.drill == Drill::Classic && !over;
+        node.cx.classic_only = self.load.kind == LoadKind::Classic && !over;
         if let Some(count) = self.answered.filter(|_| over) {
             let _ = self.report.try_send(count);
         }
@@ -73,7 +73,7 @@ impl Generator {
 
     fn next_number(&mut self, now: Instant) -> Option<u32> {
         self.answered?;
-        if matches!(self.load.drill, Drill::Fill | Drill::Clear) {
+        if matches!(self.load.kind, LoadKind::Fill | LoadKind::Clear) {
             self.next += 1;
             self.load.keys.checked_sub(self.next)
         } else {

@@ -17,18 +17,18 @@ use crate::protocol::{
     Context, MAX_REPLICAS, Message, ReplicaId, ReplicaSet, ShardId, ShardSet, View,
 };
 use crate::redis::command::Operation;
-use crate::replica::transport::{Aside, Delivery, Encoder, Link};
+use crate::replica::transport::{BestEffort, Delivery, Encoder, Link};
 use crate::status::{PeerReport, PeerState, Status};
 use crate::transaction::Publication;
 use crate::value::Value;
 
-/// Polled links are spun on for this long after any traffic, and then looked at every `DOZE`.
+/// Polled links are spun on for this long after any traffic, and then looked at every `IDLE_POLL`.
 const SPIN: Duration = Duration::from_micros(200);
-const DOZE: Duration = Duration::from_millis(1);
+const IDLE_POLL: Duration = Duration::from_millis(1);
 
 /// While no peer has asked us anything for this long, nobody is likely to wait for a commit. It may
 /// then wait a moment, and ride with the next message.
-const SOLITUDE: Duration = Duration::from_millis(1500);
+const QUIET_TIME: Duration = Duration::from_millis(1500);
 const COMMIT_DELAY: Duration = Duration::from_millis(1);
 
 /// How many messages the protocol is given together.
@@ -109,7 +109,7 @@ impl Links {
         let patience = |link: &Link| match link {
             _ if link.has_unread() => Duration::ZERO,
             _ if link.is_polled() && now < self.last_traffic + SPIN => Duration::ZERO,
-            _ if link.is_polled() => DOZE,
+            _ if link.is_polled() => IDLE_POLL,
             _ => link
                 .health
                 .until_ping(now)
@@ -135,8 +135,8 @@ impl Links {
                         node.receive_all(from, &mut group);
                     }
                 }
-                Delivery::Aside(Aside::Publication(it)) => status.deliver(&it),
-                Delivery::Aside(Aside::Precedence(it)) => waiters.hear(it, clock.now),
+                Delivery::BestEffort(BestEffort::Publication(it)) => status.deliver(&it),
+                Delivery::BestEffort(BestEffort::Precedence(it)) => waiters.hear(it, clock.now),
                 Delivery::Time(it) => status.time.hear(from, &it, &status.membership),
             });
             node.receive_all(from, &mut group);
@@ -150,9 +150,9 @@ impl Links {
     /// A message for which there is no link, or no room on it, is lost like any other.
     pub fn send(&mut self, clock: &Clock, Core { node, waiters, .. }: &mut Core) {
         for precedence in waiters.untold.drain(..) {
-            self.tell_all(ShardId::of(&precedence.0), Aside::Precedence(precedence));
+            self.tell_all(ShardId::of(&precedence.0), BestEffort::Precedence(precedence));
         }
-        let alone = self.last_asked.is_none_or(|asked| clock.now - asked > SOLITUDE);
+        let alone = self.last_asked.is_none_or(|asked| clock.now - asked > QUIET_TIME);
         let messages = &mut node.output().messages;
         for (to, message) in &*messages {
             let mut links: SmallVec<[usize; MAX_REPLICAS]> = match message.shard() {
@@ -184,13 +184,13 @@ impl Links {
     /// A worker always takes the same link to a peer, so one client's messages stay in order.
     pub fn publish(&mut self, publication: Publication) {
         let shard = self.shards.iter().next().expect("every worker has a shard");
-        self.tell_all(shard, Aside::Publication(publication));
+        self.tell_all(shard, BestEffort::Publication(publication));
     }
 
-    fn tell_all(&mut self, shard: ShardId, aside: Aside) {
+    fn tell_all(&mut self, shard: ShardId, best_effort: BestEffort) {
         let links: Vec<usize> =
             self.peers.iter().filter_map(|peer| self.route(peer, shard)).collect();
-        let packet = self.encoder.aside(aside);
+        let packet = self.encoder.best_effort(best_effort);
         links.into_iter().for_each(|index| self.links[index].send(&packet));
     }
 

@@ -42,7 +42,7 @@ use token::Source;
 /// The unit of the protocol's waits. Only a worker with commands in flight ticks.
 const TICK: Duration = Duration::from_millis(1);
 /// How long a worker with one command in flight stays awake for the answer.
-const VIGIL: Duration = Duration::from_micros(60);
+const BUSY_POLL: Duration = Duration::from_micros(60);
 /// A longer one is a pause, not a distance.
 const LONGEST_ROUND_TRIP: Duration = Duration::from_millis(500);
 
@@ -176,7 +176,7 @@ impl Worker {
     fn expects_a_prompt_answer(&self) -> bool {
         self.storage.is_none()
             && self.core.in_flight() == 1
-            && self.clock.now < self.links.last_traffic + VIGIL
+            && self.clock.now < self.links.last_traffic + BUSY_POLL
     }
 
     fn turn(&mut self) {

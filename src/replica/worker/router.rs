@@ -7,21 +7,22 @@ use super::core::Core;
 use super::links::Links;
 use super::mail::{Origin, Outgoing, Sharded, Submission};
 use crate::protocol::Failure;
-use crate::redis::command::Errand;
+use crate::redis::command::AdminRequest;
 use crate::redis::connection::Work;
 use crate::replica::transport::owner;
 use crate::status::Status;
 use crate::transaction::Output;
 use crate::value::Reply;
 
-const TOO_MANY_ERRANDS: Reply = Reply::error("TRYAGAIN too many QUORATE commands are waiting");
+const TOO_MANY_ADMIN_REQUESTS: Reply =
+    Reply::error("TRYAGAIN too many QUORATE commands are waiting");
 
 pub type Computation = Box<dyn FnOnce() + Send>;
 
 /// The queues of the threads that may wait.
 #[derive(Clone)]
 pub struct Helpers {
-    pub errands: Sender<(Origin, Errand)>,
+    pub admin_requests: Sender<(Origin, AdminRequest)>,
     pub computations: Sender<(Origin, Computation)>,
 }
 
@@ -53,9 +54,9 @@ impl Router<'_> {
                 Ok(()) => return,
                 Err(full) => (full.into_inner().0, Err(Failure::NoQuorum)),
             },
-            Work::Errand(errand) => match self.helpers.errands.try_send((origin, errand)) {
+            Work::Admin(request) => match self.helpers.admin_requests.try_send((origin, request)) {
                 Ok(()) => return,
-                Err(full) => (full.into_inner().0, Ok(Output::Reply(TOO_MANY_ERRANDS))),
+                Err(full) => (full.into_inner().0, Ok(Output::Reply(TOO_MANY_ADMIN_REQUESTS))),
             },
         };
         self.outgoing.to(origin.worker).results.push((origin, result));

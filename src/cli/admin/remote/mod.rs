@@ -20,7 +20,7 @@ use crate::replica::net;
 use framing::Framing;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
-/// Longer than any errand may take.
+/// Longer than any request may take.
 const REPLY_TIMEOUT: Duration = Duration::from_secs(90);
 /// A server limits a reply by its strings and 4 bytes for each. On the wire an empty one takes 6.
 const REPLY_BYTES: usize = limits::OUTPUT_BYTES / 4 * 6;

@@ -1,6 +1,6 @@
-//! Runs the operator's errands, on threads that may wait.
+//! Runs the operator's requests, on threads that may wait.
 //!
-//! An errand fails with its reply's text, which starts with a code as every error reply does.
+//! A request fails with its reply's text, which starts with a code as every error reply does.
 
 mod members;
 
@@ -9,14 +9,14 @@ use std::{io, thread};
 
 use crossbeam_channel::Receiver;
 
-use crate::redis::command::{Drill, Errand, Load};
+use crate::redis::command::{AdminRequest, Load, LoadKind};
 use crate::replica::transport::Mesh;
 use crate::replica::worker::{Mail, Mailbox, Origin};
 use crate::status::Status;
 use crate::transaction::Output;
 use crate::value::Reply;
 
-/// So that one slow errand does not keep an operator from looking at the members.
+/// So that one slow request does not keep an operator from looking at the members.
 const THREADS: usize = 2;
 
 type Outcome = Result<Reply, String>;
@@ -29,13 +29,13 @@ pub struct Admin {
 }
 
 impl Admin {
-    pub fn start(self, errands: &Receiver<(Origin, Errand)>) -> io::Result<()> {
+    pub fn start(self, admin_requests: &Receiver<(Origin, AdminRequest)>) -> io::Result<()> {
         for _ in 0..THREADS {
-            let (admin, errands) = (self.clone(), errands.clone());
+            let (admin, admin_requests) = (self.clone(), admin_requests.clone());
             thread::Builder::new().name("admin".into()).spawn(move || {
-                for (origin, errand) in errands {
+                for (origin, request) in admin_requests {
                     let error = |text: String| Reply::Error(text.into_bytes().into());
-                    let reply = admin.run(errand).unwrap_or_else(error);
+                    let reply = admin.run(request).unwrap_or_else(error);
                     admin.workers[origin.worker].answer(origin, Output::Reply(reply));
                 }
             })?;
@@ -43,18 +43,18 @@ impl Admin {
         Ok(())
     }
 
-    fn run(&self, errand: Errand) -> Outcome {
-        match errand {
-            Errand::Members => self.members(),
-            Errand::Add { address, replace } => self.add(&address, replace),
-            Errand::Remove(id) => self.remove(id),
-            Errand::Recover => self.recover(),
-            Errand::Load(load) => self.load(&load),
+    fn run(&self, request: AdminRequest) -> Outcome {
+        match request {
+            AdminRequest::Members => self.members(),
+            AdminRequest::Add { address, replace } => self.add(&address, replace),
+            AdminRequest::Remove(id) => self.remove(id),
+            AdminRequest::Recover => self.recover(),
+            AdminRequest::Load(load) => self.load(&load),
         }
     }
 
     fn load(&self, load: &Load) -> Outcome {
-        if self.status.memory.is_full() && load.drill != Drill::Clear {
+        if self.status.memory.is_full() && load.kind != LoadKind::Clear {
             return Err("OOM there is no room for a load under --maxmemory".into());
         }
         let (report, reports) = crossbeam_channel::bounded(self.workers.len());

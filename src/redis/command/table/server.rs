@@ -100,21 +100,21 @@ pub const SERVER: &[Spec] = &[
         .summary("Says that this replica is a master, or on `--sentinel-port` a sentinel."),
     command("quorate", -2, &[], Local(introspection::help))
         .summary("Manages the cluster. The quorate program's subcommands are built on these."),
-    command("quorate|members", 2, ADMIN, Errand(errand::members))
+    command("quorate|members", 2, ADMIN, OffWorker(errand::members))
         .summary("Gives the epoch, and each member's id, address, duty and state.")
         .differs("The QUORATE commands are not in Redis."),
-    command("quorate|add", -3, &[Admin, Noscript], Errand(errand::add))
+    command("quorate|add", -3, &[Admin, Noscript], OffWorker(errand::add))
         .usage("address [REPLACE]")
         .summary("Gives a seat to the empty replica at that peer address."),
-    command("quorate|remove", 3, &[Admin, Noscript], Errand(errand::remove))
+    command("quorate|remove", 3, &[Admin, Noscript], OffWorker(errand::remove))
         .usage("id")
         .summary("Takes a member's seat away."),
-    command("quorate|recover", 2, ADMIN, Errand(errand::recover))
+    command("quorate|recover", 2, ADMIN, OffWorker(errand::recover))
         .summary("Makes this replica a new cluster alone, which may lose acknowledged writes."),
     command("quorate|dump", 4, &[Admin, Noscript], Planned(dump::dump))
         .usage("shard cursor")
         .summary("Gives a page of one shard's keys."),
-    command("quorate|load", 6, &[Admin, Noscript], Errand(load::load))
+    command("quorate|load", 6, &[Admin, Noscript], OffWorker(load::load))
         .usage("(FILL | CLEAR | CLASSIC | ALL-ABOARD | WRITE | READ) keys value-bytes milliseconds")
         .summary(
             "Has the workers load the cluster, on keys of no database, and counts the operations.",

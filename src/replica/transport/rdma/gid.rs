@@ -16,14 +16,14 @@ pub struct Gid {
 /// `table` is in the order of its indices. `local` is our end of the TCP connection to the peer:
 /// the GID with that address, if there is one, is on a network that reaches the peer.
 pub fn choose(table: &[Gid], wanted: Option<u32>, local: Option<IpAddr>) -> Result<Gid> {
-    let merit = |gid: &Gid| {
+    let preference = |gid: &Gid| {
         let address = gid.address.to_canonical();
         let is_routable = !gid.address.is_unicast_link_local();
         (gid.is_roce_v2, Some(address) == local, address.is_ipv4(), is_routable)
     };
     let gid = match wanted {
         // Of equals `max_by_key` takes the last, and we want the first.
-        None => *table.iter().rev().max_by_key(|gid| merit(gid)).context("it has no GID")?,
+        None => *table.iter().rev().max_by_key(|gid| preference(gid)).context("it has no GID")?,
         Some(index) => *table.iter().find(|gid| gid.index == index).with_context(|| {
             let gids: Vec<String> = table.iter().map(Gid::to_string).collect();
             format!("it has no GID {index} (--rdma-gid-index), only {}", gids.join(", "))

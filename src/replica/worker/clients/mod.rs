@@ -34,7 +34,7 @@ pub struct Clients {
     clients: Slab<Client>,
     listed: Vec<usize>,
     /// Subscribers for which other threads have left messages.
-    rung: Arc<Mutex<Vec<usize>>>,
+    woken: Arc<Mutex<Vec<usize>>>,
     buffer: Box<[u8]>,
     reading: bool,
     pauses: Pauses,
@@ -48,7 +48,7 @@ impl Clients {
             request_timeout,
             clients: Slab::new(),
             listed: Vec::new(),
-            rung: Arc::default(),
+            woken: Arc::default(),
             buffer,
             reading: true,
             pauses: Pauses::new(request_timeout),
@@ -62,13 +62,13 @@ impl Clients {
         registry: &Registry,
         mailboxes: Arc<[Mailbox]>,
     ) {
-        let (index, worker, rung) = (self.clients.vacant_key(), self.worker, self.rung.clone());
-        session.inbox().hang_bell(move || {
-            let mut rung = rung.lock();
-            if rung.is_empty() {
+        let (index, worker, woken) = (self.clients.vacant_key(), self.worker, self.woken.clone());
+        session.inbox().set_waker(move || {
+            let mut woken = woken.lock();
+            if woken.is_empty() {
                 mailboxes[worker].wake();
             }
-            rung.push(index);
+            woken.push(index);
         });
         let token = Source::Client(index).into();
         let interest = Interest::READABLE | Interest::WRITABLE;
@@ -137,7 +137,7 @@ impl Clients {
 
     pub fn read(&mut self, clock: &Clock, submit: &mut dyn FnMut(Origin, Work)) {
         self.look_for_a_pause();
-        for index in self.rung.lock().drain(..) {
+        for index in self.woken.lock().drain(..) {
             if let Some(client) = self.clients.get_mut(index) {
                 list(client, index, &mut self.listed);
             }
