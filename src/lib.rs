@@ -1,7 +1,7 @@
 //! Quorate: a leaderless, linearizable, replicated store that speaks the Redis protocol.
 //!
-//! This library is the `quorate` program, and offers nothing but [`main`]. `docs/architecture.md` is the
-//! map of its modules.
+//! This library is the `quorate` program, and offers nothing but [`main`].
+//! `docs/internals/architecture.md` is the map of its modules.
 
 mod cli;
 mod config;

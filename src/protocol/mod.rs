@@ -2,7 +2,7 @@
 //!
 //! Start from [`Node`] and [`Context`]. A node takes commands (`submit`, `start`), messages
 //! (`receive`) and time (`tick`, `chore`), and gives back records to store (`seal`), and messages and
-//! answers (`output`). It knows the data only through [`Command`] and [`Value`]. `docs/protocol.md`
+//! answers (`output`). It knows the data only through [`Command`] and [`Value`]. `docs/internals/protocol.md`
 //! explains the whole.
 
 mod context;

@@ -1,6 +1,6 @@
 //! Runs a body atomically on any keys, as a layer on the linearizable registers.
 //!
-//! Start from [`Transaction`]. `docs/transactions.md` gives the argument.
+//! Start from [`Transaction`]. `docs/internals/transactions.md` gives the argument.
 
 mod attempt;
 mod coordinator;

@@ -1,4 +1,4 @@
-//! The places where the paper is not enough. `docs/protocol.md` gives the reasons.
+//! The places where the paper is not enough. `docs/internals/protocol.md` gives the reasons.
 
 use super::script::{Script, TIMEOUT};
 use crate::protocol::event::Event;
