@@ -5,9 +5,10 @@ use std::time::Duration;
 
 use clap::{Args, Subcommand};
 
+use super::names::variable_for;
+use super::parse;
 use super::protection::read_secret;
 use super::secret::Secret;
-use super::{parse, variable_for};
 
 #[derive(Debug, PartialEq, Eq, Subcommand)]
 pub enum AdminAction {

@@ -8,7 +8,7 @@ use std::path::Path;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use toml::{Table, Value};
 
-use super::SECRET_FLAGS;
+use super::names::SECRET_FLAGS;
 
 const FILE_BYTES: usize = 1024 * 1024;
 /// How much of a bad line an error quotes.

@@ -10,8 +10,9 @@ use clap::parser::ValueSource;
 use clap::{Arg, ArgMatches, Args, Command, CommandFactory, FromArgMatches};
 use tracing::level_filters::LevelFilter;
 
+use super::names::{SECRET_FLAGS, variable_for};
 use super::options::{Cli, Common};
-use super::{AdminAction, LocalSettings, Log, LogFormat, SECRET_FLAGS, Settings, file};
+use super::{AdminAction, LocalSettings, Log, LogFormat, Settings, file};
 
 const CONFIG: &str = "config";
 
@@ -55,10 +56,6 @@ pub fn load(
             Invocation { log: serve.common.log(), mode: Mode::Serve(serve.settings()?.into()) }
         }
     })
-}
-
-pub fn variable_for(flag: &str) -> String {
-    format!("QUORATE_{}", flag.to_ascii_uppercase().replace('-', "_"))
 }
 
 /// A bare `quorate`, with or without flags, is `quorate local`.

@@ -6,6 +6,7 @@
 mod admin;
 mod file;
 mod layers;
+mod names;
 mod options;
 mod parse;
 mod protection;
@@ -16,9 +17,10 @@ mod tests;
 pub mod tls;
 
 pub use admin::{AdminAction, Bench, Import, Login, MemberAction, Target};
-pub use layers::{Invocation, Mode, load, variable_for};
+pub use layers::{Invocation, Mode, load};
+pub use names::{SECRET_FLAGS, variable_for};
 pub use parse::address;
-pub use protection::{Protection, SECRET_FLAGS};
+pub use protection::Protection;
 pub use secret::{PROOF_BYTES, Secret};
 pub use settings::{
     LocalSettings, Log, LogFormat, RdmaSettings, Settings, Transport, host_and_port,

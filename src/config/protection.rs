@@ -10,11 +10,9 @@ use anyhow::{Context, Result, bail, ensure};
 use clap::builder::BoolishValueParser;
 use clap::{ArgAction, Args};
 
+use super::names::SECRET_FLAGS;
 use super::secret::Secret;
 use super::tls::Credentials;
-
-/// The flags whose values must never be shown. Each has a twin that ends in `-file`.
-pub const SECRET_FLAGS: [&str; 2] = ["requirepass", "cluster-secret"];
 
 const PASSWORD_BYTES: RangeInclusive<usize> = 1..=512;
 /// Whoever overhears a handshake can try guesses at leisure.

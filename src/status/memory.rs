@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use super::Holdings;
+use super::holdings::Holdings;
 use crate::protocol::membership::absences::Need;
 
 /// Past this many bytes of dead keys, a member that is away loses its seat, so that they can be

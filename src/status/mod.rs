@@ -3,6 +3,7 @@
 mod buffers;
 mod channels;
 mod clients;
+mod holdings;
 mod inbox;
 mod levels;
 mod membership;
@@ -11,10 +12,12 @@ mod metrics;
 mod peers;
 mod reach;
 mod scripts;
+mod serving;
 mod slowlog;
 mod time;
 pub mod usage;
 
+use std::ops::Add;
 use std::time::Instant;
 
 use parking_lot::Mutex;
@@ -23,13 +26,14 @@ use strum::{EnumCount, IntoEnumIterator};
 use crate::config::Settings;
 use crate::protocol::level::Level;
 use crate::protocol::membership::absences::{Need, Reclaiming};
-use crate::protocol::{Identity, Incarnation, Path, ReplicaId, ReplicaSet, View};
+use crate::protocol::{Identity, Incarnation, Path, ReplicaId, View};
 use crate::transaction::Publication;
 use buffers::Buffers;
 pub use buffers::Share;
 use channels::Channels;
 pub use channels::Topic;
 pub use clients::{ClientInfo, ClientList, Endpoints};
+pub use holdings::Holdings;
 pub use inbox::Inbox;
 pub use membership::Membership;
 use memory::Memory;
@@ -69,25 +73,6 @@ pub struct Status {
 struct WorkerReport {
     paths: Mutex<[u64; Path::COUNT]>,
     holdings: Mutex<Holdings>,
-}
-
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Holdings {
-    /// With those that are dead and not yet reclaimed.
-    pub keys: usize,
-    pub bytes: usize,
-    /// The part of that which is deleted or expired.
-    pub dead_bytes: usize,
-    /// The part of that by which the data has grown, which `Memory` works out.
-    pub growth: usize,
-    /// The members that comparisons have shown to be up to date.
-    pub current: ReplicaSet,
-    /// Keys that peers may have missed, once for each peer.
-    pub repairs: usize,
-    /// Shards that are yet to be copied from peers.
-    pub shards_to_copy: usize,
-    /// Of the protocol's messages, since the start.
-    pub bytes_sent: u64,
 }
 
 impl Status {
@@ -193,16 +178,6 @@ impl Status {
 
     pub fn holdings(&self) -> Holdings {
         let each = self.workers.iter().map(|worker| *worker.holdings.lock());
-        let sum = each.reduce(|sum, one| Holdings {
-            keys: sum.keys + one.keys,
-            bytes: sum.bytes + one.bytes,
-            dead_bytes: sum.dead_bytes + one.dead_bytes,
-            growth: sum.growth + one.growth,
-            current: sum.current.within(one.current),
-            repairs: sum.repairs + one.repairs,
-            shards_to_copy: sum.shards_to_copy + one.shards_to_copy,
-            bytes_sent: sum.bytes_sent + one.bytes_sent,
-        });
-        sum.expect("there is a worker")
+        each.reduce(Holdings::add).expect("there is a worker")
     }
 }

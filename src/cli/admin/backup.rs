@@ -8,9 +8,9 @@ use anyhow::{Context, Result, ensure};
 
 use super::archive::{self, Entry, Writer};
 use super::loader::{self, LeftOut};
+use super::output::say;
 use super::progress::Progress;
 use super::remote::{Frame, Remote};
-use super::say;
 use crate::config::Target;
 use crate::protocol::ShardId;
 

@@ -4,8 +4,8 @@ use std::thread;
 
 use anyhow::{Context, Result};
 
+use super::output::say;
 use super::remote::Remote;
-use super::say;
 use crate::config::Bench;
 
 const PROTOCOLS: [(&str, &str); 4] = [

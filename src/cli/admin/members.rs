@@ -5,9 +5,9 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 
+use super::output::say;
 use super::progress::Progress;
 use super::remote::{Frame, Refused, Remote};
-use super::say;
 use crate::config::Target;
 
 const POLL: Duration = Duration::from_millis(20);

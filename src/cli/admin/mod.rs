@@ -6,6 +6,7 @@ mod bench;
 mod import;
 mod loader;
 mod members;
+mod output;
 mod progress;
 mod recover;
 mod remote;
@@ -31,10 +32,4 @@ pub fn run(action: AdminAction) -> Result<()> {
         AdminAction::Bench(bench) => bench::bench(&bench),
         AdminAction::Restore { file, target } => backup::restore(&target, &file),
     }
-}
-
-/// Prints a line. The work goes on even if nobody reads it.
-fn say(line: impl std::fmt::Display) {
-    use std::io::Write;
-    let _ = writeln!(std::io::stdout(), "{line}");
 }

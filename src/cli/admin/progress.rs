@@ -17,7 +17,7 @@ impl Progress {
     pub fn show(&mut self, line: impl Display) {
         if self.last.elapsed() >= EVERY {
             self.last = Instant::now();
-            super::say(line);
+            super::output::say(line);
         }
     }
 }

@@ -4,8 +4,9 @@ use std::io::{self, IsTerminal};
 
 use anyhow::{Context, Result, ensure};
 
+use super::members;
+use super::output::say;
 use super::remote::{Refused, Remote};
-use super::{members, say};
 use crate::config::Target;
 use crate::protocol::ReplicaId;
 

@@ -6,8 +6,8 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail, ensure};
 
 use super::members::{self, Member};
+use super::output::say;
 use super::remote::{Info, Remote};
-use super::say;
 use crate::config::Target;
 use crate::replica::net;
 

@@ -16,6 +16,8 @@ use super::{inspection, tear};
 use crate::protocol::{Record, ShardId, View};
 use crate::value::Value;
 
+/// The descriptors to keep for the engine. It caches half as many.
+pub const OPEN_FILES: usize = 256;
 const KEYSPACE: &str = "records";
 const CACHE_BYTES: u64 = 4 << 20;
 /// The least that fjall allows.
@@ -69,7 +71,7 @@ impl Engine {
         let open = || {
             Database::builder(folder.engine())
                 .worker_threads_unchecked(threads)
-                .max_cached_files(Some(super::OPEN_FILES / 2))
+                .max_cached_files(Some(OPEN_FILES / 2))
                 .cache_size(CACHE_BYTES)
                 .max_journaling_size(JOURNAL_BYTES)
                 .open()

@@ -28,13 +28,12 @@ use crate::config::Settings;
 use crate::protocol::{Incarnation, Record, ShardId, View};
 use crate::value::Value;
 pub use cause::recorder;
+pub use engine::OPEN_FILES;
 use engine::{Engine, Journal};
 use folder::{ADVICE, Folder};
 use mark::Mark;
 use watchdog::Watchdog;
 
-/// The descriptors to keep for the engine. It caches half as many.
-pub const OPEN_FILES: usize = 256;
 const SLOW_SYNC: Duration = Duration::from_millis(500);
 const MARK_PERIOD: Duration = Duration::from_secs(1);
 

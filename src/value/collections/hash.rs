@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::table::{Member, Payload, Table};
-use super::weight;
+use super::weight::weight;
 use crate::value::blob::Blob;
 
 /// Redis lists a hash of up to this many fields in the order of their creation.

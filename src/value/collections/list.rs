@@ -5,7 +5,7 @@ use std::ops::Range;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::tree::Tree;
-use super::weight;
+use super::weight::weight;
 use crate::value::blob::Blob;
 
 #[derive(Clone, Debug, PartialEq, Hash)]

@@ -5,6 +5,7 @@ mod list;
 mod sorted_set;
 mod table;
 mod tree;
+mod weight;
 
 use std::ops::Range;
 
@@ -15,6 +16,7 @@ pub use hash::{Field, Hash};
 pub use list::List;
 pub use sorted_set::{Score, SortedSet};
 pub use table::{Member, Payload, Table};
+pub use weight::weight;
 
 pub type Set = Table<()>;
 
@@ -37,11 +39,6 @@ pub enum Edit {
     PutScore(Blob, Score),
     /// From a hash, a set or a sorted set.
     Remove(Blob),
-}
-
-/// What a string counts for toward the size of a collection: about what it takes on the wire.
-pub fn weight(string: &[u8]) -> usize {
-    string.len() + 8
 }
 
 impl Collection {

@@ -8,7 +8,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::tree::Tree;
-use super::weight;
+use super::weight::weight;
 use crate::value::blob::Blob;
 
 /// Some clients hold a cursor in a double.

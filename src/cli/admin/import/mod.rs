@@ -6,9 +6,9 @@ mod source;
 use anyhow::{Context, Result, ensure};
 
 use super::loader::{self, LeftOut};
+use super::output::say;
 use super::progress::Progress;
 use super::remote::Remote;
-use super::say;
 use crate::config::Import;
 use crate::limits;
 use reader::Found;

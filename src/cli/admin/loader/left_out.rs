@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use crate::cli::admin::say;
+use crate::cli::admin::output::say;
 
 /// Past this many, they are only counted.
 const NAMED_KEYS: u64 = 1000;

@@ -10,7 +10,7 @@ use crate::replica::worker::Mail;
 use crate::status::PeerState;
 use crate::value::Reply;
 
-/// As long as the reconfigurer keeps a wish.
+/// As long as the reconfigurer keeps a request.
 const DECISION_TIMEOUT: Duration = Duration::from_secs(5);
 /// A busy peer is suspected now and then, so one is taken for dead only if it is never up this long.
 const WATCH: Duration = Duration::from_secs(1);
