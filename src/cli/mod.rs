@@ -1,4 +1,5 @@
-//! The command line: one module for each kind of subcommand.
+//! The command line. `serve` starts one replica, `local` a whole cluster on this machine, and `admin`
+//! has the subcommands that work on a running cluster.
 
 pub mod admin;
 mod local;

@@ -15,7 +15,8 @@ use crate::value::{Blob, Intent, Nonce, Seniority, Value};
 /// After this many conflicts a command takes intents, so that its seniority counts.
 pub const TRIES_WITHOUT_INTENTS: u32 = 3;
 
-/// What juniors grant an attempt: this much, and some for each round trip and each key.
+/// How long younger transactions wait for an attempt before they abort it: this much, and some for
+/// each round trip and each key.
 const BASE_PATIENCE: Duration = Duration::from_millis(25);
 const ROUND_TRIPS: u32 = 10;
 const PATIENCE_PER_KEY: Duration = Duration::from_micros(100);
@@ -124,7 +125,7 @@ impl Attempt {
                 return refused.map(|_| false);
             }
         }
-        // It has taken effect. If this fails, whoever meets an intent finishes the job.
+        // It has taken effect. If this fails, whoever meets an intent applies its write.
         let _ = rivals::finish(&self.handle, attempt, self.keys.iter(), &writes).await;
         Ok(true)
     }

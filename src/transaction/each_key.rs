@@ -1,4 +1,5 @@
-//! A step on each of several keys, which need not be atomic but must not starve.
+//! Runs a step on each of several keys. That need not be atomic, but it must get through: after a
+//! few conflicts it takes intents, so that newer transactions cannot keep it out for ever.
 
 use std::time::Duration;
 

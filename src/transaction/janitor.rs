@@ -1,4 +1,4 @@
-//! Sees through the transactions whose coordinators have died, even if nobody touches their keys.
+//! Finishes or aborts the transactions whose coordinators have died, even if nobody touches their keys.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};

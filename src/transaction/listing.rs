@@ -59,10 +59,10 @@ pub async fn each_shard(
 ) -> Result<(), Failure> {
     let mut unsent = ShardId::all().map(|shard| {
         let wanted = wanted.clone();
-        let look = move |store: &Store<Value>, now| {
+        let visit = move |store: &Store<Value>, now| {
             FoundKeys::of(store.registers().filter(|it| wanted(it.0)), now)
         };
-        handle.scan_shard(shard, true, look)
+        handle.scan_shard(shard, true, visit)
     });
     let mut sent: VecDeque<_> = unsent.by_ref().take(CONCURRENT_SHARDS).collect();
     while let Some(oldest) = sent.pop_front() {

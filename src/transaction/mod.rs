@@ -1,6 +1,11 @@
-//! Runs a body atomically on any keys, as a layer on the linearizable registers.
+//! Makes a command on several keys atomic, out of operations on one key at a time.
 //!
-//! Start from [`Transaction`]. `docs/internals/transactions.md` gives the argument.
+//! What is to be done, such as a script or the commands of a `MULTI`, is a [`Body`]: a pure function
+//! of the keys in a [`Workspace`]. A [`Transaction`] reads those keys, runs the body, and commits its
+//! writes. It does so by [`Step`]s, each one linearizable operation on one key, and it waits for
+//! them as a [`task::Task`]. Nothing here knows of Redis's commands.
+//!
+//! Start from `coordinator`. `docs/internals/transactions.md` gives the argument.
 
 mod attempt;
 mod coordinator;

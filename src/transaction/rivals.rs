@@ -1,6 +1,7 @@
 //! What to do about another transaction's intent: wait for it, and then finish or abort it.
 //!
-//! A senior does not wait for a junior, so there is no deadlock, and the eldest always gets through.
+//! An older transaction never waits for a younger one: it aborts it at once (wound-wait). So there is
+//! no deadlock, and the oldest always gets through.
 
 use std::collections::BTreeMap;
 use std::time::Duration;

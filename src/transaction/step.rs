@@ -9,21 +9,25 @@ use crate::value::{Blob, Data, Delta, Draft, Intent, Nonce, Reply, Value, Watch}
 
 /// How long an absent key keeps the mark of a `WATCH`, at least.
 const WATCH_MILLIS: UnixMillis = 5 * 60 * 1000;
-/// The same for a string that was stored aside.
+/// The same for a string that `Step::Keep` has stored.
 const KEEP_MILLIS: UnixMillis = 60 * 60 * 1000;
 
 /// After this, the rest of a batch's bodies wait for the next batch.
 const BATCH_SCRIPT_TIME: Duration = Duration::from_millis(2);
 
+/// One linearizable operation. An *intent* is a transaction's lock on a key. While another
+/// attempt's is there, a step has no effect and gives `Output::Blocked`.
 pub enum Step {
     /// Runs a body whose only key this is.
     Run(SingleKeyBody),
+    /// Reads the value and its version.
     Peek,
-    /// Marks the key, unless it has a mark already.
+    /// For `WATCH`: marks the key, unless it has a mark already. Any write removes the mark.
     Watch(Nonce),
     /// Stores a string for a while, unless there is one.
     Keep(Blob),
     Remove,
+    /// Puts an intent on the key, and reads its value.
     Claim(Intent),
     /// Claims a key again, ahead of the blind writes that replaced the intent.
     Regain(Intent),

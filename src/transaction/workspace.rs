@@ -1,7 +1,8 @@
 //! The drafts of all the keys that a body touches, at one instant.
 //!
-//! A body may touch a key that is not in the workspace. It then sees an absent key and runs on, so that
-//! one run finds many such keys. That run counts for nothing, and its needs are met for the next.
+//! A script may touch a key that it did not declare, and so is not in the workspace. It then sees an
+//! absent key and runs on, so that one run finds many such keys. That run is thrown away, the keys
+//! are fetched, and the body runs again.
 
 use std::time::{Duration, Instant};
 
@@ -19,6 +20,7 @@ const MAX_EFFORT: usize = 2 * limits::REQUEST_BYTES;
 
 pub const TOO_MUCH_WRITTEN: Reply = Reply::error("ERR too much data written by one atomic command");
 
+/// What a transaction does. It may run many times, so it must have no effect outside the workspace.
 pub trait Body: Send + Sync {
     fn run(&self, workspace: &mut Workspace) -> Reply;
 }
@@ -26,9 +28,11 @@ pub trait Body: Send + Sync {
 /// In the order of their keys.
 pub type Writes = Vec<(Key, Delta)>;
 
+/// How one run of a body ended.
 #[derive(Clone, Debug, Hash)]
 pub enum Run {
     Done(Reply, Vec<Publication>),
+    /// It must run again, once these are fetched.
     Needs(Vec<Need>),
     Interrupted(Interruption),
 }
@@ -36,7 +40,8 @@ pub enum Run {
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Need {
     Key(Key),
-    /// A string that is read outside the transaction. If one is given, it is first stored there.
+    /// A string that need not be read atomically with the rest, such as a script's source. If one is
+    /// given, it is first stored under the key.
     Outside(Key, Option<Blob>),
     /// The keys of a database that match.
     Listing(u8, Glob),
@@ -45,9 +50,9 @@ pub enum Need {
 /// Why a run had no effect.
 #[derive(Clone, Debug, Hash)]
 pub enum Interruption {
-    /// It would hold up the worker.
+    /// A script ran too long for a worker, and must run again on another thread.
     TooSlow,
-    /// This is the reply.
+    /// It broke a limit, and this is the reply.
     Refused(Reply),
 }
 

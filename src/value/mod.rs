@@ -1,4 +1,4 @@
-//! What a key holds, and the changes that can be applied to it.
+//! What a key holds, the changes that can be applied to it, and the [`Reply`] that a command gives.
 //!
 //! The issuer of a command edits a [`Draft`] of the key's [`Value`]. The draft yields a `Change`,
 //! which is what travels, and from which every replica arrives at the same value.

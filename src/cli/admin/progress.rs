@@ -1,4 +1,4 @@
-//! Tells a person now and then that a long job is still going.
+//! Tells a person now and then that a long subcommand is still going.
 
 use std::fmt::Display;
 use std::time::{Duration, Instant};

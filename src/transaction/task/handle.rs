@@ -31,6 +31,7 @@ pub struct Task<T> {
     handle: TaskHandle,
 }
 
+/// What a task's code makes its requests through.
 #[derive(Clone)]
 pub struct TaskHandle(Rc<RefCell<Exchange>>);
 
@@ -172,19 +173,19 @@ impl TaskHandle {
         .await
     }
 
-    /// Looks at a shard on its worker. The request is made at once, so that several can overlap.
+    /// Visits a shard on its worker. The request is made at once, so that several can overlap.
     pub fn scan_shard<R: Send + 'static, F>(
         &self,
         shard: ShardId,
         gather: bool,
-        look: F,
+        visit: F,
     ) -> impl Future<Output = Result<R, Failure>> + use<R, F>
     where
         F: FnOnce(&Store<Value>, UnixMillis) -> R + Send + 'static,
     {
         let (sender, slot) = slot();
-        let look = Box::new(move |store: &Store<Value>, now| sender(look(store, now)));
-        let scan = ShardScan { shard, gather, look, deadline: self.deadline() };
+        let visit = Box::new(move |store: &Store<Value>, now| sender(visit(store, now)));
+        let scan = ShardScan { shard, gather, visit, deadline: self.deadline() };
         let pending = self.send(Request::Query(ShardQuery::Scan(scan)));
         async move { pending.await.map(|_| slot()) }
     }

@@ -7,11 +7,12 @@ use crate::transaction::step::Step;
 use crate::transaction::workspace::Publication;
 use crate::value::{Nonce, Value};
 
-/// Names a request to whoever made it.
+/// Goes with a piece of work to the worker, and comes back with its result.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct WorkId {
     /// Counts the owner's commands or tasks, and wraps.
     pub command: u32,
+    /// Which of that one's requests this is.
     pub part: u32,
 }
 
@@ -30,7 +31,8 @@ pub enum ShardQuery {
     Scan(ShardScan),
 }
 
-/// It gives only a hint of when to look again, since the local copy may lag.
+/// Waits for this replica's copy of a key to change. That copy may lag, so the result is only a hint
+/// of when to try again.
 pub struct Wait {
     pub key: Key,
     pub until: Until,
@@ -46,13 +48,14 @@ pub enum Until {
     ReleasedBy(Nonce),
 }
 
-type Look = Box<dyn FnOnce(&Store<Value>, UnixMillis) + Send>;
+type Visitor = Box<dyn FnOnce(&Store<Value>, UnixMillis) + Send>;
 
+/// Runs a function over all the keys of a shard, on the worker that owns it.
 pub struct ShardScan {
     pub shard: ShardId,
     /// Whether to bring the shard up to date with a majority first.
     pub gather: bool,
-    pub look: Look,
+    pub visit: Visitor,
     pub deadline: Instant,
 }
 

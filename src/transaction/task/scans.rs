@@ -1,4 +1,5 @@
-//! Looks at whole shards, each perhaps after the shard has been brought up to date with a majority.
+//! A worker's scans of whole shards. Most first wait for a *gather*, which brings the shard up to date
+//! with a majority.
 
 use std::time::Instant;
 
@@ -44,14 +45,14 @@ impl<T> ShardScans<T> {
             self.shards[usize::from(shard.0)].next.push((origin, scan));
             self.gather_if_idle(shard, node);
         } else {
-            self.look(origin, scan, node);
+            self.visit(origin, scan, node);
         }
     }
 
     pub fn on_gathered<C: Command<Value = Value>>(&mut self, shard: ShardId, node: &mut Node<C>) {
         for (origin, scan) in self.shards[usize::from(shard.0)].running.take().into_iter().flatten()
         {
-            self.look(origin, scan, node);
+            self.visit(origin, scan, node);
         }
         self.gather_if_idle(shard, node);
     }
@@ -74,8 +75,8 @@ impl<T> ShardScans<T> {
         }
     }
 
-    fn look<C: Command<Value = Value>>(&mut self, origin: T, scan: ShardScan, node: &Node<C>) {
-        (scan.look)(node.shard(scan.shard).store(), node.cx.wall);
+    fn visit<C: Command<Value = Value>>(&mut self, origin: T, scan: ShardScan, node: &Node<C>) {
+        (scan.visit)(node.shard(scan.shard).store(), node.cx.wall);
         self.ended.push((origin, true));
     }
 }
