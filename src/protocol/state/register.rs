@@ -147,7 +147,8 @@ impl<V: Value> Register<V> {
     }
 
     /// Reports another replica's accept from now on, unless ours is higher. That is safe whatever
-    /// we have promised, since it is no ack.
+    /// we have promised: it is counted as no ack, and only repeats what a source would have
+    /// reported.
     pub fn adopt(&mut self, accepted: Accepted<V>) {
         assert!(self.can_commit(&accepted.proposal));
         self.promise(accepted.ballot);
@@ -156,8 +157,8 @@ impl<V: Value> Register<V> {
         }
     }
 
-    /// Only for an accept that some member is known to lack. That member has left the accept's epoch and
-    /// so can never take it, which means that it was not answered and never will be.
+    /// Drops an All-aboard accept of an earlier epoch, and keeps the promise. The caller must know
+    /// that it was never answered, as `Copier::finish` does.
     pub fn discard_all_aboard_before(&mut self, epoch: Epoch) {
         if self
             .accepted()

@@ -1,6 +1,23 @@
 //! Copies a shard from enough voters to meet every earlier quorum, a page at a time.
 //!
-//! A source answers only in the copier's epoch, so it has cast its last vote of any earlier one.
+//! **A finished backfill holds all that any quorum had stored in an earlier epoch.** That lets a
+//! member vote in place of one whose data is gone, and `membership::view` relies on it.
+//!
+//! - Fewer voters lack such a fact than the copy has sources, so one of the sources holds it
+//!   (`Rule::CopyQuorum`). With one source less, a write is stored at {2, 3}, 2's successor copies
+//!   only from 1, and a read at {1, 2} misses it.
+//! - That source holds it by the time that it gives a page, because it answers only in the copier's
+//!   epoch, and so has cast its last vote of any earlier one (`Rule::CopyInEpoch`). Otherwise 1
+//!   gives its pages, and then completes a write with the old 2 in the old epoch.
+//! - The pages are no snapshot, and need not be. They meet each key that exists all through the
+//!   copy (see `state::table`), and a register only moves forward. A restart reorders the source's
+//!   keys, so it then gives its pages again from the first (`Rule::CursorBoot`).
+//!
+//! What is stored during the copy has a quorum of the present view, and needs no help from the
+//! copier. No key is erased during a backfill (see `sweeper`).
+//!
+//! `Copier::on_page` merges committed values as they arrive. The rest of what an acceptor knows can
+//! be judged only once all the sources have reported, which `Copier::finish` does.
 
 use std::collections::BTreeMap;
 
@@ -18,13 +35,14 @@ use crate::protocol::state::store::Store;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Purpose {
-    /// To be fit to vote, which takes promises, accepts and the registry too.
+    /// To be fit to vote, which takes promises, accepts and the registry as well as values.
     Backfill,
-    /// To hold every value that was acknowledged before the copy began.
+    /// To hold every value that was acknowledged before the copy began, for a listing or a backup.
     Scan,
 }
 
 impl<V: Value> Page<V> {
+    /// The source's answer to a request for a page.
     pub fn of(store: &Store<V>, boot: u32, ledger: Ledger, request: PageRequest) -> Self {
         let place = request
             .cursor
@@ -48,16 +66,17 @@ pub struct Copier<V: Value> {
     shard: ShardId,
     pub id: u64,
     pub purpose: Purpose,
+    /// How many voters must give all their pages.
     pub sources: usize,
     cursors: [Option<Cursor>; MAX_REPLICAS],
     asked: ReplicaSet,
     finished: ReplicaSet,
-    /// Since a page last came.
+    /// Ticks since a page last came.
     ticks: u32,
     resends: u32,
-    /// By source. Only a finished one's counts: an RMW may be registered only with its slot.
+    /// By source. They are held back until `finish`, which takes only those of finished sources.
     registries: [Vec<ComputationId>; MAX_REPLICAS],
-    /// The registers that had an open slot, by source.
+    /// The registers that had a promise or an accept, by key and source.
     open: BTreeMap<Key, BTreeMap<ReplicaId, Register<V>>>,
 }
 
@@ -145,11 +164,40 @@ impl<V: Value> Copier<V> {
         }
     }
 
-    /// Takes over the sources' votes, as a proposer would from their promises.
+    /// Takes over the sources' votes, so that no quorum that we are part of forgets an earlier one.
+    ///
+    /// The finished sources meet every earlier quorum, so their registers are treated as a proposer
+    /// treats a quorum of promises. Only reports for our own open slot count: an earlier slot is
+    /// decided, and none is for a later one, since we have merged what each source had committed.
+    /// Afterwards we hold:
+    ///
+    /// 1. **The registry** (`Rule::CopyRegistry`). Without it, an RMW is helped in slot 1, its
+    ///    issuer skips to slot 3, and finds no replica in its quorum that lists the RMW, which
+    ///    commits twice. But whoever lists an RMW must also hold its slot, since the issuer takes
+    ///    the commit from that replica's answer. A source sends its registry before its registers,
+    ///    so that holds only if we got them all (`Rule::RegistryWithSlots`). Test:
+    ///    `a_joiner_registers_no_rmw_whose_slot_it_did_not_get`.
+    /// 2. **The accept that a proposer would have to help** (`Rule::CopyAccepts`). If a proposal
+    ///    was chosen, that accept carries it. Without it, {1, 2} accept, 2 is replaced, and {2, 3}
+    ///    give the slot to another RMW. Test:
+    ///    `a_joiner_takes_over_an_accept_that_was_never_committed`. An All-aboard accept that may
+    ///    have been answered is at every source, so it is always taken over, as `issuer::proposer`
+    ///    requires. One that a source lacks is not, since it may be stale, and we would add to its
+    ///    holders.
+    /// 3. **No other All-aboard accept of an earlier epoch** (`Rule::DiscardAllAboard`). A member
+    ///    that refreshes may hold one of its own. A source lacks it and has left its epoch, so it
+    ///    was not answered and never will be. If kept, it might be stale and yet unanimous in a
+    ///    smaller quorum (see `state::promises`). Test:
+    ///    `a_stale_all_aboard_accept_is_not_helped_by_a_quorum_that_has_shrunk_to_its_holders`.
+    /// 4. **The highest promise** (`Rule::CopyPromises`). Without it, {2, 3} promise a high ballot,
+    ///    and 3 alone accepts `x`. Then 2 is replaced, and {1, 2} choose `y` under a lower ballot.
+    ///    The next proposer that hears from 3 must help `x`, and the slot has two winners. It also
+    ///    keeps us from reusing a ballot under which our predecessor sent a classic accept.
     pub fn finish<C: Command<Value = V>>(mut self, store: &mut Store<V>, cx: &mut Context<C>) {
         let sources = if Rule::RegistryWithSlots.holds() { self.finished } else { self.asked };
         let registered = sources.iter().flat_map(|source| &self.registries[source.index()]);
         registered.for_each(|&id| store.register_committed(id));
+        // Our own accepts are judged too, even on keys for which no source reported anything.
         for key in store.open_keys() {
             self.open.entry(key.clone()).or_default();
         }
@@ -158,6 +206,8 @@ impl<V: Value> Copier<V> {
                 let ours = ours.register;
                 reports.insert(cx.members.me, ours.clone());
                 reports.retain(|_, report| report.open_slot() == ours.open_slot());
+                // A finished source with no report has accepted nothing in this slot. Of an
+                // unfinished one we cannot tell, so it is left out.
                 let accepted = |source| reports.get(&source).and_then(Register::accepted).cloned();
                 let mut accepts = self.finished.iter().map(accepted);
                 let mut promises = Promises::new(accepts.next().flatten());
@@ -167,7 +217,6 @@ impl<V: Value> Copier<V> {
                         cx.tally.note(Event::AcceptCopied);
                         ours.adopt(accepted);
                     }
-                    // A smaller quorum might be unanimous on it, though no majority vouched for it.
                     Obligation::Free | Obligation::Ignore if Rule::DiscardAllAboard.holds() => {
                         ours.discard_all_aboard_before(cx.members.epoch);
                     }
