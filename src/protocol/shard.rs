@@ -283,8 +283,9 @@ impl<C: Command> Shard<C> {
         }
     }
 
-    /// Before a verdict, the copier would take keys that may be about to go, without being frozen
-    /// itself. It is answered straight after, or sweeps that follow each other closely would starve it.
+    /// Gives a page, unless we await a verdict: the copier would take keys that may be about to go,
+    /// without being frozen itself (see `upkeep::sweeper`). The request is then answered straight
+    /// after the verdict, or sweeps that follow each other closely would starve it.
     fn on_page_request(&mut self, from: ReplicaId, request: PageRequest, cx: &mut Context<C>) {
         if self.sweeper.is_pending() && Rule::CopyAfterVerdict.holds() {
             self.sweeper.obstruct();

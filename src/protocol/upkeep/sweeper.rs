@@ -1,18 +1,65 @@
 //! Reclaims deleted and expired keys, so that they leave nothing behind.
 //!
-//! A register may vanish only everywhere at once, or a copy that is left would outrank a value that
-//! starts again from nothing. So a sweep has three steps:
+//! An erased key starts again from carstamp and slot zero, so any trace of its old life would
+//! outrank its new values. A *sweep* therefore has three phases:
 //!
-//! 1. A coordinator nominates dead keys. Every member freezes those that it holds identically and has
-//!    no work on.
-//! 2. The verdict, to erase those that all froze or to cancel, goes through Paxos. Any majority can
-//!    therefore thaw the keys.
-//! 3. Erasing starts a new generation of the shard, in which older requests are ignored.
+//! 1. A coordinator nominates dead keys. Each member *consents* by freezing those that it can.
+//! 2. The *verdict*, to erase those that all froze or to cancel, goes through Paxos. A member that
+//!    waits too long proposes to cancel, so any quorum can thaw the keys.
+//! 3. Erasing starts a new *generation* of the shard.
 //!
-//! A vacant seat is not asked. Whoever takes it starts empty, so it has no copy to leave behind.
+//! # The invariant
 //!
-//! An accept that every member holds may have been answered, so a coordinator does not nominate a key
-//! for which it holds one. Any other accept goes with its key: nobody has learned of it or waits for it.
+//! **A key is erased only if every member holds the same dead value, and from then on nothing of
+//! its old life can reach a register.** To erase it then changes no answer. These are the places
+//! where something of it could be, and what keeps each empty:
+//!
+//! - *Another member's register.* `on_frozen` waits for every seat's holder, in one epoch
+//!   (`Rule::EveryConsent`), and `freeze` takes only a key with the coordinator's carstamp and slot
+//!   (`Rule::FreezeIdentical`). Otherwise {1, 2} erase a deletion that 3 missed, and a read at
+//!   {2, 3} finds the old value. Test: `a_tombstone_stays_while_a_member_has_the_old_value`.
+//! - *A change after the consent.* `Shard::on_request` and `InFlight::advance` leave a frozen key
+//!   alone (`Rule::Freeze`), also after a restart (`Rule::RestoreFrozen`). Otherwise a write
+//!   completes between consent and verdict, and is erased. Test:
+//!   `a_write_that_races_with_a_sweep_is_not_erased`.
+//! - *A round in flight, or a reply to it.* Replies carry no generation, so a member does not
+//!   freeze a key on which it has a job or an announcement (`Rule::FreezeIdle`). Otherwise a late
+//!   reply to a read would put the old value back.
+//! - *A request or a page in flight.* Those of another generation are ignored (`Rule::Generation`,
+//!   `Rule::PageGeneration`). Otherwise a delayed message of an old write would put its value back.
+//!   Test: `a_late_write_does_not_revive_an_erased_key`.
+//! - *A backfill.* Nobody consents while a member is copying (`Rule::SweepSettled`), and nobody
+//!   gives a page between its consent and the verdict (`Rule::CopyAfterVerdict`). So a backfill is
+//!   either over before the consents, and its member is asked too, or sees only the outcome.
+//! - *The former holder of a seat that is vacant or removed.* It is not asked, and may keep the
+//!   key. But every member has left its epoch and ignores it, and whoever takes a seat starts empty
+//!   (see `membership::view`). Test:
+//!   `two_of_three_reclaim_a_key_and_the_third_cannot_bring_it_back`.
+//!
+//! # Accepts
+//!
+//! An accept for the key's open slot is erased with it, so its RMW must not have been answered.
+//!
+//! - An All-aboard RMW is answered while it is only accepted, but then every voter has the accept
+//!   or its commit (see `issuer::proposer`). So it is enough that `coordinate` nominates no key for
+//!   which it holds an accept itself (`Rule::SweepAfterAccept`), and takes none once frozen.
+//!   Otherwise an `INCR` of a deleted key is answered, its commit is lost with its issuer, and the
+//!   key still looks dead everywhere. Test: `a_sweep_spares_an_rmw_whose_issuer_forgot_its_commit`.
+//! - Any other is answered only once a quorum has committed it, and then some member's slot differs
+//!   from that of a member that has only the accept. Nor can it be answered later: a member that
+//!   still works on it has a job, and a former member gets no quorum.
+//!
+//! # One verdict
+//!
+//! Unlike votes on keys, votes on a verdict are not copied to a seat's next holder. They need not
+//! be. Two verdicts can differ only if one is to erase, and that is proposed only once every member
+//! is frozen. From then on no backfill finishes until its sources know the verdict, so acceptors
+//! can leave the instance but none can join it, and quorums meet as in `membership::view`.
+//!
+//! A cancellation can be chosen earlier, by members that froze nothing. Each then waits as if it
+//! had (`Rule::AwaitAccepted`): it gives no page, and no consent, until it knows the verdict.
+//! Otherwise the vote could be lost with a replaced member, and the same sweep be decided again.
+//! Test: `a_member_that_has_voted_on_a_verdict_is_not_copied_from_until_it_is_decided`.
 
 use super::shard_context::ShardContext;
 use crate::protocol::context::Context;
@@ -28,6 +75,7 @@ use crate::protocol::rule::Rule;
 use crate::protocol::state::store::Store;
 use crate::protocol::synod::{Effect, Synod};
 
+/// The most candidates in one sweep, and the most bytes in their names.
 const MAX_NOMINEES: usize = 4096;
 const MAX_NOMINEE_BYTES: usize = 256 << 10;
 /// Members coordinate in turn. Each leaves this many chores to the one before it.
@@ -37,14 +85,18 @@ const TURN_CHORES: u32 = 2;
 pub struct Sweeper {
     shard: ShardId,
     ledger: Ledger,
+    /// The Paxos instance of the next verdict.
     synod: Synod<Places>,
-    /// Sorted by key. It is `Some`, though perhaps empty, from our consent or vote until the verdict.
+    /// Each key with its place among the candidates, sorted by key. It is `Some`, though perhaps
+    /// empty, from our consent or our accept of a verdict until we learn the outcome.
     frozen: Option<Vec<(Key, u16)>>,
     /// As coordinator: who has answered, and what they all froze.
     consent: Option<(ReplicaSet, Places)>,
-    /// Chores for which something has been due, or ticks for which we have been frozen.
+    /// Chores for which there have been dead keys, or ticks for which we have been frozen.
     waited: u32,
+    /// How often we have tired of waiting for this verdict, and proposed to cancel.
     bids: u32,
+    /// Whether anything is waiting for the verdict.
     obstructs: bool,
     /// Peers that were sent the ledger since the last chore, because their generation differed.
     told: ReplicaSet,
@@ -76,6 +128,7 @@ impl Sweeper {
         self.ledger.sweeps
     }
 
+    /// Whether we await a verdict.
     pub fn is_pending(&self) -> bool {
         self.frozen.is_some()
     }
@@ -105,6 +158,7 @@ impl Sweeper {
         }
     }
 
+    /// Consents and votes are counted within one epoch. Frozen keys stay so until the verdict.
     pub fn on_new_epoch(&mut self) {
         self.consent = None;
         self.synod.withdraw();
@@ -132,6 +186,8 @@ impl Sweeper {
         u32::try_from(self.ledger.sweeps - self.ledger.generation.0).unwrap_or(u32::MAX)
     }
 
+    /// Starts a sweep, if any key can be nominated. We must not be awaiting a verdict, so that each
+    /// coordinator has only one list of candidates for a sweep, and a place names one key.
     pub fn coordinate<C: Command>(
         &mut self,
         in_use: impl Fn(&Key) -> bool,
@@ -161,7 +217,8 @@ impl Sweeper {
         self.on_frozen(me, &places, shard_cx);
     }
 
-    /// One of us has missed a verdict. The ledger either tells the peer, or draws the peer's own.
+    /// One of us has missed a verdict. Our ledger tells the peer if it is behind, and if it is
+    /// ahead it answers with its own.
     pub fn on_other_generation<C: Command>(&mut self, peer: ReplicaId, cx: &mut Context<C>) {
         self.send(ReplicaSet::only(peer).without(self.told), Sweep::Decided, cx);
         self.told.insert(peer);
@@ -172,8 +229,9 @@ impl Sweeper {
         self.obstructs = true;
     }
 
-    /// A verdict that is long in coming is sought by whoever is frozen. While the keys are in nobody's
-    /// way, each cancelled sweep doubles the wait, so that even slow disks get to finish one.
+    /// Proposes to cancel if the verdict is long in coming. Paxos turns that into the erasure, if
+    /// one may have been chosen. While the keys are in nobody's way, each cancelled sweep doubles
+    /// the wait, so that even slow disks get to finish one.
     pub fn tick<C: Command>(&mut self, shard_cx: &mut ShardContext<C>) {
         let (timing, place) = (shard_cx.cx.timing, shard_cx.cx.members.place() as u32);
         let patience = match self.obstructs {
@@ -182,7 +240,8 @@ impl Sweeper {
             false => timing.doubled(timing.verdict, self.cancellations()),
         };
         self.waited += 1;
-        // Only the short wait doubles with our bids, so keys thaw soon after a partition heals.
+        // Only the short wait doubles with our proposals, so keys thaw soon after a partition
+        // heals.
         let duel_breaker = timing.doubled(timing.back_off, self.bids) + place * timing.back_off;
         let exchange = if patience > 0 || self.bids > 0 { 4 * shard_cx.cx.round_trip } else { 0 };
         if self.waited >= patience + duel_breaker + exchange {
@@ -227,6 +286,9 @@ impl Sweeper {
         if ledger.sweeps <= self.ledger.sweeps {
             return;
         }
+        // If the sweep that we are frozen for erased, it is still the last that did, since another
+        // would have needed our consent. Its places are in the list that we froze from, since we
+        // consent to only one coordinator.
         let erases = ledger.generation == Generation(self.ledger.sweeps + 1);
         for (key, place) in self.frozen.take().into_iter().flatten() {
             if erases && ledger.erased.binary_search(&place).is_ok() {
@@ -236,10 +298,12 @@ impl Sweeper {
             }
         }
         *self = Self { ledger, dirty: true, ..Self::new(self.shard) };
-        // Ahead of our first request of the new generation, on every link.
+        // The ledger goes ahead of our first request of the new generation on every link, so that
+        // the peer does not ignore that request.
         self.send(shard_cx.cx.members.peers(), Sweep::Decided, shard_cx.cx);
     }
 
+    /// Consents to erase those candidates that we hold identically and have no work on.
     fn freeze<C: Command>(
         &mut self,
         coordinator: ReplicaId,
@@ -268,6 +332,7 @@ impl Sweeper {
         places
     }
 
+    /// As coordinator, counts a consent. With the last one, proposes to erase what all have frozen.
     fn on_frozen<C: Command>(
         &mut self,
         from: ReplicaId,
@@ -297,7 +362,7 @@ impl Sweeper {
 
     fn carry_out<C: Command>(&mut self, effect: Effect<Places>, shard_cx: &mut ShardContext<C>) {
         self.dirty = true;
-        // Votes on a verdict are not copied, so a member that has cast one sees it through first.
+        // See "One verdict" in the module's comment.
         if self.synod.accepted().is_some() && !self.is_pending() && Rule::AwaitAccepted.holds() {
             (self.frozen, self.waited) = (Some(Vec::new()), 0);
         }
@@ -324,12 +389,14 @@ impl Sweeper {
     }
 }
 
-/// A member that is copying would miss the erasure.
+/// Not while a member is copying: it keeps its sources' votes outside its store until the end, and
+/// would put them back after the erasure.
 fn may_sweep(members: Members) -> bool {
     if Rule::SweepSettled.holds() { members.is_settled() } else { members.we_vote() }
 }
 
-/// A newcomer cannot copy before the verdict, so the verdict must not need the newcomer.
+/// The acceptors of a verdict. A newcomer cannot copy before the verdict, so its seat must not make
+/// the quorum larger. These are the quorums of the view before it was added.
 fn electorate(members: Members) -> Members {
     Members { all: members.all.without(members.newcomer), ..members }
 }
