@@ -175,7 +175,13 @@ impl<C: Command> Context<C> {
         self.out.answers.push((submitter, Ok((output, path))));
     }
 
-    /// Our own accept was synced before any peer was sent it.
+    /// Answers without waiting at the gate for our commit to be synced.
+    ///
+    /// The answer rests only on the accepts (see `issuer::proposer`), and those are all on disk:
+    /// ours was synced before any peer was sent it, and each peer's before it acked. If every
+    /// replica loses power now, each comes back with the accept. In a cluster of one, no message
+    /// has waited for our accept, so the answer must. Test:
+    /// `nothing_leaves_before_its_record_is_synced`.
     pub(super) fn answer_all_aboard(&mut self, submitter: Submitter, output: C::Output) {
         self.tally.took(Path::AllAboard);
         let alone = self.members.peers().is_empty();

@@ -2,6 +2,50 @@
 //!
 //! The proposer always works on the local register's open slot, and promises or accepts there
 //! before it asks anyone else. So the register alone tells which ballots are used and who leads.
+//!
+//! *All-aboard* skips the propose round. It sends an accept under a ballot below every classic one,
+//! and needs an ack from every seat, in one epoch (`Rule::EveryAck`).
+//!
+//! # Why All-aboard may answer after one round
+//!
+//! A classic RMW is answered once a quorum has its commit, since a read looks only at committed
+//! values. `answer_at_once` answers while no other replica has the commit. What takes its place is:
+//!
+//! **Once every seat has acked an All-aboard accept, every voter, in that view and all later ones,
+//! has either committed the slot or holds an accept of that proposal.**
+//!
+//! It is so at the last ack, and stays so:
+//!
+//! - No other All-aboard accept replaces it. A rival's issuer accepted its own first, as `start`
+//!   needs a slot with no promise. It then acked ours, so ours has the higher ballot. One that has
+//!   left its seat is of an old epoch, and ignored.
+//! - A classic accept that replaces it carries the same proposal. Each member acked before it made
+//!   any higher promise, so every promise reports an accept, and `Promises::obligation` says to
+//!   help.
+//! - A restart keeps it, since an ack waits for the disk (`Rule::SyncFirst`,
+//!   `Rule::StoreOpenSlot`).
+//! - A new voter finds it at all of its sources, and takes it over (`Copier::finish`).
+//! - A sweep does not erase it (see `upkeep::sweeper`).
+//!
+//! So whatever starts after the answer is ordered after the RMW, though the commit may be lost:
+//!
+//! - *An RMW* cannot win this slot, and cannot run in the next without this one's commit.
+//! - *A blind write* takes a higher version than its own replica's value, which is at least the
+//!   RMW's base. The RMW's result has the version of its base, so the write outranks it.
+//! - *A read* finds the accept in its own register, and waits for the slot
+//!   (`Rule::ReadAfterAccept`, in `reader`). Otherwise 2 answers an `INCR` and dies, and a read at
+//!   {1, 3} finds the old value at both. Test:
+//!   `a_read_sees_an_rmw_whose_issuer_died_with_its_commit`.
+//! - *A listing or a backup* reads each key that has an accept (`Rule::ListAfterAccept`).
+//!
+//! And whatever completed before the RMW began is in its base, because each member refuses a base
+//! that is older than its own value (`Rule::BaseCheck`). `state::promises` extends that to an
+//! accept that only some members took.
+//!
+//! A majority of acks would not do: a quorum that is not unanimous on the accept would give the
+//! slot to another RMW, and a reader outside that majority would see no accept to wait for. The
+//! model check `an_rmw_that_was_answered_after_one_round_is_never_unread` tries the schedules of
+//! one such RMW, a read and a rejoin.
 
 use super::announcement::{Conclusion, Publication};
 use super::back_off::BackOff;
@@ -22,6 +66,7 @@ use crate::protocol::state::promises::{Obligation, Promises};
 pub struct Proposer<C: Command> {
     rmw: Rmw<C>,
     slot: Slot,
+    /// How many slots in a row this key's job has lost to rivals.
     losses: u8,
     state: State<C::Value>,
 }
@@ -36,7 +81,7 @@ enum State<V: Value> {
         ballot: Ballot,
         promises: Promises<V>,
     },
-    /// `straggling` counts the ticks since a majority acked.
+    /// `straggling` counts the ticks since a majority acked, for All-aboard's timeout.
     Accepting {
         round: Round<V>,
         ballot: Ballot,
@@ -45,7 +90,8 @@ enum State<V: Value> {
 }
 
 impl<C: Command> Proposer<C> {
-    /// `outcome` is what the batch does to the local value. Only All-aboard can use it.
+    /// Tries All-aboard if the slot is free and every member seems to be up. `outcome` is what the
+    /// batch does to the local value. Classic Paxos computes it again, after its promises.
     pub fn start(id: RmwId, losses: u8, outcome: Outcome<C>, key_cx: &mut KeyContext<C>) -> Self {
         let mut proposer = Self::classic(id, losses, key_cx);
         let ballot = Ballot { round: 0, losses, proposer: key_cx.me() };
@@ -61,6 +107,7 @@ impl<C: Command> Proposer<C> {
         proposer
     }
 
+    /// A proposer that goes straight to Classic Paxos.
     pub fn classic(id: RmwId, losses: u8, key_cx: &KeyContext<C>) -> Self {
         Self {
             rmw: Rmw::new(id),
@@ -184,7 +231,8 @@ impl<C: Command> Proposer<C> {
         Next::Again
     }
 
-    /// Our slot is committed, and the local registry does not list us.
+    /// Our slot is committed, and the local registry does not list our RMW. If we cannot be sure
+    /// that it lost, it keeps its id in the next slot, where the registries of a quorum will tell.
     fn move_on(&mut self, key_cx: &mut KeyContext<C>) -> Next<C> {
         let last = key_cx.acceptor.register.last_slot();
         self.losses = self.losses.saturating_add(1);
@@ -198,6 +246,7 @@ impl<C: Command> Proposer<C> {
         Next::Again
     }
 
+    /// Proposes, unless a rival holds the slot, which is then given time to finish.
     fn contend(&mut self, key_cx: &mut KeyContext<C>) {
         match BackOff::behind(key_cx.acceptor.register) {
             Some(back_off) if back_off.holder().proposer != key_cx.me() => {
@@ -208,6 +257,7 @@ impl<C: Command> Proposer<C> {
         }
     }
 
+    /// Proposes above a rival that has stalled.
     pub fn take_over(&mut self, key_cx: &mut KeyContext<C>) {
         let holder = key_cx.acceptor.register.promised().unwrap_or_default().proposer;
         let accepted = key_cx.acceptor.register.accepted().is_some();
@@ -238,7 +288,8 @@ impl<C: Command> Proposer<C> {
             State::Proposing { round: Round::broadcast(key_cx, question), ballot, promises };
     }
 
-    /// A majority has promised, and the local value is now as fresh as any of theirs.
+    /// What to put in the accept: a proposal that must be helped, or else our own. A majority has
+    /// promised, and the local value is now as fresh as any of theirs.
     fn choose(
         &mut self,
         obligation: Obligation<C::Value>,
@@ -303,7 +354,9 @@ impl<C: Command> Proposer<C> {
         }
     }
 
-    /// Every member holds the accept, and none will read the key before it has learned the outcome.
+    /// Answers without waiting for the commit to arrive anywhere, as the module's comment
+    /// justifies. The commit is sent once and not acked. If it is lost, a read or the patrol
+    /// decides the slot.
     fn answer_at_once(
         &mut self,
         decision: Decision,

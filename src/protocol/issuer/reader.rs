@@ -1,7 +1,12 @@
 //! ABD reads: find the newest value that a majority knows of, and run the batch on it.
 //!
-//! An All-aboard RMW is answered before its commit arrives anywhere. But every member has its accept by
-//! then, so a read that finds an accept in the local register waits until that slot is committed.
+//! The answer waits until a majority holds that value, so that no later read finds an older one
+//! (`Rule::WriteBack`).
+//!
+//! An All-aboard RMW may have been answered while every peer still has the old value. But then our
+//! own register has its accept or its commit (see `proposer`). So a read that finds an accept there
+//! waits until that slot is committed, and takes the result into account. It looks only once, at
+//! its start: an accept that arrives later was not answered before the read began.
 
 use super::announcement::{Conclusion, Publication};
 use super::back_off::BackOff;
@@ -19,6 +24,7 @@ use crate::protocol::rule::Rule;
 #[derive(Clone, Debug, Hash)]
 pub struct Reader<V: Value> {
     pub round: Round<V>,
+    /// The carstamp that the question named, which `CarstampEqual` refers to.
     asked: Carstamp,
     /// The newest value that the round has seen. The local register may move past it meanwhile,
     /// but to read that instead would need a write-back more often.
@@ -26,6 +32,8 @@ pub struct Reader<V: Value> {
     value: V,
     /// Replicas that hold at least `stamp`.
     holders: ReplicaSet,
+    /// The slot of the accept that we found at the start, and how long we have waited for its
+    /// commit.
     awaited: Option<(Slot, BackOff)>,
 }
 
@@ -35,7 +43,7 @@ impl<V: Value> Reader<V> {
         let (stamp, open) =
             (register.stamp(), register.accepted().filter(|_| Rule::ReadAfterAccept.holds()));
         let awaited = open.map(|accepted| accepted.proposal.slot).zip(BackOff::behind(register));
-        // Whoever knows the outcome of that slot sends it in its answer.
+        // The issuer may be alone in knowing that slot's outcome, so every peer is asked.
         let ask = if awaited.is_some() { Round::broadcast } else { Round::ask_majority };
         Self {
             round: ask(key_cx, Question::Read { stamp }),
