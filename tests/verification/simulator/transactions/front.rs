@@ -173,7 +173,7 @@ impl Front {
             }
             // The simulator puts no key in the other shards.
             Work::Query(ShardQuery::Scan(scan)) => {
-                (scan.look)(&Store::new(false), moment.wall);
+                (scan.visit)(&Store::new(false), moment.wall);
                 self.complete(asker, Ok(Output::Outcome(true)));
             }
             _ => unreachable!("it has a shard"),
