@@ -24,14 +24,16 @@ const CONCURRENT_COPIES: usize = 2;
 pub struct Setup {
     pub me: Identity,
     pub timing: Timing,
-    /// Those of this node, and those of all the replica's nodes together.
+    /// The shards of this node.
     pub shards: ShardSet,
+    /// Those of all the replica's nodes together.
     pub all_shards: ShardSet,
     /// For a durable replica, a number that is higher at each start.
     pub boot: Option<u32>,
 }
 
-/// A turn is: set the clocks in `cx`, feed it, call `seal`, and then drain `output`.
+/// One thread's part of a replica. A *turn* is: set the clocks in `cx`, feed it commands, messages
+/// and time, call `seal`, and then drain `output`.
 pub struct Node<C: Command> {
     pub cx: Context<C>,
     setup: Setup,
@@ -42,6 +44,7 @@ pub struct Node<C: Command> {
     absences: Absences,
     /// By id. Those of other nodes stay empty.
     shards: Vec<Shard<C>>,
+    /// The shards that have commands to start, that need ticks, and that have changes to store.
     unstarted: ShardSet,
     busy: ShardSet,
     dirty: ShardSet,
@@ -122,7 +125,25 @@ impl<C: Command> Node<C> {
         self.shards().fold(members.voters, |all, shard| all.within(shard.current(members)))
     }
 
-    /// Moves to a view that the caller knows to be ours, if its epoch is later.
+    /// Moves to a view, if its epoch is later. The caller must know that it was decided, and in our
+    /// cluster. Epochs may be skipped.
+    ///
+    /// **A quorum is counted within one epoch, and a member that has left an epoch does nothing
+    /// more for it.** So whatever a member will ever have stored for an old epoch, it has stored by
+    /// now, and a copy that is taken from it later is complete. `membership::view` builds on that.
+    /// It has three parts:
+    ///
+    /// - From here on, `Shard::on_request` ignores requests of other epochs (`Rule::Epoch`).
+    ///   Otherwise 3 is replaced but runs on, its successor copies from 1 and 2, the old 3
+    ///   completes a write at {1, 3}, and a read at 2 and the successor misses it. Test:
+    ///   `a_removed_replica_gets_no_quorum`.
+    /// - `Shard::on_new_epoch` drops the answers that rounds have gathered (`Rule::CountAgain`).
+    ///   Otherwise, of five, 2 acks a write of 1's and is replaced by a copy of {3, 4, 5}. Then 3
+    ///   acks, 1 counts {1, 2, 3}, and a read at {2, 4, 5} misses the write.
+    /// - The view is stored, and the gate holds all that we say in the new epoch until it is
+    ///   synced. So a restart cannot take us back to an epoch that we were seen to have left.
+    ///
+    /// The argument is about one shard at a time, so a replica's nodes need not enter together.
     pub fn enter(&mut self, view: View) {
         if view.epoch <= self.cx.members.epoch {
             return;
@@ -136,7 +157,8 @@ impl<C: Command> Node<C> {
         self.cx.members = view.members(self.setup.me);
         self.view = Some(view);
         self.view_is_dirty = true;
-        // Ahead of our first request of the new epoch, on every link.
+        // The view goes ahead of our first request of the new epoch on every link, so that the peer
+        // does not ignore that request.
         self.gossip();
         for id in self.setup.shards.iter() {
             self.with_shard(id, |shard, cx| shard.on_new_epoch(departed, cx));
@@ -159,7 +181,8 @@ impl<C: Command> Node<C> {
         }
     }
 
-    /// Faster than one at a time, for up to a few dozen. Leaves `messages` empty.
+    /// Faster than one at a time for up to a few dozen, since their cache misses overlap. Leaves
+    /// `messages` empty.
     pub fn receive_all(&mut self, from: ReplicaId, messages: &mut Vec<Message<C::Value>>) {
         Store::warm(messages.iter().filter_map(|it| self.shard(it.shard()?).key_for(it)));
         messages.drain(..).for_each(|message| self.receive(from, message));
@@ -205,7 +228,8 @@ impl<C: Command> Node<C> {
         self.poll_reconfigurer();
     }
 
-    /// Brings a shard up to date with a majority, and then gives `Notice::Gathered`. One at a time.
+    /// Brings a shard up to date with a majority, and then gives `Notice::Gathered`. The caller
+    /// must wait for that before it gathers the same shard again.
     pub fn gather(&mut self, id: ShardId) {
         let sources = if Rule::GatherFirst.holds() { self.cx.members.majority() } else { 0 };
         self.with_shard(id, |shard, cx| shard.start_copy(Purpose::Scan, sources, cx));
@@ -221,7 +245,8 @@ impl<C: Command> Node<C> {
         !self.busy.is_empty() || self.gate.is_syncing()
     }
 
-    /// About every millisecond, while it is busy.
+    /// A *tick* drives the timeouts of work in flight. It is due about every millisecond, while the
+    /// node is busy.
     pub fn tick(&mut self) {
         for id in std::mem::take(&mut self.busy).iter() {
             self.with_shard(id, Shard::tick);
@@ -229,7 +254,8 @@ impl<C: Command> Node<C> {
         self.gate.expire(self.cx.now);
     }
 
-    /// About every 100 milliseconds, always.
+    /// A *chore* drives the background work: gossip, sweeps, patrols, comparisons and changes of
+    /// view. It is due about every 100 milliseconds, busy or not.
     pub fn chore(&mut self) {
         self.gossip();
         self.absences.chore(self.cx.members, self.cx.suspects);
@@ -307,7 +333,8 @@ impl<C: Command> Node<C> {
 
     fn gossip(&mut self) {
         if let Some(view) = &self.view {
-            // Not `cx.members`: one who has just decided its own removal must still say so.
+            // From the view and not from `cx.members`, which is empty once we have no seat: a
+            // member that has just decided its own removal must still tell the rest.
             let others =
                 view.seats.iter().map(|seat| seat.holder.id).filter(|&id| id != self.setup.me.id);
             self.cx.send(others.collect(), Message::View(Box::new(view.clone())));

@@ -1,32 +1,37 @@
 //! Which members are away, and whether one has been away for long enough to lose its seat.
 //!
-//! Every member sends its view at each chore, and like any message that waits for its disk. So one
-//! whose disk has stalled falls silent just as a dead one does. A wrong guess is safe: it costs that
-//! member a fresh copy of the data.
+//! Every member sends its view at each chore. Like any message, that waits for the sender's disk,
+//! so a member whose disk has stalled falls silent just as a dead one does.
+//!
+//! Linearizability does not rest on anything here, since any seat may be vacated (see `view`). A
+//! wrong guess costs that member a fresh copy of the data, and the cluster one voter until the copy
+//! is done.
 
 use crate::protocol::ids::{MAX_REPLICAS, ReplicaId};
 use crate::protocol::replicas::{Members, ReplicaSet};
 
 /// A member is away once it has been silent for this many chores.
 const AWAY_CHORES: u32 = 5;
-/// When it is urgent, a member loses its seat after this many.
+/// When the need is urgent, a member loses its seat after this many chores of silence.
 const SILENT_CHORES: u32 = 20;
-/// Or after this many in which it was suspected, if it is heard but perhaps cannot hear.
+/// Or after this many in which it was suspected: it may be heard, and yet hear nothing itself.
 const SUSPECTED_CHORES: u32 = 100;
-/// Otherwise after this many of either, which outlasts an ordinary restart.
+/// When the need is only due, after this many of either, which outlasts an ordinary restart.
 const PATIENT_CHORES: u32 = 600;
 
-/// How badly dead keys need to go.
+/// How badly dead keys need to be reclaimed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Need {
     #[default]
     None,
     /// They take much memory, but it is not growing.
     Due,
+    /// They are making the data grow, or memory is full.
     Urgent,
 }
 
-/// What only the whole replica knows, and tells the node that decides changes of view.
+/// What decides whether to vacate a seat. It spans all of a replica's nodes, so the caller supplies
+/// it.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Reclaiming {
     pub need: Need,
@@ -38,10 +43,10 @@ pub struct Reclaiming {
 
 #[derive(Default)]
 pub struct Absences {
-    /// For how many chores in a row each has been so.
+    /// By member, for how many chores in a row it has been silent, or suspected.
     silent: [u32; MAX_REPLICAS],
     suspected: [u32; MAX_REPLICAS],
-    /// For how many we have been in touch with a majority.
+    /// For how many chores in a row we have been in touch with a majority.
     connected: u32,
 }
 
@@ -71,16 +76,17 @@ impl Absences {
 
     /// Those whose seats should be vacated.
     ///
-    /// Their copies of the data will be discarded, so all the other voters must be current first. Otherwise
-    /// a write that only an absentee and one other member hold would be left on a single disk.
+    /// Their copies of the data will be discarded, so all the other voters must be current first.
+    /// Otherwise a write that only an absentee and one other member hold would be left on a single
+    /// disk.
     pub fn unwanted(&self, members: Members, reclaiming: Reclaiming) -> ReplicaSet {
         let (silent, suspected) = match reclaiming.need {
             Need::None => return ReplicaSet::default(),
             Need::Due => (PATIENT_CHORES, PATIENT_CHORES),
             Need::Urgent => (SILENT_CHORES, SUSPECTED_CHORES),
         };
-        // Time in which we had no majority does not count, or a replica that was itself cut off would
-        // unseat whoever it reached last.
+        // Time in which we had no majority does not count, or a replica that was itself cut off
+        // would unseat whoever it reached last.
         let is_absent = |id: &ReplicaId| {
             self.silent[id.index()].min(self.connected) >= silent
                 || self.suspected[id.index()].min(self.connected) >= suspected

@@ -1,7 +1,22 @@
 //! Decides the next view.
 //!
-//! Each epoch has a Paxos instance of its own, among that epoch's members. Nobody has a past in a new
-//! instance, so learners vote in it too, and there is nothing to copy.
+//! **Each epoch has at most one successor.** Otherwise, of five members, {1, 2, 3} might go on
+//! without 4 and 5 while {3, 4, 5} went on without 1 and 2, and soon no quorums would meet.
+//!
+//! Each epoch has a Paxos instance of its own (`Synod`), whose value is the whole next view. It is
+//! plain single-decree Paxos, because its acceptors never change and never forget:
+//!
+//! - They are the incarnations that hold the epoch's seats. `Node::receive` passes on only messages
+//!   of that epoch, and a replica that restarts empty is another incarnation, with no seat in it.
+//! - Each starts the instance with no vote, so there is nothing to copy, and learners vote too. A
+//!   quorum is a majority of all the seats, the vacant ones included.
+//! - A durable replica syncs its vote before it answers, and restores it (`Rule::RestoreViewVote`).
+//!
+//! A proposer takes over the highest view that was accepted (`Rule::SynodHelps`), so the view that
+//! is decided may not be the one that it asked for. Its request then waits for the next epoch,
+//! where `View::amended` judges it anew. Only decided views are entered or sent as `Message::View`.
+//!
+//! `view` argues that such a chain of views loses nothing.
 
 use std::collections::VecDeque;
 
@@ -15,12 +30,14 @@ use crate::protocol::message::Message;
 use crate::protocol::replicas::{Members, ReplicaSet};
 use crate::protocol::synod::{Effect, Synod, SynodMessage};
 
+/// Further requests are dropped, and must be made again.
 const MAX_REQUESTS: usize = 16;
 /// A request is dropped after this many chores, so that it cannot surprise the operator much later.
 const REQUEST_CHORES: u32 = 50;
-/// A bid is repeated after this many chores, and more for higher ids, so that duels end.
+/// Our proposal is repeated after this many chores, and more for higher ids, so that duels end.
 const RETRY_CHORES: u32 = 2;
-/// While dead keys need to go, a vacant seat stays so for this many chores, so that sweeps get a turn.
+/// While dead keys need reclaiming, a learner's vacated seat stays vacant for this many chores, so
+/// that sweeps get a turn.
 const VACANCY_CHORES: u32 = 20;
 
 #[derive(Clone, Debug)]
@@ -31,7 +48,7 @@ pub struct Reconfigurer {
     pub dirty: bool,
     /// Each with the chores that it has left.
     requested: VecDeque<(Amendment, u32)>,
-    /// Chores since our last bid in this epoch, or since we first heard another's.
+    /// Chores since we last proposed in this epoch, or since we first heard another's proposal.
     since_bid: Option<u32>,
     /// Chores since the view changed.
     age: u32,
@@ -76,9 +93,11 @@ impl Reconfigurer {
         self.age = self.age.saturating_add(1);
     }
 
-    /// Bids for the first request that applies, if it is time. Gives the next view once it is decided.
+    /// Proposes the first request that applies, if it is time. Gives the next view if it is
+    /// decided.
     ///
-    /// The seats of the `unwanted` are vacated. That is no request, since it must lapse when they return.
+    /// The seats of the `unwanted` are vacated. That is not queued as a request, since it must
+    /// lapse as soon as they return.
     pub fn poll<C: Command>(
         &mut self,
         view: &View,
@@ -100,7 +119,8 @@ impl Reconfigurer {
             .iter()
             .filter_map(|(change, _)| self.with_time_to_reclaim(change, view, cx.reclaiming.need));
         let mut requested = requested.chain(promotion).chain(vacancies);
-        // A change that was left half-decided is seen through now, not on the back of some later one.
+        // A view that we have accepted may be chosen already. It is seen through now, or it would
+        // take effect by surprise when somebody next proposes.
         let unfinished = || self.synod.accepted().cloned();
         let next = requested.find_map(|change| view.amended(&change).ok()).or_else(unfinished)?;
         self.since_bid = Some(0);
@@ -108,8 +128,9 @@ impl Reconfigurer {
         self.carry_out(effect, cx)
     }
 
-    /// No sweep runs while a member copies. So if one restarts again and again without finishing, its
-    /// seat is left vacant for a moment between two of its lives.
+    /// Turns the `Reseat` of a learner into a `Vacate`, and then delays it, while dead keys need
+    /// reclaiming. No sweep runs while a member copies, so one that restarts in the middle of each
+    /// copy would otherwise hold up sweeps for ever.
     fn with_time_to_reclaim(
         &self,
         change: &Amendment,
@@ -154,6 +175,7 @@ impl Reconfigurer {
     }
 }
 
+/// The acceptors of the next view: everyone who holds a seat, whether or not it votes on keys.
 fn electorate<C: Command>(cx: &Context<C>) -> Members {
     Members { voters: cx.members.held(), ..cx.members }
 }

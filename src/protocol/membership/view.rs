@@ -1,7 +1,60 @@
-//! The member list of one epoch, and the changes that may lead to the next.
+//! The member list of one epoch, the changes that may lead to the next, and why they lose nothing.
 //!
-//! Every change keeps one invariant: whatever a quorum has stored or promised is held by a voter in
-//! every later quorum.
+//! A *quorum* is a set of voters that fills more than half of the view's seats, and answers in one
+//! epoch. Learners and vacant seats count toward the number of seats, but are in no quorum.
+//!
+//! # The invariant
+//!
+//! Call a *fact* anything that a quorum has stored: a value, a promise, an accept or a registry
+//! entry. A voter *lacks* it if it has neither that nor anything that supersedes it.
+//!
+//! **In every later view, the voters that lack a fact are too few to form a quorum.**
+//!
+//! So every later quorum meets the fact, which is what ABD and Classic Paxos ask of quorums. It
+//! rests on three things that are argued elsewhere:
+//!
+//! - Each epoch has one view, made from the one before by one `Amendment` (`reconfigurer`).
+//! - A member does nothing more for an epoch once it has left it (`Node::enter`).
+//! - A member that has finished a backfill holds every fact from before it (`upkeep::copier`).
+//!
+//! With `n` seats and quorums of `q`, at most `n - q` voters lack a new fact, and `n - q < q`.
+//! `View::amended` keeps their number below `q`:
+//!
+//! - `Reseat` and `Vacate` only take a voter away. The seat's next holder does not vote until it
+//!   has copied (`Rule::LearnerAbstains`). Otherwise a write is stored at {2, 3}, 2 restarts empty,
+//!   and a read at {1, 2} misses it. Test: `a_learner_is_no_part_of_a_quorum`.
+//! - `Add` brings no voter, and `q` does not fall.
+//! - `Promote` brings a voter that holds each fact from before its backfill. A later fact was
+//!   stored with its seat counted in `n`, so the bound `n - q` already allows for that voter.
+//! - `Remove` from an odd number of seats leaves `q` as it is: three of five, three of four.
+//! - `Remove` from an even number lowers `q` by one, so it needs more: that at most `n - q` voters
+//!   lack the fact, one of four. That is so if the fact was stored with these `n` seats, or came
+//!   through an `Add` (one of three is one of four). It is not so if it came through a `Remove`
+//!   (two of five are two of four). So after such a removal every member *refreshes* by copying
+//!   from a quorum (`Rule::Refresh`), and `View::settle` allows no further change of size until `q`
+//!   of them have finished (`Rule::SettleFirst`). Otherwise a write is stored at {1, 4, 5}, 5 and
+//!   then 4 are removed, and a read at {2, 3} misses it. Test:
+//!   `a_value_survives_the_removal_of_all_but_one_of_its_holders`.
+//!
+//! The simulator checks the invariant itself, in
+//! `tests/verification/simulator/registers/quorums.rs`.
+//!
+//! # Vacant seats
+//!
+//! `Vacate` puts a seat under an incarnation that nobody has. To the argument above that is a
+//! member that has died, so no quorum changes, and the invariant holds whichever seat is vacated,
+//! and whenever. `absences` chooses when, which affects only durability and availability.
+//!
+//! Sweeps then erase keys without the former holder, which may still have them (`upkeep::sweeper`).
+//! So they need a second invariant:
+//!
+//! **Whoever takes a seat holds no data from an earlier one.**
+//!
+//! An `Add` or a `Reseat` is requested only for a replica that says that it has never had a view.
+//! `amended` cannot check that, and no store is emptied when a seat is taken, so this assumes that
+//! the replica takes up no older view while the request is being decided. For the last holder of a
+//! vacant seat nothing is assumed: `amended` refuses it, and it must discard its data and return as
+//! a new incarnation. Test: `a_vacant_seat_goes_to_any_replica_but_the_one_that_lost_it`.
 
 use serde::{Deserialize, Serialize};
 
@@ -14,30 +67,34 @@ const FEWEST_SEATS: usize = 3;
 /// Puts a recovered view after any of the old cluster's that a worker is just then entering.
 const RECOVERY_LEAP: u32 = 100;
 
-/// Names one memory: a run of an in-memory replica, or a data folder. Drawn at random.
+/// Names one copy of the data: a run of an in-memory replica, or a data folder. Drawn at random, so
+/// a replica that has lost its data is never taken for the one that had it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Incarnation(pub u128);
 
 impl Incarnation {
-    /// No random incarnation has these bits all set.
+    /// A random incarnation has these bits all set with a chance of one in 2^64.
     const VACANT: u128 = u128::MAX << 64;
 
-    /// What stands in a seat that this incarnation has lost. Nobody has it, so to every rule of the
-    /// protocol the seat's holder is simply dead, and stays so.
+    /// What stands in a seat that this incarnation has lost. Nobody has it, so the seat's holder is
+    /// in effect dead. It keeps the low bits, by which the former holder is recognised.
     fn vacated(self) -> Self {
         Self(self.0 | Self::VACANT)
     }
 }
 
+/// Tells a cluster from any other that was founded or recovered at the same addresses.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct ClusterId(pub u128);
 
+/// A replica with one particular copy of the data.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Identity {
     pub id: ReplicaId,
     pub incarnation: Incarnation,
 }
 
+/// One place in the cluster. It outlasts its holder: the id stays when the incarnation changes.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Seat {
     pub holder: Identity,
@@ -45,24 +102,27 @@ pub struct Seat {
     pub duty: Duty,
 }
 
+/// What the holder of a seat may do, and whether it has data to copy.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Duty {
     Voter,
     /// Counts toward the size of a quorum, but may not be part of one until it has copied.
     Learner(Backfill),
-    /// Votes, and copies too. When a removal leaves an even number of seats, only half of them may
-    /// hold a value, which is enough for now but not for another removal.
+    /// Votes, and copies too. After a removal that leaves an even number of seats, a value may be
+    /// held by only half of them, which meets every quorum now but would not after another removal.
     Refreshing(Backfill),
 }
 
-/// A copy of every shard that a member owes.
+/// A copy of every shard that a member must make from its peers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Backfill {
+    /// The epoch that called for it, which tells it from the member's other backfills.
     pub since: Epoch,
     /// From how many voters: enough to meet every earlier quorum.
     pub sources: u8,
 }
 
+/// Who the members are, for one epoch.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct View {
     pub cluster: ClusterId,
@@ -71,21 +131,17 @@ pub struct View {
     pub seats: Vec<Seat>,
 }
 
-/// Each names the state that it changes, so that a late or repeated one does nothing.
+/// A change from one view to the next. Each names the state that it changes, so that a late or
+/// repeated one does nothing.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Amendment {
-    /// `after` is an epoch that was current before the newcomer was found to be empty.
-    Add {
-        newcomer: Identity,
-        address: String,
-        after: Epoch,
-    },
+    /// One more seat, for an empty replica. `after` is an epoch that was current before the
+    /// newcomer was found to be empty. It applies only in that epoch, so it cannot add a replica
+    /// again that has since been a member.
+    Add { newcomer: Identity, address: String, after: Epoch },
     /// Gives a seat to an empty replica: the same one restarted, or another host.
-    Reseat {
-        old: Identity,
-        new: Incarnation,
-        address: String,
-    },
+    Reseat { old: Identity, new: Incarnation, address: String },
+    /// One seat less.
     Remove(Identity),
     /// Takes its seat from a member that is away, so that dead keys can be reclaimed without it.
     /// The seat stays, for an empty replica to take.
@@ -94,6 +150,7 @@ pub enum Amendment {
     Promote(Identity, Backfill),
 }
 
+/// Why an amendment does not apply to a view.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Objection {
     #[error("there is no such member")]
@@ -146,6 +203,7 @@ impl Duty {
 }
 
 impl View {
+    /// The first view of a cluster, in which everyone votes, since there is nothing to copy.
     pub fn founded(members: impl Iterator<Item = (Incarnation, String)>) -> Self {
         let seat = |(id, (incarnation, address))| Seat {
             holder: Identity { id: ReplicaId(id), incarnation },
@@ -205,6 +263,7 @@ impl View {
         }
     }
 
+    /// The next view. The module's comment argues that each case keeps the invariant.
     pub fn amended(&self, amendment: &Amendment) -> Result<Self, Objection> {
         let mut next = Self { epoch: self.epoch.next(), ..self.clone() };
         let backfill = Backfill { since: next.epoch, sources: self.majority() as u8 };
@@ -222,14 +281,16 @@ impl View {
                 next.seats.push(Seat { holder: *newcomer, address: address.clone(), duty });
                 next.seats.sort_by_key(|seat| seat.holder.id);
             }
-            // It may hold keys that the others have erased.
+            // The seat's former holder may still have keys that the others have erased.
             Amendment::Reseat { old, new, .. } if new.vacated() == old.incarnation => {
                 return Err(Objection::Vacated);
             }
             Amendment::Reseat { old, new, address } => {
                 self.check_free(|seat| seat.holder.id != old.id && seat.address == *address)?;
                 let seat = next.seat_mut(*old)?;
-                // A newcomer's successor has no more voters to copy from than the newcomer had.
+                // A learner's successor needs only as many sources as the learner did. After an
+                // `Add`, that is a quorum of the smaller view, which meets every quorum that there
+                // has been.
                 let sources =
                     if let Duty::Learner(earlier) = seat.duty { earlier } else { backfill }.sources;
                 seat.duty = Duty::Learner(Backfill { sources, ..backfill });
@@ -238,6 +299,7 @@ impl View {
             Amendment::Remove(leaver) => next.remove(*leaver)?,
             Amendment::Vacate(absentee) => {
                 next.seat_mut(*absentee)?.holder.incarnation = absentee.incarnation.vacated();
+                // Without a quorum of voters, nobody could ever copy, and so refill the seat.
                 if next.seats.iter().filter(|seat| seat.votes()).count() < next.majority() {
                     return Err(Objection::NoMajority);
                 }
@@ -267,8 +329,12 @@ impl View {
         Ok(())
     }
 
-    /// The number of seats may change only while a majority of them holds everything. The backfills of
-    /// any others that are refreshing are then void.
+    /// Allows a change in the number of seats only if a majority of them has nothing left to copy.
+    ///
+    /// At most `n - q` voters then lack any fact, so whoever is still refreshing may stop. A vacant
+    /// seat counts by the duty that it had, since it is no voter that could lack anything. No
+    /// learner may remain, unless it is the one to leave: its `sources` were counted for the
+    /// present size.
     fn settle(&mut self, changing: ReplicaId) -> Result<(), Objection> {
         let complete = self.seats.iter().filter(|seat| seat.duty == Duty::Voter).count();
         let learns = |seat: &Seat| !seat.duty.votes() && seat.holder.id != changing;
