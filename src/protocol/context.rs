@@ -23,7 +23,7 @@ pub struct Submitter {
     pub deadline: Millis,
 }
 
-/// Waits, in ticks. They affect speed only, never safety.
+/// Waits, in ticks (see `Node::tick`). They affect speed only, never safety.
 ///
 /// A replica that is descheduled misses ticks, so it does not blame its peers for the pause.
 #[derive(Clone, Copy, Debug)]
@@ -64,6 +64,7 @@ impl Timing {
     }
 }
 
+/// Something that the caller must pass on.
 #[derive(Clone, Copy, Debug)]
 pub enum Notice {
     /// These shards have been copied for a backfill.
@@ -101,7 +102,7 @@ fn append<T>(items: &mut Vec<T>, later: &mut Vec<T>) {
     if items.is_empty() { std::mem::swap(items, later) } else { items.append(later) }
 }
 
-/// One for all the shards of a thread. The caller sets the clocks.
+/// What all the shards of a node share. The caller sets the clocks, and what it knows of the peers.
 pub struct Context<C: Command> {
     pub members: Members,
     pub timing: Timing,
@@ -117,7 +118,7 @@ pub struct Context<C: Command> {
     pub reclaiming: Reclaiming,
     /// Skips All-aboard, so that Classic Paxos can be measured.
     pub classic_only: bool,
-    /// Peers that were slow when last asked first, so that others are now.
+    /// Peers that were slow when they were last asked first, so that others are asked first now.
     pub laggards: ReplicaSet,
     /// Peers with bytes still in transit, so that silence does not suggest a loss.
     pub congested: ReplicaSet,
@@ -126,7 +127,8 @@ pub struct Context<C: Command> {
     pub round_trip: u32,
     /// What the shards have produced, before it passes the gate.
     pub out: Outbox<C>,
-    /// Answers that rest only on what is synced already, and so need not wait at the gate.
+    /// Answers that rest only on what is synced already, and so need not wait at the gate. See
+    /// `answer_all_aboard`.
     pub assured: Vec<(Submitter, Answered<C>)>,
     pub tally: Tally,
 }

@@ -35,14 +35,16 @@ pub trait Value: Plain + Default {
     /// The same for a change.
     fn change_bytes(change: &Self::Change) -> usize;
 
-    /// Whether it is left in the middle of some larger work, which somebody must see through.
+    /// Whether it is left in the middle of some larger work that somebody must see through, such as
+    /// a transaction. Blind writes yield to such a value.
     fn is_provisional(&self) -> bool;
 
     /// Reads a byte of what it points to, so that this is in the cache when it is needed.
     fn warm(&self) {}
 }
 
-/// Two reads of a key that find the same version prove that it did not change in between.
+/// Names one value of a key. Two reads that find the same version prove that the key did not change
+/// in between.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Version(pub(super) Generation, pub(super) Carstamp);
 
@@ -58,9 +60,10 @@ pub struct Occasion {
 pub enum Class {
     /// Changes nothing, except that it removes an expired value.
     Read,
-    /// Replaces the whole value. Neither its effect nor its output depends on the old one.
+    /// A *blind write*: it replaces the whole value, and neither its effect nor its output depends
+    /// on the old one.
     Write,
-    /// Anything else.
+    /// A read-modify-write, which is anything else.
     Rmw,
 }
 
@@ -76,7 +79,7 @@ pub trait Command: Sized {
         false
     }
 
-    /// Runs `batch` in order, as one atomic step on `value`.
+    /// Runs `batch` in order, as one atomic change to `value`.
     ///
     /// Only the issuer calls this, perhaps several times for one batch, so it must have no side
     /// effect. If an output treats the value as expired, the change must remove it.
@@ -89,7 +92,7 @@ pub trait Command: Sized {
         Self: 'a;
 }
 
-/// What a batch would do to a value, and what its clients would be told.
+/// What a batch would do to a value, and what its submitters would be told.
 pub struct Outcome<C: Command> {
     /// `None` if the batch only read.
     pub change: Option<<C::Value as Value>::Change>,

@@ -51,17 +51,19 @@ pub enum Event {
     RmwBecameRead,
     /// A read had to wait for the commit of an accept that may have been answered.
     ReadAwaitedCommit,
-    /// It never came, and the read went through Paxos.
+    /// That commit never came, and the read went through Paxos.
     ReadTookOver,
     /// The same for a key that nobody was reading.
     PatrolTookOver,
     /// The peers that were asked first were slow.
     AskedTheRest,
+    /// A blind write timed out during its first round, so the rest of its batch started over.
     WriteLeftItsBatch,
     /// A blind write took its turn as an RMW.
     WriteYielded,
     AllAboardSkipped,
     AllAboardTimedOut,
+    /// An All-aboard accept was not helped, because some promise did not report it.
     AllAboardIgnored,
     AllAboardHelped,
     BackedOff,
@@ -71,6 +73,7 @@ pub enum Event {
     TookOverAccepted,
     HelpedRival,
     HelpedSelf,
+    /// An RMW was executed again, while an earlier computation of it could still win.
     Recomputed,
     /// The computation that was committed is not the RMW's latest.
     EarlierComputationWon,
@@ -78,7 +81,9 @@ pub enum Event {
     WinnerUnknown,
     /// A later slot proved that a majority holds our commit.
     CommitSkipped,
+    /// A proposal used up a slot and changed nothing.
     EmptyProposal,
+    /// An RMW was committed after all its submitters had timed out.
     SettledAbandoned,
     ProposedStarving,
 

@@ -11,7 +11,7 @@ use super::ids::{Ballot, Carstamp, ComputationId, Slot};
 pub struct Proposal<V: Value> {
     pub slot: Slot,
     pub id: ComputationId,
-    /// The value that the computation read.
+    /// The carstamp of the value that the computation read.
     pub base: Carstamp,
     /// `None` uses up the slot and leaves the value and its carstamp alone.
     pub change: Option<V::Change>,
@@ -28,6 +28,8 @@ impl<V: Value> Proposal<V> {
     }
 }
 
+/// An *accept*: a proposal under a ballot, as Paxos's second phase sends it and an acceptor keeps
+/// it.
 #[derive(Clone, Debug, Hash, Serialize, Deserialize)]
 #[serde(bound = "")]
 pub struct Accepted<V: Value> {
@@ -36,7 +38,8 @@ pub struct Accepted<V: Value> {
 }
 
 impl<V: Value> Accepted<V> {
-    /// The ballot is not enough: a seat's new holder may use an All-aboard ballot again.
+    /// Equal only for the same accept. The ballot is not enough, since a seat's new holder may use
+    /// an All-aboard ballot again.
     pub fn identity(&self) -> (Ballot, ComputationId) {
         (self.ballot, self.proposal.id)
     }
@@ -95,7 +98,7 @@ pub enum Content<V: Value> {
 }
 
 impl<V: Value> Update<V> {
-    /// Whether it is enough for the holder of `stamp`.
+    /// Whether a replica whose value has this carstamp can apply it, or is past it already.
     pub fn serves(&self, stamp: Carstamp) -> bool {
         match &self.content {
             Content::Changes(changes) if stamp < self.stamp => {
@@ -105,7 +108,7 @@ impl<V: Value> Update<V> {
         }
     }
 
-    /// Brings up to date the value of an older carstamp that it serves.
+    /// Brings `value` up to date. Its carstamp is `stamp`, which must be one that this serves.
     pub fn advance(&self, stamp: Carstamp, value: &mut V) {
         match &self.content {
             Content::Whole(whole) => value.clone_from(whole),

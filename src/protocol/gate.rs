@@ -13,6 +13,7 @@ pub struct Gate<C: Command> {
     syncing: Option<Outbox<C>>,
     /// What waits for the batch after it.
     waiting: Outbox<C>,
+    /// What may leave now.
     pub open: Outbox<C>,
 }
 
@@ -47,7 +48,8 @@ impl<C: Command> Gate<C> {
         self.open.append(&mut self.syncing.take().expect("a batch was handed out"));
     }
 
-    /// A stalled disk must not keep a client waiting past its deadline.
+    /// Fails the held answers that are past their deadline, so that a stalled disk keeps nobody
+    /// waiting.
     pub fn expire(&mut self, now: Millis) {
         for held in self.syncing.iter_mut().chain([&mut self.waiting]) {
             let late = held.answers.extract_if(.., |(submitter, _)| submitter.deadline <= now);

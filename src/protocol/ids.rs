@@ -11,7 +11,7 @@ use super::key::Key;
 
 pub const MAX_REPLICAS: usize = 7;
 
-/// A replica's place in the member list, from 1. The default, 0, names no replica.
+/// The number of a replica's seat, from 1. The default, 0, names no replica.
 #[derive(
     Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
 )]
@@ -87,7 +87,8 @@ impl FromIterator<ShardId> for ShardSet {
     }
 }
 
-/// Numbers the views, from 1. A quorum is counted within one epoch.
+/// The number of a view, which is one list of members. It starts at 1 and rises with each change. A
+/// quorum is counted within one epoch.
 #[derive(
     Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
 )]
@@ -99,11 +100,14 @@ impl Epoch {
     }
 }
 
-/// Rises whenever a shard erases keys, after which their carstamps and slots start again.
+/// The period between two erasures of dead keys in a shard. An erased key's carstamp and slot start
+/// again from zero, so those of different generations must not be compared.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Generation(pub u64);
 
-/// A place in a key's imaginary log: the paper's log-no. The first RMW commits in slot 1.
+/// The number of an RMW (a read-modify-write) among those of its key: the paper's log-no. Each slot
+/// is one instance of Paxos, and the first is 1. No log is kept: a register knows only its last
+/// committed slot and the *open* one after it.
 #[derive(
     Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
 )]
@@ -116,18 +120,21 @@ impl Slot {
     }
 }
 
-/// Orders all the values of a key: first by the blind write that they descend from, then by the
-/// RMW that made them.
+/// The timestamp of a value, which orders all the values of a key: first by the blind write that
+/// they descend from, then by the RMW that made them. So no write can fall between an RMW and the
+/// value that it read. The name is short for "consensus-after-register timestamp".
 #[derive(
     Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
 )]
 #[repr(C, packed)]
 pub struct Carstamp {
+    /// One more than the highest that the blind write found at a majority.
     pub version: u64,
     /// Tells a writer from its successor in the same seat, which may not have seen its last write.
     pub epoch: Epoch,
+    /// Breaks the tie between concurrent writes.
     pub writer: ReplicaId,
-    /// Zero for the blind write itself.
+    /// Of the RMW that made the value. Zero for the blind write itself.
     pub slot: Slot,
 }
 
@@ -141,20 +148,22 @@ impl Carstamp {
     }
 }
 
-/// Orders the attempts on one slot: the paper's TS.
+/// Paxos's proposal number, which orders the attempts on one slot: the paper's TS.
 #[derive(
     Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
 )]
 pub struct Ballot {
     /// Zero for All-aboard, which must rank below every classic ballot.
     pub round: u32,
-    /// How many slots in a row the proposer has lost. Whoever has waited longest wins a tie.
+    /// How many slots in a row the proposer has lost. Within a round, whoever has waited longest
+    /// wins.
     pub losses: u8,
     pub proposer: ReplicaId,
 }
 
 impl Ballot {
-    /// Replicas that merely take turns lose fewer slots in a row than this.
+    /// After this many losses a proposer is given way to. Replicas that merely take turns lose
+    /// fewer.
     pub const STARVING: u8 = 8;
 
     pub fn is_all_aboard(self) -> bool {
@@ -166,7 +175,8 @@ impl Ballot {
     }
 }
 
-/// A proposer that has at most one unsettled RMW. Sessions belong to a shard, not to a client.
+/// A series of RMWs from one replica, of which at most one is unsettled, so that the registry need
+/// keep only the latest. Each shard has a pool of them. They are not tied to connections.
 #[derive(
     Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
 )]
@@ -176,6 +186,7 @@ pub struct SessionId {
     pub index: u16,
 }
 
+/// Names one RMW through all its retries, so that it commits at most once.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[repr(C, packed)]
 pub struct RmwId {
@@ -185,8 +196,8 @@ pub struct RmwId {
     pub sequence: u64,
 }
 
-/// One execution of an RMW. A retry may run on a newer base and give another result, so the issuer
-/// must learn which execution was committed.
+/// One execution of an RMW. A retry may run on a newer base and give another result, so the
+/// *issuer*, the replica whose RMW it is, must learn which execution was committed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[repr(C, packed)]
 pub struct ComputationId {
@@ -204,6 +215,7 @@ pub struct RoundId {
     pub serial: u64,
 }
 
+/// What awaits a round's replies, by its place in the shard's `InFlight`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum RoundOwner {
     Job(u16),

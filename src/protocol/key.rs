@@ -8,7 +8,7 @@ use std::sync::Arc;
 use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-/// As many as fit in three words.
+/// As many as fit in three words, beside the length and the tag.
 const INLINE_BYTES: usize = 22;
 
 /// Short names live inline, so a message can carry one without allocating.

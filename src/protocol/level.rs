@@ -1,4 +1,5 @@
-//! Protocol levels, by which builds that share a wire version agree on what they may send each other.
+//! Protocol levels, by which builds that share a wire version agree on what they may send each
+//! other.
 
 use std::fmt;
 

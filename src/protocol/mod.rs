@@ -1,9 +1,20 @@
 //! The replication protocol, as a deterministic state machine with no sockets, threads or clock.
 //!
 //! Start from [`Node`] and [`Context`]. A node takes commands (`submit`, `start`), messages
-//! (`receive`) and time (`tick`, `chore`), and gives back records to store (`seal`), and messages and
-//! answers (`output`). It knows the data only through [`Command`] and [`Value`]. `docs/internals/protocol.md`
-//! explains the whole.
+//! (`receive`) and time (`tick`, `chore`), and gives back records to store (`seal`), and messages
+//! and answers (`output`). It knows the data only through [`Command`] and [`Value`].
+//!
+//! `docs/internals/protocol.md` gives the ideas, and `ids` defines most of the terms. Each argument
+//! for safety has one home:
+//!
+//! - `issuer::proposer`: why All-aboard may answer after one round.
+//! - `state::promises`: why All-aboard loses no blind write.
+//! - `membership::view`: why a change of members loses nothing.
+//! - `upkeep::copier`: why a member that has copied may vote.
+//! - `upkeep::sweeper`: why a dead key may be erased.
+//!
+//! In their schedules, numbers are replicas, of three unless it says otherwise, and {1, 2} is a
+//! quorum. The tests that they name are in `tests/verification`.
 
 mod context;
 mod data;

@@ -14,17 +14,18 @@ use super::synod::Vote;
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(bound = "")]
 pub enum Record<V: Value> {
-    /// One for each key. `None` removes it.
+    /// A key's register. `None` removes it.
     Register(ShardId, Key, Option<Register<V>>),
-    /// One for each shard and `rmw.session`.
+    /// An entry of the registry. There is one for each shard and `rmw.session`.
     Session(ShardId, ComputationId),
-    /// One for each shard.
+    /// A shard's sweeper.
     Sweep(ShardId, SweepRecord),
-    /// One in all. Every worker writes it, so it must replace only one of a lower epoch.
+    /// The replica's view. Every node writes it, so it must replace only one of a lower epoch.
     View(View),
-    /// One in all: our vote on the successor of that epoch.
+    /// The replica's vote on the successor of that epoch.
     Vote(Epoch, Vote<View>),
-    /// One for each key and place, to be restored in order and after the register. `None` removes it.
+    /// A change to a bulky register, by its place in the key's chain. Patches must be restored in
+    /// order, and after the register. `None` removes one.
     Patch(ShardId, Key, u32, Option<Patch<V>>),
 }
 

@@ -62,18 +62,19 @@ impl FromIterator<ReplicaId> for ReplicaSet {
     }
 }
 
-/// A view, boiled down to what quorums need.
+/// A view, reduced to what quorums need.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Members {
     pub me: ReplicaId,
     pub epoch: Epoch,
+    /// Every seat, whether or not its holder votes.
     pub all: ReplicaSet,
     pub voters: ReplicaSet,
     /// Seats that nobody holds. They count toward the size of a quorum, and toward nothing else.
     pub vacant: ReplicaSet,
-    /// Those that are copying.
+    /// Those that are copying: learners, and voters that are refreshing.
     pub backfilling: ReplicaSet,
-    /// A learner whose new seat has made the quorum larger.
+    /// A learner whose new seat has made the quorum larger, as the fourth does.
     pub newcomer: ReplicaSet,
 }
 
@@ -89,6 +90,7 @@ impl Members {
         self.all.without(self.vacant)
     }
 
+    /// The other holders of seats, learners included.
     pub fn others(self) -> ReplicaSet {
         self.held().without(ReplicaSet::only(self.me))
     }
@@ -107,13 +109,14 @@ impl Members {
         self.voters.contains(self.me)
     }
 
-    /// It needs every member's vote, and a view in which a majority holds each completed write.
-    /// `state::promises` has the argument.
+    /// All-aboard needs every seat's vote, and a view in which a majority holds each completed
+    /// write. `state::promises` has the argument.
     pub fn allow_all_aboard(self) -> bool {
         let settled = self.is_settled() || !Rule::SettledView.holds();
         self.we_vote() && self.voters == self.all && settled
     }
 
+    /// Whether we vote, and nobody is copying.
     pub fn is_settled(self) -> bool {
         self.we_vote() && self.backfilling.is_empty()
     }

@@ -1,6 +1,8 @@
 //! The safety rules that tests remove, one at a time, to prove that the checkers notice.
 //!
-//! The code that keeps a rule asks whether it `holds`, which outside the tests is always so.
+//! The code that keeps a rule asks whether it `holds`, which outside the tests is always so. For
+//! every rule, `the_simulator_finds_each_removed_rule_by_itself` demands a schedule that fails
+//! without it.
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(test, derive(strum::EnumIter, strum::EnumString))]
@@ -66,13 +68,13 @@ pub enum Rule {
     CopyInEpoch,
     /// A source that has restarted gives its pages again from the first.
     CursorBoot,
-    /// A joiner copies the registry.
+    /// A backfill copies the registry.
     CopyRegistry,
-    /// But only that of a source whose registers it has all got.
+    /// A backfill takes a source's registry only if it got all of that source's registers.
     RegistryWithSlots,
-    /// A joiner copies promises.
+    /// A backfill copies promises.
     CopyPromises,
-    /// A joiner copies the accept that a proposer would have had to help.
+    /// A backfill copies the accept that a proposer would have had to help.
     CopyAccepts,
 
     // Sweeps.
@@ -80,7 +82,7 @@ pub enum Rule {
     EveryConsent,
     /// A member freezes only a key that it holds just as the coordinator does.
     FreezeIdentical,
-    /// And only one that it has no command on.
+    /// A member freezes only a key on which it has no job or announcement.
     FreezeIdle,
     /// A sweep's coordinator nominates no key for which it has accepted something.
     SweepAfterAccept,
@@ -94,7 +96,7 @@ pub enum Rule {
     AwaitAccepted,
     /// A request of another generation is ignored.
     Generation,
-    /// And so is a page.
+    /// A page of another generation is ignored.
     PageGeneration,
 
     // The disk.
@@ -113,8 +115,8 @@ pub enum Rule {
     /// The vote on the next view is restored.
     RestoreViewVote,
 
-    // Commands on several keys.
-    /// A transaction reads its intents again once it has them all, since a blind write replaces one.
+    /// A transaction reads its intents again once it has them all, since a blind write may replace
+    /// one.
     RereadIntents,
     /// A read of several keys without intents reads them twice, and must find the same versions.
     RereadVersions,
@@ -122,9 +124,9 @@ pub enum Rule {
     HaltGroup,
     /// A listing or a backup first brings each shard up to date with a majority.
     GatherFirst,
-    /// It reads each key that has an accept.
+    /// A listing or a backup reads each key that has an accept.
     ListAfterAccept,
-    /// It reads each key that is under an intent.
+    /// A listing or a backup reads each key that is under an intent.
     ListAfterIntent,
 }
 

@@ -34,7 +34,7 @@ pub struct Shard<C: Command> {
     backlog: Backlog,
     comparer: Comparer,
     copiers: Vec<Copier<C::Value>>,
-    /// Requests of this epoch that wait for a verdict.
+    /// Requests for pages, of this epoch, that wait for a sweep's verdict.
     deferred: Vec<(ReplicaId, PageRequest)>,
 }
 
@@ -71,7 +71,8 @@ impl<C: Command> Shard<C> {
         self.backlog.len()
     }
 
-    /// The members that are known to hold all that was acknowledged, but for the last moments.
+    /// The members that are known to hold all that was acknowledged, except in the last few
+    /// seconds.
     pub fn current(&self, members: Members) -> ReplicaSet {
         self.comparer.current(members)
     }
@@ -177,7 +178,8 @@ impl<C: Command> Shard<C> {
         });
     }
 
-    /// `departed` are the seats that were removed or have changed hands.
+    /// Starts every round and copy again, so that each is counted within one epoch (see
+    /// `Node::enter`). `departed` are the seats that were removed or have changed hands.
     pub fn on_new_epoch(&mut self, departed: ReplicaSet, cx: &mut Context<C>) {
         departed.iter().for_each(|peer| self.backlog.forget(peer));
         self.comparer.forget(departed);
@@ -318,7 +320,8 @@ impl<C: Command> Shard<C> {
         }
     }
 
-    /// Lends out the parts together, and tells the tasks if a sweep was decided meanwhile.
+    /// Lends out the parts together. If a sweep was decided meanwhile, resumes whatever waited for
+    /// it.
     fn work(
         &mut self,
         cx: &mut Context<C>,
@@ -346,7 +349,7 @@ impl<C: Command> Shard<C> {
         &self.in_flight
     }
 
-    /// Whoever's turn it is.
+    /// Starts a sweep, whether or not it is our turn.
     pub fn sweep_now(&mut self, cx: &mut Context<C>) {
         self.work(cx, |in_flight, sweeper, shard_cx| {
             sweeper.coordinate(in_flight.in_use(), shard_cx)

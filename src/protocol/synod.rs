@@ -7,6 +7,7 @@ use super::ids::{Ballot, ReplicaId};
 use super::replicas::{Members, ReplicaSet};
 use super::rule::Rule;
 
+/// Paxos's two phases. `Outbid` refuses either, and names the ballot that was promised.
 #[derive(Clone, Debug, Hash, Serialize, Deserialize)]
 pub enum SynodMessage<T> {
     Prepare(Ballot),
@@ -29,6 +30,7 @@ pub struct Synod<T> {
     bid: Option<Bid<T>>,
 }
 
+/// The proposer's part: our attempt under one ballot.
 #[derive(Clone, Debug, Hash)]
 struct Bid<T> {
     ballot: Ballot,
@@ -39,6 +41,7 @@ struct Bid<T> {
     answered: ReplicaSet,
 }
 
+/// What the owner must do next.
 pub enum Effect<T> {
     None,
     Send(ReplicaSet, SynodMessage<T>),
@@ -64,7 +67,8 @@ impl<T: Clone> Synod<T> {
         self.vote.accepted.as_ref().map(|(_, value)| value)
     }
 
-    /// Answers that were counted toward one epoch's quorum must not count toward another's.
+    /// Gives up our proposal, as we must at a new epoch: answers that were counted toward one
+    /// epoch's quorum must not count toward another's.
     pub fn withdraw(&mut self) {
         self.bid = None;
     }

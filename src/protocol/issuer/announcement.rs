@@ -22,6 +22,7 @@ pub struct Conclusion<C: Command> {
     pub publish: Option<Publication<C>>,
 }
 
+/// What a majority must store before the answers may go.
 pub struct Publication<C: Command> {
     pub news: News<C::Value>,
     /// The least that a majority must hold.
@@ -38,12 +39,12 @@ pub struct Announcement<C: Command> {
     /// `None` for a repair.
     path: Option<Path>,
     answers: Answers<C>,
-    /// Ticks since the last client was answered.
+    /// Ticks since the last submitter was answered.
     lingered: u32,
 }
 
 impl<C: Command> Announcement<C> {
-    /// Gives `None` if the clients could be answered at once.
+    /// Gives `None` if nothing has to be sent, in which case the batch is answered at once.
     pub fn start(conclusion: Conclusion<C>, key_cx: &mut KeyContext<C>) -> Option<Self> {
         let Conclusion { path, mut answers, publish } = conclusion;
         let waits = match path {

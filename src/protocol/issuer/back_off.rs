@@ -32,8 +32,10 @@ impl BackOff {
         self.ticks >= 2 * cx.round_trip
     }
 
-    /// The first wait is short, in case the rival is dead. Later ones outlast its round, so duels end. A rival
-    /// that keeps losing is given longer too, since it is probably far away.
+    /// Whether the holder has made no progress for so long that we should take over.
+    ///
+    /// The first wait is short, in case the rival is dead. Later ones outlast its round, so that
+    /// duels end. A rival that keeps losing is given longer too, since it is probably far away.
     pub fn has_stalled<C: Command>(
         &mut self,
         register: &Register<C::Value>,

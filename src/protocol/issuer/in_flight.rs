@@ -55,7 +55,7 @@ impl<C: Command> InFlight<C> {
         self.jobs.get(index.into()).map(|(key, _)| key)
     }
 
-    /// A test of whether any task is about a key.
+    /// A test of whether a key has a job or an announcement, which keeps it from being frozen.
     pub fn in_use(&self) -> impl Fn(&Key) -> bool {
         let announced = std::cell::LazyCell::new(|| -> HashSet<&Key> {
             self.announcements.iter().map(|(_, announcement)| &announcement.key).collect()
@@ -224,7 +224,8 @@ impl<C: Command> InFlight<C> {
         jobs.into_iter().for_each(|index| self.advance(index, sweeper, shard_cx, &event));
     }
 
-    /// Tells a job of an event, lets it work, and ends it if it has run dry.
+    /// Tells a job of an event, lets it work unless its key is frozen, and ends it if it has
+    /// nothing left to do.
     fn advance(
         &mut self,
         index: u16,

@@ -45,6 +45,7 @@ impl<C: Command> Job<C> {
         matches!(self.role, Role::Idle) && self.queue.is_empty()
     }
 
+    /// Runs Paxos for no command, to get the open slot decided.
     pub fn settle(&mut self, key_cx: &mut KeyContext<C>) {
         (self.role, self.settling) =
             (Role::Proposer(Proposer::classic(self.rmw_id(key_cx), 0, key_cx)), true);
@@ -117,7 +118,8 @@ impl<C: Command> Job<C> {
         }
     }
 
-    /// Works until something must be announced, or else until it has to wait or has run dry.
+    /// Works until something must be announced, or else until it has to wait or has nothing left to
+    /// do.
     pub fn advance(&mut self, key_cx: &mut KeyContext<C>) -> Option<Conclusion<C>> {
         loop {
             let next = match &mut self.role {

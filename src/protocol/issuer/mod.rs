@@ -1,4 +1,5 @@
-//! The active roles, which carry this replica's own commands through their rounds.
+//! The active roles, which carry this replica's own commands through their rounds. A replica is the
+//! *issuer* of the commands that are submitted to it.
 //!
 //! Start from `in_flight` and `job`.
 

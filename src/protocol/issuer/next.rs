@@ -8,9 +8,10 @@ pub enum Next<C: Command> {
     Wait,
     /// It moved, and should be polled again.
     Again,
-    /// It committed a rival's RMW, and should be polled again.
+    /// It committed a rival's RMW, which must be announced, and should then be polled again.
     Publish(Conclusion<C>),
-    /// The batch would change the value that was read, or may not write blindly, so it needs Paxos.
+    /// The batch needs Paxos: it would change the value that was read, or its blind write must
+    /// yield.
     Modify,
     /// The read waits for a slot whose proposer has stalled, so it needs Paxos.
     TakeOver,

@@ -13,7 +13,7 @@ const BATCH_COMMANDS: usize = 4096;
 #[derive(Clone, Debug, Hash)]
 struct Entry<C> {
     command: C,
-    /// `None` once the client has been told that it failed.
+    /// `None` once it has been told that the command failed.
     submitter: Option<Submitter>,
 }
 
@@ -82,7 +82,8 @@ impl<C: Command> Queue<C> {
         outcome
     }
 
-    /// Whether the batch still starts with a blind write. That one may have timed out and left.
+    /// Whether the batch still starts with a blind write, which may have timed out and been
+    /// removed.
     pub fn is_blind(&self) -> bool {
         self.entries[..self.batch].first().is_some_and(|it| it.command.class() == Class::Write)
     }
@@ -96,7 +97,7 @@ impl<C: Command> Queue<C> {
         self.entries[..self.batch].iter().all(|entry| entry.submitter.is_none())
     }
 
-    /// Removes the batch, and pairs its clients with their outputs.
+    /// Removes the batch, and pairs its submitters with their outputs.
     pub fn finish(&mut self, outputs: Vec<C::Output>) -> Answers<C> {
         let batch = self.entries.drain(..std::mem::take(&mut self.batch));
         let answer = |(entry, output): (Entry<C>, _)| {

@@ -34,7 +34,8 @@ impl<C: Command> Rmw<C> {
         Self { id, attempts: 0, live: SmallVec::new() }
     }
 
-    /// Whether it may have been committed, or may yet be. Its session is not free until it is not.
+    /// Whether it may have been committed, or may yet be. While so, its session cannot be reused
+    /// and its commands cannot be dropped.
     pub fn is_exposed(&self) -> bool {
         !self.live.is_empty()
     }

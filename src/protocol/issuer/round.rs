@@ -11,8 +11,9 @@ use crate::protocol::replicas::ReplicaSet;
 use crate::protocol::rule::Rule;
 use crate::protocol::state::acceptor::Acceptor;
 
-/// The wait doubles this often, and no more, so that a key is served soon after a partition heals.
-/// Until then a congested peer is spared: copies of a large value would only slow it more.
+/// The wait before a resend doubles this often and no more, so that a key is served soon after a
+/// partition heals. These first resends skip a congested peer, which more copies of a large value
+/// would only slow down.
 const EARLY_RESENDS: u32 = 3;
 
 /// Hands out numbers that the shard never uses twice, for rounds and for RMWs.
@@ -54,7 +55,8 @@ impl<C: Command> KeyContext<'_, C> {
         Occasion { now: self.cx.wall, version: Version(self.generation, stamp) }
     }
 
-    /// Our last commit. It rides on questions, which may overtake the commit's own message.
+    /// Our last commit, in thin form. It rides on each question, since the question may overtake
+    /// the commit's own message.
     pub fn last_commit(&self) -> Option<News<C::Value>> {
         let last = self.acceptor.register.committed().last;
         (last.slot > Slot(0)).then_some(News::ThinCommit(last))
@@ -104,7 +106,8 @@ impl<V: Value> Round<V> {
         round
     }
 
-    /// Asks only as many peers as a majority takes, and the same ones each time, while they are prompt.
+    /// Asks only as many peers as a majority takes, and the same ones each time while they are
+    /// prompt. The rest are asked if those are slow.
     pub fn ask_majority<C: Command<Value = V>>(
         key_cx: &mut KeyContext<C>,
         question: Question<V>,

@@ -18,8 +18,8 @@ pub struct Writer<V: Value> {
 }
 
 impl<V: Value> Writer<V> {
-    /// Blind writes never lose, so a stream of them would starve larger work on the key, and any proposer
-    /// that must see its result survive. While there is either, the batch takes its turn as an RMW.
+    /// Whether the batch must take its turn as an RMW. A blind write never loses, so a stream of
+    /// them would starve a transaction that holds the key, or a proposer whose result must survive.
     pub fn must_yield<C: Command<Value = V>>(queue: &Queue<C>, key_cx: &KeyContext<C>) -> bool {
         let register = &*key_cx.acceptor.register;
         register.committed().value.is_provisional()

@@ -1,8 +1,9 @@
 //! How a replica comes by its first view, and keeps up with later ones.
 //!
-//! An empty replica cannot tell a first start from a restart. So a cluster is founded on a roster of
-//! incarnations only once every member has reported that roster while still empty. Since it holds a
-//! replica's own incarnation, no such report can predate that replica's start.
+//! An empty replica cannot tell a first start from a restart. So a cluster is founded on a
+//! *roster*, the list of its members' incarnations, only once every member has reported that same
+//! roster while still empty. The roster holds our own incarnation, so no such report can date from
+//! before our start.
 
 use serde::{Deserialize, Serialize};
 
@@ -96,7 +97,8 @@ impl Founding {
         }
     }
 
-    /// Becomes a new cluster alone, with a voter's data or with none. False for a part of a copy.
+    /// Becomes a new cluster alone, with a voter's data or with none. Gives false for a learner,
+    /// which has only part of the data, and for a replica that has lost its seat.
     pub fn recover(&mut self, cluster: ClusterId) -> bool {
         let never_founded =
             || View::founded(self.peers.iter().map(|it| (self.me.incarnation, it.clone())));

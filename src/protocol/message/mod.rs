@@ -19,42 +19,36 @@ use upkeep::Upkeep;
 #[derive(Clone, Debug, Hash, Serialize, Deserialize)]
 #[serde(bound = "")]
 pub enum News<V: Value> {
-    /// Of use only to a replica that accepted the winner.
+    /// Only names the winner, so it is of use only to a replica that has accepted it.
     ThinCommit(Decision),
-    /// Of use to a replica that has the slot before and the base.
+    /// The winning change, of use to a replica that has the slot before and the base.
     Commit(Proposal<V>),
-    /// Of use to any replica, unless it holds only the latest changes.
+    /// The value, of use to any replica; or its latest changes, for one that is a little behind.
     Snapshot(Update<V>),
 }
 
+/// What a round asks about a key.
 #[derive(Clone, Debug, Hash, Serialize, Deserialize)]
 #[serde(bound = "")]
 pub enum Question<V: Value> {
     /// How does your value compare with mine?
-    Read {
-        stamp: Carstamp,
-    },
+    Read { stamp: Carstamp },
     /// The first round of a blind write.
     Stamp,
-    Propose {
-        slot: Slot,
-        ballot: Ballot,
-        rmw: RmwId,
-        stamp: Carstamp,
-    },
+    /// Paxos's first phase. It names our carstamp, so that the promise can bring a newer value.
+    Propose { slot: Slot, ballot: Ballot, rmw: RmwId, stamp: Carstamp },
+    /// Paxos's second phase.
     Accept(Accepted<V>),
     /// Do you hold this much, now that you have the news?
-    Confirm {
-        stamp: Carstamp,
-        slot: Slot,
-    },
+    Confirm { stamp: Carstamp, slot: Slot },
 }
 
-/// Each update in one serves the carstamp that the question named, and so any later one.
+/// An acceptor's answer. An update in it is enough for the carstamp that the question named, and so
+/// for any later one.
 #[derive(Clone, Debug, Hash, Serialize, Deserialize)]
 #[serde(bound = "")]
 pub enum Response<V: Value> {
-    /// The reader's carstamp is lower than ours.
+    /// The reader's carstamp is lower than ours, and this is our value.
     CarstampTooLow(Update<V>),
     CarstampEqual,
     CarstampTooHigh,
@@ -67,11 +61,16 @@ pub enum Response<V: Value> {
     },
     /// To an accept or a confirm.
     Ack,
+    /// The registry lists that RMW: this computation of it has won a slot already.
     RmwIdCommitted(ComputationId, Update<V>),
+    /// That slot is committed already.
     LogTooLow(Update<V>),
-    /// With our carstamp, so that we are sent only what we lack.
+    /// We lack the commit of an earlier slot. With our carstamp, so that we are sent only what we
+    /// lack.
     LogTooHigh(Carstamp),
+    /// We have promised this higher ballot, and accepted nothing.
     SeenHigherProp(Ballot),
+    /// We have promised this higher ballot, and hold an accept.
     SeenHigherAcc(Ballot),
     /// An All-aboard accept was computed on a value older than ours.
     BaseStale(Update<V>),
@@ -79,7 +78,7 @@ pub enum Response<V: Value> {
     ValueMissing(Carstamp),
 }
 
-/// Any but a view or a commit is ignored outside its own epoch.
+/// All but `View` and `Commit`, which state what is decided, are ignored outside their own epoch.
 #[derive(Clone, Debug, Hash, Serialize, Deserialize)]
 #[serde(bound = "")]
 pub enum Message<V: Value> {
@@ -91,7 +90,7 @@ pub enum Message<V: Value> {
     Upkeep(ShardId, Epoch, Box<Upkeep<V>>),
     Reconfigure(Epoch, Box<SynodMessage<View>>),
     View(Box<View>),
-    /// Of an All-aboard RMW. It needs no answer, since every member holds the accept.
+    /// The commit of an All-aboard RMW. It needs no ack, since every member holds the accept.
     Commit(ShardId, Key, Decision),
 }
 

@@ -38,14 +38,15 @@ pub type Places = Vec<u16>;
 /// next needs its consent.
 #[derive(Clone, Debug, Default, Hash, Serialize, Deserialize)]
 pub struct Ledger {
-    /// How many are decided, which is also the number of the next.
+    /// How many sweeps are decided, which is also the number of the next.
     pub sweeps: u64,
-    /// How many were decided as of the last one that erased.
+    /// What `sweeps` was just after the last one that erased anything.
     pub generation: Generation,
     /// What that one erased.
     pub erased: Places,
 }
 
+/// A dead key that a coordinator nominates, with how far its own register has got.
 #[derive(Clone, Debug, Hash, Serialize, Deserialize)]
 pub struct Candidate {
     pub key: Key,
@@ -55,17 +56,20 @@ pub struct Candidate {
 
 #[derive(Clone, Debug, Hash, Serialize, Deserialize)]
 pub enum Sweep {
+    /// The coordinator asks for consent.
     Freeze(Vec<Candidate>),
+    /// The consent: the candidates that we have frozen.
     Frozen(Places),
-    /// We are frozen for another coordinator.
+    /// No consent, since we await a verdict already or a member is copying.
     Busy,
     /// The verdict is what to erase. To erase nothing is to cancel.
     Synod(SynodMessage<Places>),
-    /// Only the ledger, which comes with each of these.
+    /// Says nothing beyond the ledger, which comes with every message of a sweep.
     Decided,
 }
 
-/// A place in one run of a source. Its keys are in another order after a restart.
+/// How far a copy has got in a source's table. It holds only for that `boot` of the source, whose
+/// keys are in another order after a restart.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Cursor {
     pub boot: u32,
@@ -74,6 +78,7 @@ pub struct Cursor {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct PageRequest {
+    /// The copier's id, so that a page for an earlier copy is not taken for this one's.
     pub copy: u64,
     /// `None` for the first page.
     pub cursor: Option<Cursor>,

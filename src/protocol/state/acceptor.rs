@@ -16,7 +16,7 @@ pub struct Acceptor<'a, V: Value> {
     pub registry: &'a mut Registry,
 }
 
-/// A refusal is a response too; `Err` lets the checks return it early.
+/// A refusal is a response too. `Err` lets the checks return it early.
 type Verdict<T, V> = Result<T, Response<V>>;
 
 impl<V: Value> Acceptor<'_, V> {
@@ -90,7 +90,7 @@ impl<V: Value> Acceptor<'_, V> {
     ) -> Verdict<Response<V>, V> {
         self.check_uncommitted(rmw, stamp)?;
         if slot < self.register.open_slot() && ballot.is_starving() {
-            // A distant proposer may always arrive a slot late. Hold the open one until it is back.
+            // A distant proposer may always arrive a slot late, so it is promised the open one.
             self.register.promise(Ballot { round: 1, ..ballot });
         }
         self.check_slot(slot, stamp)?;
@@ -104,6 +104,7 @@ impl<V: Value> Acceptor<'_, V> {
 
     fn accept(&mut self, from: ReplicaId, accepted: Accepted<V>) -> Verdict<Response<V>, V> {
         let Accepted { ballot, ref proposal } = accepted;
+        // Only the issuer can use that answer. A helper must go on, to get its own slot decided.
         if proposal.id.rmw.session.replica == from {
             self.check_uncommitted(proposal.id.rmw, proposal.base)?;
         }
@@ -140,6 +141,7 @@ impl<V: Value> Acceptor<'_, V> {
             if Rule::LogTooHigh.holds() {
                 return Err(Response::LogTooHigh(self.register.stamp()));
             }
+            // Reached only in tests, which remove the rule.
             let last = Decision { slot: Slot(slot.0 - 1), ..Decision::default() };
             self.register.merge(Snapshot { last, ..Snapshot::default() }.into());
         }

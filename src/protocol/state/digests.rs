@@ -1,8 +1,8 @@
 //! Sums of hashes, by which two replicas find the keys on which they differ.
 //!
-//! Keys are dealt into buckets, and the buckets into branches. A bucket's digest is the sum of a hash of
-//! each of its keys with that key's carstamp and last slot, so a change costs two small hashes. Every
-//! replica must compute the same digests, so all of this is part of the wire format.
+//! Keys are dealt into buckets, and the buckets into branches. A bucket's *digest* is the sum of a
+//! hash of each of its keys with that key's carstamp and last slot, so a change costs two small
+//! hashes. Every replica must compute the same digests, so all of this is part of the wire format.
 
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
@@ -98,13 +98,14 @@ fn branches_in(bits: u32) -> impl Iterator<Item = usize> {
     (0..BRANCHES).filter(move |branch| bits & 1 << branch != 0)
 }
 
-/// The low bits of a key's hash have picked its shard.
+/// A key's branch and bucket, from the high bits of its hash. The low bits have picked its shard.
 fn place(hash: u64) -> (usize, usize) {
     let high = (hash >> 32) as usize;
     (high / BUCKETS_PER_BRANCH % BRANCHES, high % BUCKETS_PER_BRANCH)
 }
 
-/// A register that holds only a promise counts as none.
+/// What a key adds to its bucket's digest. A register with nothing committed adds nothing, like an
+/// absent one.
 fn term(hash: u64, position @ (stamp, last): Position) -> u64 {
     if position == Position::default() {
         return 0;

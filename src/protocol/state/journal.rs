@@ -25,7 +25,8 @@ pub struct Journal {
 /// The patches that follow a stored register.
 #[derive(Clone, Debug, Default)]
 struct PatchChain {
-    /// Of the value that they lead to. `None` once the key is erased, since carstamps start again.
+    /// The carstamp of the value that they lead to. `None` once the key is erased, since its
+    /// carstamps then start again.
     stamp: Option<Carstamp>,
     patches: u32,
     bytes: usize,

@@ -13,7 +13,8 @@ use crate::protocol::rule::Rule;
 #[derive(Clone, Debug)]
 pub struct Register<V: Value>(Form<V>);
 
-/// Most registers are at rest, and then take no more room than their snapshot.
+/// Most registers have no open slot and no change log, and then take no more room than their
+/// snapshot.
 #[derive(Clone, Debug)]
 enum Form<V: Value> {
     AtRest(Snapshot<V>),
@@ -25,7 +26,7 @@ struct Extended<V: Value> {
     committed: Snapshot<V>,
     /// Paxos state for the slot after the last committed one. `None` is the paper's Invalid.
     open: Option<OpenSlot<V>>,
-    /// It is neither sent nor stored.
+    /// It is kept only in memory, and is not copied with the register.
     change_log: ChangeLog<V>,
 }
 
@@ -93,7 +94,7 @@ impl<V: Value> Register<V> {
         self.committed().value.heap_bytes() + self.change_log().map_or(0, ChangeLog::bytes)
     }
 
-    /// A copy to send or to store.
+    /// A copy without the change log, to send or to store.
     pub fn without_trail(&self) -> Self {
         Self::new(self.committed().clone(), self.open().cloned())
     }
@@ -127,7 +128,7 @@ impl<V: Value> Register<V> {
         self.edit_extended(|extended| extended.open = patch.open);
     }
 
-    /// Differs after any change.
+    /// Differs after any change, so that the store can tell whether to record one.
     pub fn version(&self) -> impl PartialEq + use<V> {
         (self.stamp(), self.last_slot(), self.promised(), self.accepted().map(Accepted::identity))
     }
@@ -168,7 +169,8 @@ impl<V: Value> Register<V> {
         }
     }
 
-    /// Once true, this stays true until the slot is committed, because the carstamp only rises.
+    /// Whether it is for the open slot, and we hold its base or something newer. Once true, this
+    /// stays true until the slot is committed, because the carstamp only rises.
     pub fn can_commit(&self, proposal: &Proposal<V>) -> bool {
         proposal.slot == self.open_slot() && proposal.base <= self.stamp()
     }
@@ -204,7 +206,8 @@ impl<V: Value> Register<V> {
         }
     }
 
-    /// Says whether the update served us. If it did not, nothing has changed.
+    /// Takes in whatever the update has that is newer. Gives false, and changes nothing, if it
+    /// holds only changes to a value that we lack.
     pub fn merge(&mut self, update: Update<V>) -> bool {
         if !update.serves(self.stamp()) {
             return false;
@@ -291,7 +294,7 @@ impl<V: Value> Register<V> {
         extended
     }
 
-    /// Puts it to rest if the edit leaves nothing but the snapshot.
+    /// Goes back to the small form if the edit leaves nothing but the snapshot.
     fn edit_extended(&mut self, edit: impl FnOnce(&mut Extended<V>)) {
         let extended = self.extend();
         edit(extended);

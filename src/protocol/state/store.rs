@@ -1,4 +1,4 @@
-//! A shard's registers, with the books that must follow each change to them.
+//! A shard's registers, with the indexes and totals that must follow each change to them.
 
 use std::hint::black_box;
 
@@ -25,6 +25,7 @@ pub struct Store<V: Value> {
     deadlines: Deadlines,
     digests: Digests,
     provisional: KeySet,
+    /// How many registers hold an accept.
     accepts: usize,
     bytes: usize,
     /// `None` if nothing is stored.
@@ -33,7 +34,7 @@ pub struct Store<V: Value> {
     changes: Option<Vec<Key>>,
 }
 
-/// What the books say of one register.
+/// What one register contributes to the indexes and totals.
 #[derive(Clone, Copy, Default)]
 struct Entry {
     position: Position,
@@ -75,7 +76,8 @@ impl<V: Value> Store<V> {
         self.registers.get(key)
     }
 
-    /// Brings registers into the cache, which is several times faster than a miss for each in turn.
+    /// Brings registers into the cache together, which is several times faster than a miss for each
+    /// in turn.
     pub fn warm<'a>(lookups: impl Iterator<Item = (&'a Self, &'a Key)>)
     where
         V: 'a,
@@ -137,12 +139,12 @@ impl<V: Value> Store<V> {
         self.journal.iter_mut().for_each(|journal| journal.on_erasure(key));
     }
 
-    /// Those with a promise or an accept. It looks at every register.
+    /// The keys with a promise or an accept. It looks at every register.
     pub fn open_keys(&self) -> impl Iterator<Item = &Key> {
         self.registers.iter().filter(|(_, it)| it.promised().is_some()).map(|(key, _)| key)
     }
 
-    /// Those that are deleted, and those that have expired by `now`.
+    /// The keys that are deleted, or have expired by `now`.
     pub fn dead_keys(&self, now: UnixMillis) -> impl Iterator<Item = &Key> {
         self.deadlines.dead_keys(now)
     }
@@ -161,12 +163,12 @@ impl<V: Value> Store<V> {
         self.accepts > 0
     }
 
-    /// By its place, which is below `len`.
+    /// A register by its place in the table, which is below `len`.
     pub fn at(&self, place: usize) -> &(Key, Register<V>) {
         self.registers.at(place)
     }
 
-    /// Dead keys too.
+    /// Includes dead keys.
     pub fn registers(&self) -> impl Iterator<Item = (&Key, &Register<V>)> {
         self.registers.iter().map(|(key, register)| (key, register))
     }

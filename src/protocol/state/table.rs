@@ -1,8 +1,8 @@
 //! A hash map in which each entry has a place, and takes about ten bytes beyond its own size.
 //!
-//! New entries go at the end, and the last fills the place of one that is removed. So a walk from the
-//! end to the start meets every key that exists all through it. Entries lie in small blocks, so they
-//! are never moved to make room, and memory goes back as they go.
+//! New entries go at the end, and the last fills the place of one that is removed. So a walk from
+//! the end to the start meets every key that exists all through it. Entries lie in small blocks, so
+//! they are never moved to make room, and memory is freed as they are removed.
 
 use std::hash::BuildHasher;
 
@@ -12,7 +12,8 @@ use smallvec::SmallVec;
 
 use crate::protocol::key::Key;
 
-/// Just under one of the allocator's sizes, since it may add a little for alignment and then rounds up.
+/// Just under one of the allocator's sizes, since it may add a little for alignment and then rounds
+/// up.
 const BLOCK_BYTES: usize = 8192 - 16;
 
 /// How many keys are best looked up together.
@@ -49,8 +50,9 @@ impl<T> Table<T> {
         self.place_of(key).map(|place| &mut self.blocks[place / Self::BLOCK][place % Self::BLOCK].1)
     }
 
-    /// The entries that these keys probably have, found in stages of a few instructions each, so that the
-    /// cache misses of one stage overlap. No key is compared, so an entry may be another key's.
+    /// The entries that these keys probably have, found in stages of a few instructions each, so
+    /// that the cache misses of one stage overlap. No key is compared, so an entry may be another
+    /// key's.
     pub fn guess<'a>(lookups: &[(&'a Self, &Key)]) -> Group<&'a (Key, T)> {
         let hashes: Group<_> =
             lookups.iter().map(|&(it, key)| (it, it.hasher.hash_one(key))).collect();

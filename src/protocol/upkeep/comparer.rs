@@ -1,8 +1,8 @@
 //! Finds what each peer lacks of this shard, whatever was lost and whoever has restarted.
 //!
-//! A comparison asks the peer for digests, first of the shard and then of ever smaller parts, and drops
-//! the buckets that are equal. Our keys in the rest are noted for repair. Once they are repaired, the
-//! peer holds all that we held when the comparison began, and we call it *current*.
+//! A comparison asks the peer for digests, first of the shard and then of ever smaller parts, and
+//! drops the buckets that are equal. Our keys in the rest are noted for repair. Once they are
+//! repaired, the peer holds all that we held when the comparison began, and we call it *current*.
 //!
 //! It moves no data itself, so a mistake here can leave a peer stale but cannot make it wrong.
 
@@ -16,13 +16,13 @@ use crate::protocol::replicas::{Members, ReplicaSet};
 use crate::protocol::state::digests::{BucketSet, Scope};
 use crate::protocol::state::store::Store;
 
-/// Between the comparisons with one peer.
+/// The pause between two comparisons with one peer.
 const REST_CHORES: usize = 20;
-/// A comparison that had to walk the shard rests a chore longer for each so many keys, since a hot key
-/// differs every time.
+/// After a comparison that had to walk the shard, the pause is a chore longer for each this many
+/// keys. A hot key differs every time, and would otherwise keep a large shard walking.
 const KEYS_PER_REST_CHORE: usize = 1024;
-/// The shard, its branches, and then the buckets twice. A write that was only in flight has landed by
-/// the second time, so a busy shard is seldom walked.
+/// The shard, its branches, and then the buckets twice. A write that was only in flight has landed
+/// by the second time, so a busy shard is seldom walked.
 const QUESTIONS: u8 = 4;
 const KEYS_PER_TICK: usize = 256;
 /// A walk pauses while this many keys wait for the peer's repair.
@@ -38,7 +38,7 @@ pub struct Comparer {
     compared: ReplicaSet,
     /// Those of them that have missed nothing since, as far as we know.
     current: ReplicaSet,
-    /// Peers that say the same of us.
+    /// Peers that say that we are current.
     vouching: ReplicaSet,
 }
 
@@ -72,10 +72,11 @@ impl Comparer {
         Self { shard, stages: [DUE; MAX_REPLICAS], partners, compared, current, vouching }
     }
 
-    /// The members that are known to hold each acknowledged write, which one of any majority does.
+    /// The members that are known to hold each acknowledged write.
     ///
-    /// We do if we and those who vouch for us are a majority. A peer that holds all that we do then does
-    /// too, and so does one that makes a majority with us.
+    /// Some member of any majority holds each. So we hold them all if we and the peers that vouch
+    /// for us are a majority, and then so does each peer that holds all that we do. Otherwise such
+    /// a peer still does if it makes a majority with us.
     pub fn current(&self, members: Members) -> ReplicaSet {
         let us = ReplicaSet::only(members.me);
         if members.we_vote() && members.is_majority(self.vouching.with(us)) {
@@ -110,7 +111,8 @@ impl Comparer {
     ) {
         let voters = if cx.members.we_vote() { cx.members.peers() } else { ReplicaSet::default() };
         let partners = voters.within(cx.upgraded).without(cx.away);
-        // One that has just gone away may have left its last writes with only some of us.
+        // A peer that has just gone away may have left its last writes with only some of us, so
+        // every comparison starts again.
         let has_lost_one =
             !std::mem::replace(&mut self.partners, partners).without(partners).is_empty();
         self.forget(cx.members.all.without(if has_lost_one {
@@ -129,7 +131,8 @@ impl Comparer {
                 }
                 Stage::Narrowing(_) | Stage::Walking { .. } | Stage::Repairing => {}
             }
-            // What a walk notes is mostly not missing, so it says nothing of the peer.
+            // A walk notes whole buckets, mostly of keys that the peer has. So during a walk and
+            // its repairs, a backlog does not show that the peer is behind.
             let stage = &mut self.stages[peer.index()];
             if matches!(stage, Stage::Resting { .. } | Stage::Narrowing(_)) {
                 self.current.set(peer, self.compared.contains(peer) && !queued);
@@ -203,7 +206,7 @@ impl Narrowing {
         Self { differing: BucketSet::ALL, answers: 0, asked: None }
     }
 
-    /// At most one a chore.
+    /// Gives at most one question a chore.
     fn next_question<C: Command>(
         &mut self,
         generation: Generation,

@@ -1,7 +1,7 @@
 //! Finds accepts whose commit was lost, on keys that nobody uses.
 //!
-//! A read would get such a slot decided. Without one, an answered `DEL` or `EXPIRE` would never free its
-//! memory.
+//! A read would get such a slot decided. Without one, an answered `DEL` or `EXPIRE` would never
+//! free its memory, since a key with an accept is not swept.
 
 use crate::protocol::context::Context;
 use crate::protocol::data::{Command, Value};

@@ -1,4 +1,4 @@
-//! What tasks and sweeps both work on.
+//! The parts of a shard that jobs, sweeps and comparisons all work on.
 
 use super::backlog::Backlog;
 use crate::protocol::context::Context;
