@@ -13,12 +13,13 @@ use tracing::{debug, warn};
 use crate::config::Settings;
 use crate::config::tls::Acceptor;
 use crate::protocol::MAX_REPLICAS;
-use crate::redis::command::Session;
+use crate::redis::dispatch::Session;
+use crate::redis::shared::Endpoints;
 use crate::replica::channel::Channel;
 use crate::replica::net::try_each_address;
 use crate::replica::storage;
 use crate::replica::worker::{Mail, Mailbox};
-use crate::status::{Endpoints, Status};
+use crate::status::Status;
 
 const LISTEN_BACKLOG: i32 = 4096;
 /// Clients that come while the cluster is being founded are left waiting this long, since they

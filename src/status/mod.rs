@@ -1,19 +1,13 @@
 //! What a replica's threads share about it, for `INFO` and the other commands that describe it.
 
-mod buffers;
-mod channels;
-mod clients;
 mod holdings;
-mod inbox;
 mod levels;
 mod membership;
 mod memory;
 mod metrics;
 mod peers;
 mod reach;
-mod scripts;
 mod serving;
-mod slowlog;
 mod time;
 pub mod usage;
 
@@ -27,14 +21,9 @@ use crate::config::Settings;
 use crate::protocol::level::Level;
 use crate::protocol::membership::absences::{Need, Reclaiming};
 use crate::protocol::{Identity, Incarnation, Path, ReplicaId, View};
+use crate::redis::shared::{Buffers, Channels, ClientList, SCRIPT_FLUSH, Scripts, SlowLog};
 use crate::transaction::Publication;
-use buffers::Buffers;
-pub use buffers::Share;
-use channels::Channels;
-pub use channels::Topic;
-pub use clients::{ClientInfo, ClientList, Endpoints};
 pub use holdings::Holdings;
-pub use inbox::Inbox;
 pub use membership::Membership;
 use memory::Memory;
 pub use metrics::Meter;
@@ -42,10 +31,6 @@ use metrics::Metrics;
 pub use peers::{PeerReport, PeerState, Peers};
 pub use reach::QUORUM_PATIENCE;
 use reach::Reach;
-pub use scripts::SCRIPT_FLUSH;
-use scripts::Scripts;
-use slowlog::SlowLog;
-pub use slowlog::{Excerpt, SlowCommand};
 pub use time::{ClusterTime, Exchange, wall_clock};
 
 pub struct Status {

@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 use crate::cli::admin::archive;
 use crate::protocol::level::Level;
 use crate::protocol::{Identity, Incarnation, ReplicaId, ShardId};
-use crate::redis::command::Call;
+use crate::redis::dispatch::Call;
 use crate::redis::resp::{Request, Requests};
 use crate::replica::transport::frame::FrameWriter;
 use crate::replica::transport::handshake::{Handshake, Role};

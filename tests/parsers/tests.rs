@@ -8,8 +8,8 @@ use crate::protocol::facts::{Accepted, Proposal, Snapshot};
 use crate::protocol::ids::{RoundId, RoundOwner};
 use crate::protocol::message::{Message, Response};
 use crate::protocol::{Command, Occasion, ShardId, Value as _};
-use crate::redis::command::testing::{op, replica};
-use crate::redis::command::{HaltFlag, Operation};
+use crate::redis::dispatch::{HaltFlag, Operation};
+use crate::redis::testing::{op, replica};
 use crate::replica::transport::Encoder;
 use crate::value::Value;
 

@@ -5,7 +5,8 @@ use std::time::Duration;
 
 use super::{Connection, failure};
 use crate::limits;
-use crate::redis::command::{Call, NO_PASSWORD};
+use crate::redis::dispatch::Call;
+use crate::redis::dispatch::errors::NO_PASSWORD;
 use crate::value::Reply;
 
 impl Connection {

@@ -18,9 +18,10 @@ use std::time::{Duration, Instant};
 
 use crate::limits;
 use crate::protocol::Failure;
-use crate::redis::command::{Call, NO_PASSWORD, Plan, Session, dispatch};
+use crate::redis::dispatch::errors::NO_PASSWORD;
+use crate::redis::dispatch::{Call, Plan, Session, dispatch};
 use crate::redis::resp::{Request, Requests};
-use crate::status::Share;
+use crate::redis::shared::Share;
 use crate::transaction;
 use crate::transaction::task::{Moment, WorkId};
 use crate::value::Reply;

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use bytes::Buf;
 
 use crate::limits;
-use crate::redis::command::REPLY_TOO_LARGE;
+use crate::redis::dispatch::errors::REPLY_TOO_LARGE;
 use crate::redis::resp::Replies;
 use crate::value::{Reply, Version};
 

@@ -12,7 +12,7 @@ use super::failure;
 use super::work::Work;
 use crate::limits;
 use crate::protocol::{Class, Failure, Key};
-use crate::redis::command::{Done, HaltFlag, Op, Operation, Plan, Session, retry};
+use crate::redis::dispatch::{Done, HaltFlag, Op, Operation, Plan, Session, retry};
 use crate::transaction::Output;
 use crate::transaction::task::{Moment, Request, Task, WorkId};
 use crate::value::Reply;

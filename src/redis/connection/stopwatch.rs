@@ -3,8 +3,8 @@
 use std::collections::VecDeque;
 use std::time::Instant;
 
-use crate::redis::command::Session;
-use crate::status::{Excerpt, SlowCommand};
+use crate::redis::dispatch::Session;
+use crate::redis::shared::{Excerpt, SlowCommand};
 use crate::transaction::task::Moment;
 
 /// Room for this many commands is kept while the connection is idle.

@@ -2,10 +2,10 @@ use std::time::{Duration, Instant};
 
 use super::{Connection, Work};
 use crate::limits::{self, READ_AHEAD_BYTES};
-use crate::protocol::Failure::{self, NoQuorum, Uncertain};
-use crate::protocol::Incarnation;
-use crate::redis::command::Operation;
-use crate::redis::command::testing::{replica, session};
+use crate::protocol::Failure::{NoQuorum, Uncertain};
+use crate::protocol::{Failure, Incarnation};
+use crate::redis::dispatch::Operation;
+use crate::redis::testing::{replica, session};
 use crate::status::Status;
 use crate::transaction::task::{Moment, WorkId};
 use crate::transaction::{Output, Run};

@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use crate::protocol::Key;
-use crate::redis::command::{AdminRequest, Operation};
+use crate::redis::dispatch::{AdminRequest, Operation};
 use crate::transaction::Publication;
 use crate::transaction::task::{Request, ShardQuery};
 

@@ -103,7 +103,7 @@ mod tests {
     use std::thread;
 
     use super::*;
-    use crate::redis::command::testing::replica;
+    use crate::redis::testing::replica;
 
     /// Gives what an answerer made of the bytes that `dial` sent it.
     fn answer(dial: impl FnOnce(UnixStream) + Send) -> Result<Hello, Refusal> {

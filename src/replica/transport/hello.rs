@@ -119,7 +119,7 @@ fn same<T: PartialEq + std::fmt::Debug + ?Sized>(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::redis::command::testing::replica;
+    use crate::redis::testing::replica;
 
     #[test]
     fn a_hello_is_understood_by_earlier_and_later_levels() {

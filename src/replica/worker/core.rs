@@ -10,7 +10,7 @@ use super::clock::{Clock, Every};
 use super::generator::{self, Generator};
 use super::mail::{Answer, Origin, Sharded, Submission};
 use crate::protocol::{Failure, Node, Record, Setup, ShardId, ShardSet, Submitter, Ticket, Timing};
-use crate::redis::command::{Load, Operation};
+use crate::redis::dispatch::{Load, Operation};
 use crate::replica::storage::Storage;
 use crate::status::{Holdings, Meter, Status};
 use crate::transaction::Output;

@@ -6,7 +6,7 @@ use crossbeam_channel::Sender;
 
 use super::clock::Clock;
 use crate::protocol::{Key, Node, ShardId, ShardSet, Submitter, Ticket};
-use crate::redis::command::{HaltFlag, Load, LoadKind, Operation};
+use crate::redis::dispatch::{HaltFlag, Load, LoadKind, Operation};
 use crate::transaction::spaces;
 
 /// No client's operation has it.

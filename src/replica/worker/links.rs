@@ -16,7 +16,7 @@ use crate::protocol::message::Question;
 use crate::protocol::{
     Context, MAX_REPLICAS, Message, ReplicaId, ReplicaSet, ShardId, ShardSet, View,
 };
-use crate::redis::command::Operation;
+use crate::redis::dispatch::Operation;
 use crate::replica::transport::{BestEffort, Delivery, Encoder, Link};
 use crate::status::{PeerReport, PeerState, Status};
 use crate::transaction::Publication;

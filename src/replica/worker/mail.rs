@@ -11,7 +11,7 @@ use super::client::Socket;
 use super::token::Source;
 use crate::protocol::membership::view::Backfill;
 use crate::protocol::{Amendment, Failure, Key, ShardId, ShardSet};
-use crate::redis::command::{Load, Operation, Session};
+use crate::redis::dispatch::{Load, Operation, Session};
 use crate::replica::transport::Link;
 use crate::transaction::Output;
 use crate::transaction::task::{ShardQuery, WorkId};

@@ -9,7 +9,7 @@ use std::{io, thread};
 
 use crossbeam_channel::Receiver;
 
-use crate::redis::command::{AdminRequest, Load, LoadKind};
+use crate::redis::dispatch::{AdminRequest, Load, LoadKind};
 use crate::replica::transport::Mesh;
 use crate::replica::worker::{Mail, Mailbox, Origin};
 use crate::status::Status;

@@ -6,8 +6,9 @@ use std::time::{Duration, Instant};
 use slab::Slab;
 
 use crate::protocol::{self, Failure, Node, ShardId, Store, Submitter};
-use crate::redis::command::{Operation, testing};
 use crate::redis::connection::{Connection, Work};
+use crate::redis::dispatch::Operation;
+use crate::redis::testing;
 use crate::transaction::task::{Moment, ShardQuery, ShardScans, Waiters, WorkId};
 use crate::transaction::{Janitor, Output, Step};
 use crate::verification::simulator::host::{Host, SHARDS, shard_of};

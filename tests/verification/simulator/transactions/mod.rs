@@ -18,7 +18,7 @@ use super::load::{Answer, Load};
 use super::world::{Happening, World};
 use crate::protocol::event::Event;
 use crate::protocol::{Key, MAX_REPLICAS, Millis, Node, ReplicaId, ShardId, Ticket};
-use crate::redis::command::Operation;
+use crate::redis::dispatch::Operation;
 use crate::transaction::Output;
 use crate::transaction::task::Moment;
 use calls::{Call, KEYS};

@@ -1,0 +1,5 @@
+//! `QUORATE`.
+
+pub mod dump;
+pub mod load;
+pub mod members;

@@ -1,0 +1,4 @@
+//! The connection.
+
+pub mod basics;
+pub mod client;

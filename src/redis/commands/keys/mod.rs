@@ -1,0 +1,5 @@
+//! Keys of any type.
+
+pub mod keyspace;
+pub mod renames;
+pub mod scan;

@@ -1,0 +1,4 @@
+//! Lists.
+
+pub mod items;
+pub mod moves;

@@ -1,0 +1,4 @@
+//! `ONCE`.
+
+pub mod receipts;
+pub mod run;

@@ -1,0 +1,126 @@
+//! Publish and subscribe. A message goes to every replica, and each serves its own subscribers.
+
+use bytes::Bytes;
+
+use crate::limits;
+use crate::redis::dispatch::{Args, Call, Plan, Scope, Session, errors};
+use crate::redis::shared::Topic;
+use crate::transaction::Publication;
+use crate::value::{Glob, Reply};
+
+/// What a subscription takes beyond its name.
+const SUBSCRIPTION_OVERHEAD: usize = 256;
+
+#[derive(Default)]
+pub struct Subscriptions {
+    topics: indexmap::IndexSet<Topic>,
+    bytes: usize,
+}
+
+impl Subscriptions {
+    pub fn is_empty(&self) -> bool {
+        self.topics.is_empty()
+    }
+}
+
+fn channel(name: &[u8]) -> Result<Bytes, Reply> {
+    let fits = name.len() <= limits::KEY_BYTES;
+    fits.then(|| Bytes::copy_from_slice(name)).ok_or(Reply::error("ERR channel name is too long"))
+}
+
+fn is_for_patterns(call: &Call) -> bool {
+    call.spec().name.starts_with('p')
+}
+
+fn topics(call: &Call) -> Result<Vec<Topic>, Reply> {
+    let topic = |name| {
+        if is_for_patterns(call) {
+            Glob::new(name).map(Topic::Pattern)
+        } else {
+            channel(name).map(Topic::Channel)
+        }
+    };
+    call.args().map(topic).collect()
+}
+
+fn weight(topic: &Topic) -> usize {
+    topic.name().len() + SUBSCRIPTION_OVERHEAD
+}
+
+fn confirmation(session: &Session, call: &Call, name: Reply) -> Reply {
+    Reply::Push(vec![
+        Reply::bulk(call.spec().name),
+        name,
+        Reply::count(session.subscriptions.topics.len()),
+    ])
+}
+
+pub fn subscribe(session: &mut Session, call: Call) -> Result<Plan, Reply> {
+    let topics = topics(&call)?;
+    if session.subscriptions.bytes + topics.iter().map(weight).sum::<usize>()
+        > limits::SUBSCRIPTION_BYTES
+    {
+        return Err(Reply::error("ERR too many subscriptions"));
+    }
+    let subscribe = |topic: Topic| {
+        if session.subscriptions.topics.insert(topic.clone()) {
+            session.subscriptions.bytes += weight(&topic);
+            session.status.channels.subscribe(&topic, &session.client);
+        }
+        confirmation(session, &call, Reply::bulk(topic.name()))
+    };
+    Ok(Plan::Reply(Reply::Several(topics.into_iter().map(subscribe).collect())))
+}
+
+pub fn unsubscribe(session: &mut Session, call: Call) -> Result<Plan, Reply> {
+    let mut topics = topics(&call)?;
+    if topics.is_empty() {
+        let of_this_kind = |it: &&Topic| matches!(it, Topic::Pattern(_)) == is_for_patterns(&call);
+        topics.extend(session.subscriptions.topics.iter().filter(of_this_kind).cloned());
+    }
+    let mut confirmations = Vec::new();
+    for topic in topics {
+        if session.subscriptions.topics.swap_remove(&topic) {
+            session.subscriptions.bytes -= weight(&topic);
+            session.status.channels.unsubscribe(&topic, &session.client);
+        }
+        confirmations.push(confirmation(session, &call, Reply::bulk(topic.name())));
+    }
+    if confirmations.is_empty() {
+        confirmations.push(confirmation(session, &call, Reply::Null));
+    }
+    // After its last confirmation, a RESP2 client would take a message for a reply.
+    Ok(Plan::Reply(Reply::Several([session.client.inbox.take(), confirmations].concat())))
+}
+
+pub fn unsubscribe_all(session: &mut Session) {
+    for topic in std::mem::take(&mut session.subscriptions).topics {
+        session.status.channels.unsubscribe(&topic, &session.client);
+    }
+    session.client.inbox.take();
+}
+
+pub fn publish(scope: &mut Scope, mut args: Args) -> Result<Reply, Reply> {
+    let (channel, message) = (channel(args.word()?)?, Bytes::copy_from_slice(args.word()?));
+    let audience = scope.status.channels.audience(&channel);
+    scope.workspace.publish(Publication { channel, message });
+    Ok(Reply::count(audience))
+}
+
+pub fn channels(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
+    let pattern = args.next().map_or(Ok(Glob::everything()), Glob::new)?;
+    if args.len() > 0 {
+        return Err(errors::SYNTAX);
+    }
+    let names = session.status.channels.names().into_iter().filter(|name| pattern.matches(name));
+    Ok(Reply::Array(names.map(Reply::Bulk).collect()))
+}
+
+pub fn numsub(session: &mut Session, names: Args) -> Result<Reply, Reply> {
+    let count = |name| [Reply::bulk(name), Reply::count(session.status.channels.subscribers(name))];
+    Ok(Reply::Array(names.flat_map(count).collect()))
+}
+
+pub fn numpat(session: &mut Session, _: Args) -> Result<Reply, Reply> {
+    Ok(Reply::count(session.status.channels.patterns()))
+}

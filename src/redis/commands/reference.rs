@@ -1,0 +1,45 @@
+//! Writes `docs/commands.md` from the table, and checks that the page is up to date.
+
+use std::fmt::Write;
+
+use super::table::TABLE;
+use crate::redis::dispatch::Spec;
+
+const PAGE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/commands.md");
+
+const INTRODUCTION: &str = "\
+# Commands
+
+<!-- Generated from src/command/table by `UPDATE_DOCS=1 cargo test reference`. -->
+
+Replies and error texts are those of Redis 7.0, in RESP2 and RESP3. The last column says how a command
+differs, and [Compatibility](compatibility.md) has the differences that many commands share. Any
+command that is not on this page gets Redis's \"unknown command\" or \"unknown subcommand\" error.
+`[a]` is optional, `a | b` is a choice, and `a ...` may be repeated.
+";
+
+fn reference() -> String {
+    let mut page = INTRODUCTION.to_owned();
+    for group in TABLE {
+        let head = "| Command | Purpose | Difference from Redis |\n| --- | --- | --- |";
+        writeln!(page, "\n## {}\n\n{head}", group.title).unwrap();
+        let is_container = |spec: &Spec| {
+            spec.arity == -2
+                && group.commands.iter().any(|it| it.name.starts_with(&format!("{}|", spec.name)))
+        };
+        for spec in group.commands.iter().filter(|spec| !is_container(spec)) {
+            let syntax = spec.syntax().replace('|', "\\|");
+            writeln!(page, "| `{syntax}` | {} | {} |", spec.summary, spec.difference).unwrap();
+        }
+    }
+    page
+}
+
+#[test]
+fn the_reference_is_that_of_the_table() {
+    if std::env::var_os("UPDATE_DOCS").is_some() {
+        std::fs::write(PAGE, reference()).unwrap();
+    }
+    let page = std::fs::read_to_string(PAGE).unwrap();
+    assert!(page == reference(), "run `UPDATE_DOCS=1 cargo test reference`");
+}

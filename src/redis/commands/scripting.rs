@@ -1,0 +1,180 @@
+//! `EVAL`, its kin, and `SCRIPT`.
+//!
+//! A script's source is a register, so every replica can find it. It first runs on the worker, with
+//! very little time. If that is not enough, it runs again on another thread, under intents.
+
+use std::time::{Duration, Instant};
+
+use super::keys::keyspace;
+use crate::limits;
+use crate::protocol::Key;
+use crate::redis::dispatch::{Args, Call, Flag, Plan, Scope, Session, errors};
+use crate::redis::resp::Words;
+use crate::redis::script;
+use crate::redis::script::{Budget, Invocation, Overrun, Script};
+use crate::redis::shared::SCRIPT_FLUSH;
+use crate::transaction::Interruption;
+use crate::transaction::spaces::SCRIPTS;
+use crate::value::Reply;
+
+/// Well below the time after which peers stop waiting for this replica.
+const TIME_ON_WORKER: Duration = Duration::from_millis(2);
+const BYTES_ON_WORKER: usize = 1 << 20;
+/// The compiler does not look at the clock.
+const SOURCE_BYTES_ON_WORKER: usize = 32 << 10;
+const SHA_DIGITS: usize = 40;
+
+const NO_SCRIPT: Reply = Reply::error("NOSCRIPT No matching script. Please use EVAL.");
+
+pub fn eval(scope: &mut Scope, mut args: Args, read_only: bool) -> Result<Reply, Reply> {
+    let (source, keys) = (args.word()?, declared_keys(&mut args)?);
+    let script = from_source(source)?;
+    if scope.status.scripts.get(&script.sha).is_none() {
+        check(scope, &script)?;
+        // So that a later EVALSHA finds it, through any replica.
+        scope.workspace.read_outside(register(&script.sha), Some(script.source.clone()));
+        if !scope.workspace.has_needs() {
+            scope.status.scripts.insert(&script.sha, script.source.clone());
+        }
+    }
+    run(scope, &script, (keys, args), read_only)
+}
+
+pub fn evalsha(scope: &mut Scope, mut args: Args, read_only: bool) -> Result<Reply, Reply> {
+    let (sha, keys) = (sha(args.word()?).ok_or(NO_SCRIPT)?, declared_keys(&mut args)?);
+    let source = scope.status.scripts.get(&sha).or_else(|| {
+        let stored = scope.workspace.read_outside(register(&sha), None);
+        stored.inspect(|source| scope.status.scripts.insert(&sha, source.clone()))
+    });
+    scope.lacks_script = source.is_none();
+    run(scope, &Script { sha, source: source.ok_or(NO_SCRIPT)? }, (keys, args), read_only)
+}
+
+pub fn load(scope: &mut Scope, mut args: Args) -> Result<Reply, Reply> {
+    let script = from_source(args.word()?)?;
+    check(scope, &script)?;
+    let draft = scope.workspace.draft(register(&script.sha));
+    if !draft.exists() || draft.deadline().is_some() {
+        draft.set_string(script.source);
+        draft.set_deadline(None);
+    }
+    Ok(Reply::bulk(script.sha))
+}
+
+pub fn exists(scope: &mut Scope, shas: Args) -> Result<Reply, Reply> {
+    let mut exists =
+        |word| sha(word).is_some_and(|sha| scope.workspace.draft(register(&sha)).exists());
+    Ok(Reply::Array(shas.map(|word| exists(word).into()).collect()))
+}
+
+pub fn flush(_: &mut Session, call: Call) -> Result<Plan, Reply> {
+    keyspace::check_flush_mode(call.args())
+        .or(Err(Reply::error("ERR SCRIPT FLUSH only support SYNC|ASYNC option")))?;
+    Ok(Plan::task(async |handle| {
+        keyspace::remove_all(&handle, |key| key.space() == SCRIPTS).await?;
+        handle.publish(SCRIPT_FLUSH);
+        Ok(Reply::OK)
+    }))
+}
+
+pub fn kill(_: &mut Session, _: Args) -> Result<Reply, Reply> {
+    Err(Reply::error("NOTBUSY No scripts in execution right now."))
+}
+
+fn from_source(source: &[u8]) -> Result<Script, Reply> {
+    if source.len() > limits::SCRIPT_BYTES {
+        return Err(Reply::error("ERR script exceeds maximum allowed size"));
+    }
+    Ok(Script::new(source))
+}
+
+fn sha(word: &[u8]) -> Option<String> {
+    (word.len() == SHA_DIGITS).then(|| String::from_utf8_lossy(word).to_ascii_lowercase())
+}
+
+fn register(sha: &str) -> Key {
+    Key::new(SCRIPTS, sha.as_bytes())
+}
+
+fn declared_keys<'a>(args: &mut Args<'a>) -> Result<Args<'a>, Reply> {
+    let count = usize::try_from(args.integer()?);
+    let count = count.or(Err(Reply::error("ERR Number of keys can't be negative")))?;
+    args.split_off(count).ok_or(errors::TOO_FEW_KEYS)
+}
+
+fn check(scope: &mut Scope, script: &Script) -> Result<(), Reply> {
+    let reply = within_budget(scope, script, |_, budget| script::check(script, budget));
+    if reply == Reply::OK { Ok(()) } else { Err(reply) }
+}
+
+fn run(
+    scope: &mut Scope,
+    script: &Script,
+    (mut keys, mut arguments): (Args, Args),
+    read_only: bool,
+) -> Result<Reply, Reply> {
+    let (database, read_only, mut wrote) =
+        (scope.database, read_only || script.is_read_only(), false);
+
+    let invocation =
+        Invocation { script, keys: &mut keys, arguments: &mut arguments, seed: scope.rng.u64(..) };
+    let reply = within_budget(scope, script, |scope, budget| {
+        script::run(invocation, budget, &mut |words| {
+            let reply = match permitted(scope, words, read_only, wrote) {
+                Ok(call) => {
+                    wrote |= call.spec().has(Flag::Write);
+                    scope.run(&call)
+                }
+                Err(refusal) => refusal,
+            };
+            (!scope.workspace.is_hopeless()).then_some(reply)
+        })
+    });
+    scope.database = database;
+    Ok(reply)
+}
+
+/// As in Redis, a script that has begun to write is not stopped for want of memory.
+fn permitted(scope: &Scope, words: Words, read_only: bool, wrote: bool) -> Result<Call, Reply> {
+    Call::row_for(&words).or(Err(Reply::error("ERR Unknown Redis command called from script")))?;
+    let call = Call::resolve(words)
+        .or(Err(Reply::error("ERR Wrong number of args calling Redis command from script")))?;
+    if call.spec().has(Flag::Noscript) || !call.spec().can_nest() {
+        return Err(Reply::error("ERR This Redis command is not allowed from script"));
+    } else if read_only && (call.spec().has(Flag::Write) || call.spec().has(Flag::Pubsub)) {
+        return Err(Reply::error("ERR Write commands are not allowed from read-only scripts."));
+    }
+    if wrote { Ok(call) } else { scope.check_memory(&call).map(|()| call) }
+}
+
+/// An overrun interrupts the whole transaction, so the reply then counts for nothing.
+fn within_budget(
+    scope: &mut Scope,
+    script: &Script,
+    work: impl FnOnce(&mut Scope, Budget) -> Result<Reply, Overrun>,
+) -> Reply {
+    let (began, spent, off_worker) =
+        (Instant::now(), scope.workspace.script_time.spent, scope.workspace.script_time.off_worker);
+    let result = match off_worker {
+        None if script.source.len() > SOURCE_BYTES_ON_WORKER => Err(Overrun::Time),
+        None => {
+            let until = began + TIME_ON_WORKER.saturating_sub(spent);
+            work(scope, Budget { until, bytes: BYTES_ON_WORKER })
+        }
+        Some((limit, deadline)) => {
+            let until = deadline.min(began + limit.saturating_sub(spent));
+            work(scope, Budget { until, bytes: limits::SCRIPT_MEMORY_BYTES })
+        }
+    };
+    scope.workspace.script_time.spent += began.elapsed();
+    result.unwrap_or_else(|overrun| {
+        let refusal = Reply::error(match overrun {
+            Overrun::Time => "ERR the script ran past its time limit, and had no effect",
+            Overrun::Memory => "ERR the script ran past its memory limit, and had no effect",
+        });
+        scope.workspace.interrupt(
+            off_worker.map_or(Interruption::TooSlow, |_| Interruption::Refused(refusal.clone())),
+        );
+        refusal
+    })
+}

@@ -1,0 +1,108 @@
+//! `INFO`: the fields of Redis that clients and dashboards read, and a section of our own.
+
+mod quorate;
+
+use std::fmt::Display;
+use std::{env, process};
+
+use crate::redis::commands::common::REDIS_VERSION;
+use crate::redis::commands::sentinel;
+use crate::redis::dispatch::{Args, Session};
+use crate::status::usage;
+use crate::value::Reply;
+
+type Section = fn(&Session, &mut Report);
+
+const SECTIONS: [(&str, Section); 9] = [
+    ("Server", server),
+    ("Clients", clients),
+    ("Memory", memory),
+    ("Persistence", persistence),
+    ("Stats", stats),
+    ("Replication", replication),
+    ("CPU", cpu),
+    ("Cluster", cluster),
+    ("Quorate", |session, report| quorate::section(&session.status, report)),
+];
+
+struct Report(String);
+
+pub fn info(session: &mut Session, args: Args) -> Result<Reply, Reply> {
+    let named = |name: &str| args.clone().any(|w| w.eq_ignore_ascii_case(name.as_bytes()));
+    let all = args.len() == 0 || ["default", "all", "everything"].into_iter().any(named);
+    let sections = SECTIONS.iter().filter(|(title, _)| all || named(title)).map(|(title, fill)| {
+        let mut report = Report(format!("# {title}\r\n"));
+        fill(session, &mut report);
+        report.0
+    });
+    Ok(Reply::Text(sections.collect::<Vec<_>>().join("\r\n")))
+}
+
+impl Report {
+    /// Some values are the operator's text, which must not start a line of its own.
+    fn field(&mut self, name: impl Display, value: impl Display) {
+        self.0 += &format!("{name}:{value}").replace(char::is_control, " ");
+        self.0 += "\r\n";
+    }
+}
+
+fn server(session: &Session, report: &mut Report) {
+    let status = session.status();
+    let uptime = status.started.elapsed().as_secs();
+    report.field("redis_version", REDIS_VERSION);
+    report.field("quorate_version", env!("CARGO_PKG_VERSION"));
+    report.field("redis_mode", sentinel::mode(session));
+    report.field("os", format_args!("{} {}", env::consts::OS, env::consts::ARCH));
+    report.field("arch_bits", usize::BITS);
+    report.field("process_id", process::id());
+    report.field("run_id", format_args!("{:040x}", status.run_id));
+    report.field("tcp_port", status.settings.port);
+    report.field("server_time_usec", status.time.now().as_micros());
+    report.field("uptime_in_seconds", uptime);
+    report.field("uptime_in_days", uptime / (24 * 60 * 60));
+}
+
+fn clients(Session { status, .. }: &Session, report: &mut Report) {
+    report.field("connected_clients", status.clients.totals().connected);
+    report.field("maxclients", status.settings.max_clients);
+    report.field("blocked_clients", status.clients.blocked());
+}
+
+fn memory(Session { status, .. }: &Session, report: &mut Report) {
+    if let Some(bytes) = usage::resident_bytes() {
+        report.field("used_memory", bytes);
+        report.field("used_memory_human", format_args!("{:.2}M", bytes as f64 / 1024.0 / 1024.0));
+        report.field("used_memory_rss", bytes);
+    }
+    report.field("maxmemory", status.settings.maxmemory);
+    report.field("mem_clients_normal", status.buffers.bytes());
+    report.field("maxmemory_policy", "noeviction");
+}
+
+fn persistence(Session { status, .. }: &Session, report: &mut Report) {
+    report.field("loading", u8::from(status.loading().is_some()));
+    report.field("aof_enabled", u8::from(status.settings.dir.is_some()));
+}
+
+fn stats(Session { status, .. }: &Session, report: &mut Report) {
+    let totals = status.clients.totals();
+    report.field("total_connections_received", totals.accepted);
+    report.field("total_commands_processed", totals.commands);
+    report.field("rejected_connections", totals.rejected);
+}
+
+/// Every replica takes writes, which is what a client wants to know of a master.
+fn replication(_: &Session, report: &mut Report) {
+    report.field("role", "master");
+    report.field("connected_slaves", 0);
+}
+
+fn cpu(_: &Session, report: &mut Report) {
+    for (mode, seconds) in ["sys", "user"].into_iter().zip(usage::cpu_seconds()) {
+        report.field(format_args!("used_cpu_{mode}"), format_args!("{seconds:.6}"));
+    }
+}
+
+fn cluster(_: &Session, report: &mut Report) {
+    report.field("cluster_enabled", 0);
+}

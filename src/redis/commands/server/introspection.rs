@@ -1,0 +1,196 @@
+//! `COMMAND`, and each container's `HELP`: the command table, as clients want to see it.
+
+use std::sync::LazyLock;
+
+use crate::redis::dispatch::usage::{Argument, Shape};
+use crate::redis::dispatch::{Args, Call, Flag, Keys, Keyword, Row, Session, Spec, errors, usage};
+use crate::redis::resp::Words;
+use crate::value::{Glob, Reply};
+
+pub fn count(_: &mut Session, _: Args) -> Result<Reply, Reply> {
+    Ok(Reply::Integer(top_level().count() as i64))
+}
+
+pub fn info(_: &mut Session, args: Args) -> Result<Reply, Reply> {
+    let rows = named_or_all(args).into_iter();
+    Ok(Reply::Array(rows.map(|row| row.map_or(Reply::Null, describe)).collect()))
+}
+
+pub fn docs(_: &mut Session, args: Args) -> Result<Reply, Reply> {
+    Ok(document_each(named_or_all(args).into_iter().flatten()))
+}
+
+pub fn list(_: &mut Session, mut args: Args) -> Result<Reply, Reply> {
+    let mut rows: Vec<_> = Row::all().iter().collect();
+    while let Some(keyword) = args.keyword() {
+        if keyword.upper() != b"FILTERBY" || args.len() != 2 {
+            return Err(errors::SYNTAX);
+        }
+        let (filter, operand) = (Keyword::new(args.word()?), args.word()?);
+        match filter.upper() {
+            b"MODULE" => rows.clear(),
+            b"ACLCAT" => rows.retain(|row| {
+                categories(row).any(|name| name.as_bytes()[1..].eq_ignore_ascii_case(operand))
+            }),
+            b"PATTERN" => {
+                let pattern = Glob::ignoring_case(operand)?;
+                rows.retain(|row| pattern.matches(row.spec.name));
+            }
+            _ => return Err(errors::SYNTAX),
+        }
+    }
+    Ok(Reply::Array(rows.iter().map(|row| Reply::bulk(row.spec.name)).collect()))
+}
+
+pub fn getkeys(_: &mut Session, args: Args) -> Result<Reply, Reply> {
+    let words: Words = args.collect();
+    let row = Call::row_for(&words).or(Err(Reply::error("ERR Invalid command specified")))?;
+    if matches!(row.spec.keys, Keys::None) {
+        return Err(Reply::error("ERR The command has no key arguments"));
+    }
+    let call = Call::resolve(words)
+        .or(Err(Reply::error("ERR Invalid number of arguments specified for command")))?;
+    Ok(Reply::Array(call.key_names().map(Reply::bulk).collect()))
+}
+
+pub fn help(_: &mut Session, args: Args) -> Result<Reply, Reply> {
+    // By row. Help is sent as simple strings, which must outlive the reply.
+    static SYNOPSES: LazyLock<Vec<[String; 2]>> =
+        LazyLock::new(|| Row::all().iter().map(synopsis).collect());
+
+    let container = args.command.split('|').next().and_then(|name| Row::find(name.as_bytes()));
+    let rows = container.into_iter().flat_map(Row::subcommands);
+    let lines = rows.flat_map(|row| &SYNOPSES[row.number]);
+    Ok(Reply::Array(lines.map(|line| Reply::simple(line)).collect()))
+}
+
+fn synopsis(row: &Row) -> [String; 2] {
+    [row.spec.syntax(), format!("    {}", row.spec.summary)]
+}
+
+fn top_level() -> impl Iterator<Item = &'static Row> {
+    Row::all().iter().filter(|row| !row.is_subcommand())
+}
+
+fn named_or_all(names: Args) -> Vec<Option<&'static Row>> {
+    if names.len() == 0 {
+        return top_level().map(Some).collect();
+    }
+    let find =
+        |name| Row::all().iter().find(|row| row.spec.name.as_bytes().eq_ignore_ascii_case(name));
+    names.map(find).collect()
+}
+
+fn describe(row: &Row) -> Reply {
+    let spec = row.spec;
+    let (first, last, step) = match spec.keys {
+        Keys::Span(first, last, step) => (first as i64, last as i64, step as i64),
+        Keys::StoredAndCounted => (1, 1, 1),
+        Keys::None | Keys::Counted(_) => (0, 0, 0),
+    };
+    let span =
+        [("lastkey", if last < 0 { last } else { last - first }), ("keystep", step), ("limit", 0)];
+    let counted = |at| {
+        key_spec(spec, at as i64, "keynum", [("keynumidx", 0), ("firstkey", 1), ("keystep", 1)])
+    };
+    let key_specs = match spec.keys {
+        Keys::None => vec![],
+        Keys::Span(..) => vec![key_spec(spec, first, "range", span)],
+        Keys::Counted(at) => vec![counted(at)],
+        Keys::StoredAndCounted => vec![key_spec(spec, first, "range", span), counted(2)],
+    };
+    let subcommands: Vec<_> = row.subcommands().map(describe).collect();
+    Reply::Array(vec![
+        Reply::bulk(spec.name),
+        Reply::Integer(spec.arity.into()),
+        names(spec.flags.iter().map(|flag| flag.into())),
+        Reply::Integer(first),
+        Reply::Integer(last),
+        Reply::Integer(step),
+        names(categories(row)),
+        // Tips, which only a sharding client has use for.
+        names([]),
+        Reply::Set(key_specs),
+        if subcommands.is_empty() { Reply::Set(subcommands) } else { Reply::Array(subcommands) },
+    ])
+}
+
+fn key_spec(spec: &Spec, first: i64, kind: &str, rule: [(&'static str, i64); 3]) -> Reply {
+    let flags: &[_] =
+        if spec.has(Flag::Write) { &["RW", "access", "update"] } else { &["RO", "access"] };
+    let search = |kind, fields: &[(&'static str, i64)]| {
+        let fields = fields.iter().map(|&(name, number)| (name, Reply::Integer(number)));
+        Reply::map([("type", Reply::bulk(kind)), ("spec", Reply::map(fields))])
+    };
+    Reply::map([
+        ("flags", names(flags.iter().copied())),
+        ("begin_search", search("index", &[("index", first)])),
+        ("find_keys", search(kind, &rule)),
+    ])
+}
+
+/// Redis's ACL categories, which follow from the group and the flags.
+fn categories(row: &Row) -> impl Iterator<Item = &'static str> + use<> {
+    let has = |flag| row.spec.has(flag);
+    let categories = [
+        ("@keyspace", row.group == "generic"),
+        ("@read", has(Flag::Readonly)),
+        ("@write", has(Flag::Write)),
+        ("@string", row.group == "string"),
+        ("@list", row.group == "list"),
+        ("@hash", row.group == "hash"),
+        ("@set", row.group == "set"),
+        ("@sortedset", row.group == "sorted-set"),
+        ("@pubsub", row.group == "pubsub"),
+        ("@blocking", has(Flag::Blocking)),
+        ("@transaction", row.group == "transactions"),
+        ("@scripting", row.group == "scripting"),
+        ("@admin", has(Flag::Admin)),
+        ("@fast", has(Flag::Fast)),
+        ("@slow", !has(Flag::Fast)),
+        ("@dangerous", has(Flag::Admin)),
+        ("@connection", row.group == "connection"),
+    ];
+    categories.into_iter().filter_map(|(name, applies)| applies.then_some(name))
+}
+
+fn document_each(rows: impl Iterator<Item = &'static Row>) -> Reply {
+    Reply::map(rows.map(|row| (row.spec.name, document(row))))
+}
+
+fn document(row: &Row) -> Reply {
+    let mut fields =
+        vec![("summary", Reply::bulk(row.spec.summary)), ("group", Reply::bulk(row.group))];
+    if !row.spec.usage.is_empty() {
+        fields.push(("arguments", document_arguments(&usage::parse(row.spec.usage))));
+    }
+    if !row.subcommands.is_empty() {
+        fields.push(("subcommands", document_each(row.subcommands())));
+    }
+    Reply::map(fields)
+}
+
+fn document_arguments(arguments: &[Argument]) -> Reply {
+    Reply::Array(arguments.iter().map(document_argument).collect())
+}
+
+fn document_argument(argument: &Argument) -> Reply {
+    let mut fields =
+        vec![("name", Reply::bulk(&argument.name)), ("type", Reply::bulk(argument.type_name()))];
+    if argument.type_name() == "key" {
+        fields.push(("key_spec_index", Reply::Integer(0)));
+    }
+    fields.extend(argument.token.map(|token| ("token", Reply::bulk(token))));
+    let flags = [argument.optional.then_some("optional"), argument.repeated.then_some("multiple")];
+    if flags != [None, None] {
+        fields.push(("flags", names(flags.into_iter().flatten())));
+    }
+    if let Shape::Choice(parts) | Shape::Group(parts) = &argument.shape {
+        fields.push(("arguments", document_arguments(parts)));
+    }
+    Reply::map(fields)
+}
+
+fn names(names: impl IntoIterator<Item = &'static str>) -> Reply {
+    Reply::Set(names.into_iter().map(Reply::simple).collect())
+}

@@ -1,0 +1,47 @@
+//! `SLOWLOG`.
+
+use crate::redis::dispatch::{Args, Session, errors};
+use crate::redis::shared::{Excerpt, SlowCommand};
+use crate::value::Reply;
+
+const DEFAULT_COUNT: i64 = 10;
+const BAD_COUNT: Reply = Reply::error("ERR count should be greater than or equal to -1");
+
+pub fn get(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
+    let count = match args.len() {
+        0 => DEFAULT_COUNT,
+        1 => args.integer().ok().filter(|&count| count >= -1).ok_or(BAD_COUNT)?,
+        _ => return Err(errors::SYNTAX),
+    };
+    let entries = session.status.slowlog.entries().into_iter();
+    Ok(Reply::Array(entries.take(count.try_into().unwrap_or(usize::MAX)).map(entry).collect()))
+}
+
+pub fn len(session: &mut Session, _: Args) -> Result<Reply, Reply> {
+    Ok(Reply::Integer(session.status.slowlog.entries().len() as i64))
+}
+
+pub fn reset(session: &mut Session, _: Args) -> Result<Reply, Reply> {
+    session.status.slowlog.clear();
+    Ok(Reply::OK)
+}
+
+fn entry((id, command): (i64, SlowCommand)) -> Reply {
+    Reply::Array(vec![
+        Reply::Integer(id),
+        Reply::Integer(command.unix_seconds),
+        Reply::Integer(command.took.as_micros() as i64),
+        words(command.excerpt),
+        Reply::bulk(command.client.to_string()),
+        Reply::bulk(command.client_name),
+    ])
+}
+
+fn words(Excerpt { name, first, arguments }: Excerpt) -> Reply {
+    let mut words: Vec<_> = name.split('|').map(|word| Reply::bulk(word.to_uppercase())).collect();
+    words.extend((arguments > 0).then(|| Reply::bulk(first)));
+    words.extend(
+        (arguments > 1).then(|| Reply::bulk(format!("... ({} more arguments)", arguments - 1))),
+    );
+    Reply::Array(words)
+}

@@ -1,0 +1,5 @@
+//! Sorted sets.
+
+pub mod members;
+pub mod ranges;
+pub mod scores;

@@ -1,0 +1,67 @@
+//! What must hold for every row of the table.
+
+use crate::protocol::{Key, Value as _};
+use crate::redis::dispatch::{Flag, Row, SingleCommand};
+use crate::redis::testing::{call, plan, replica, session};
+use crate::transaction::{Prefetched, Run, ScriptTime, Workspace};
+use crate::value::{Draft, Reply, Value};
+
+const WORDS: &str = " a a b b c 0 1 1 2 -1 -2 1.5 inf 9223372036854775807 -9223372036854775808 \
+                     -9223372036854775807 EX ID LEFT MIN COUNT LIMIT REV BYSCORE WEIGHTS (1 [a - +";
+
+fn random_line(row: &Row, rng: &mut fastrand::Rng) -> String {
+    let words: Vec<&str> = WORDS.split(' ').collect();
+    let mut line: Vec<&str> = row.spec.name.split('|').collect();
+    let length = row.spec.arity.unsigned_abs() as usize
+        + if row.spec.arity < 0 { rng.usize(..5) } else { 0 };
+    line.resize_with(length, || {
+        words[if rng.bool() { rng.usize(1..10) } else { rng.usize(..words.len()) }]
+    });
+    line.join(" ")
+}
+
+#[test]
+fn no_arguments_make_planning_panic() {
+    let (mut rng, status) = (fastrand::Rng::with_seed(3), replica());
+    for row in Row::all() {
+        for _ in 0..100 {
+            drop(plan(&mut session(&status), &random_line(row, &mut rng)));
+        }
+    }
+    assert_eq!(status.clients.totals().connected, 0);
+}
+
+#[test]
+fn on_keys_of_any_type_a_command_that_fails_or_only_reads_writes_nothing() {
+    let (mut rng, session) = (fastrand::Rng::with_seed(4), session(&replica()));
+    let mut values: Vec<_> =
+        WORDS.split(' ').map(|name| (Key::new(0, name.as_bytes()), Value::Absent)).collect();
+    let rows: Vec<_> =
+        Row::all().iter().filter(|row| row.spec.can_nest() && row.group != "scripting").collect();
+    let mut written = 0;
+    for _ in 0..60_000 {
+        let row = rows[rng.usize(..rows.len())];
+        let line = random_line(row, &mut rng);
+        let body = SingleCommand::new(&session, call(&line).unwrap());
+        let held = values.iter().map(|(key, value)| (key, value));
+        let (Run::Done(reply, _), writes) =
+            Workspace::run(&body, held, &Prefetched::default(), 0, &mut ScriptTime::default())
+        else {
+            continue;
+        };
+        let may_write = row.spec.has(Flag::Write) && !matches!(reply, Reply::Error(_));
+        assert!(may_write || writes.is_empty(), "{line}");
+        for (key, value) in &mut values {
+            let Some((_, delta)) = writes.iter().find(|(written, _)| written == key) else {
+                continue;
+            };
+            let mut draft = Draft::new(value, 0);
+            draft.absorb(&postcard::from_bytes(&postcard::to_stdvec(delta).unwrap()).unwrap());
+            let (drafted, change) = (draft.value(), draft.finish().unwrap());
+            value.apply(&change);
+            assert_eq!(*value, drafted, "{line}");
+            written += 1;
+        }
+    }
+    assert!(written > 2000, "only {written} writes");
+}

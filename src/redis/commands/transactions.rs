@@ -1,0 +1,209 @@
+//! `MULTI`, `EXEC`, `DISCARD`, `WATCH` and `UNWATCH`.
+
+use std::sync::Arc;
+
+use crate::limits;
+use crate::protocol::Key;
+use crate::redis::dispatch::{Args, Call, Done, Flag, Handler, Plan, Session, Setting, errors};
+use crate::transaction::{self, Access, Body, Interruption, Step, Transaction, Workspace};
+use crate::value::{Nonce, Reply};
+
+/// These run at once, even after `MULTI`.
+const NEVER_QUEUED: [&str; 6] = ["multi", "exec", "discard", "watch", "quit", "reset"];
+
+const WATCH_FAILED: Reply =
+    Reply::error("EXECABORT Transaction discarded because of: a WATCH before it failed");
+
+/// What a connection has done toward its next `EXEC`.
+#[derive(Default)]
+pub struct Pending {
+    queue: Option<Queue>,
+    watched: indexmap::IndexMap<Key, Nonce>,
+    /// The `WATCH`es that have come and not succeeded. While there is one, a key that the client
+    /// relies on is unguarded, so `EXEC` aborts. Counting each as it comes covers every way to fail.
+    unmet_watches: u64,
+}
+
+#[derive(Default)]
+struct Queue {
+    calls: Vec<Call>,
+    bytes: usize,
+    /// Whether a command was refused, and so `EXEC` will be.
+    doomed: bool,
+}
+
+impl Pending {
+    pub fn bytes(&self) -> usize {
+        self.queue.as_ref().map_or(0, |queue| queue.bytes)
+    }
+
+    pub fn calls(&self) -> &[Call] {
+        self.queue.as_ref().map_or(&[], |queue| &queue.calls)
+    }
+}
+
+/// Must see every call before it can be refused. As in Redis, a `WATCH` inside `MULTI` has no effect.
+pub fn note(session: &mut Session, call: &Call) {
+    if call.spec().name == "watch" && session.pending.queue.is_none() {
+        session.pending.unmet_watches += 1;
+    }
+}
+
+pub fn is_queued(session: &Session, call: &Call) -> bool {
+    session.pending.queue.is_some() && !NEVER_QUEUED.contains(&call.spec().name)
+}
+
+pub fn queue(session: &mut Session, call: Call) -> Reply {
+    let queue = session.pending.queue.get_or_insert_default();
+    queue.bytes += call.words.bytes();
+    if !call.spec().can_nest() && !matches!(call.spec().handler, Handler::Local(_)) {
+        return refuse(session, Reply::error("ERR Command not allowed inside a transaction"));
+    } else if queue.bytes > limits::REQUEST_BYTES {
+        return refuse(session, Reply::error("ERR the transaction exceeds maximum allowed size"));
+    } else if !queue.doomed {
+        queue.calls.push(call);
+    }
+    Reply::simple("QUEUED")
+}
+
+/// A command that is refused dooms the transaction that it was meant for.
+pub fn refuse(session: &mut Session, refusal: Reply) -> Reply {
+    if let Some(queue) = &mut session.pending.queue {
+        *queue = Queue { doomed: true, ..Queue::default() };
+    }
+    refusal
+}
+
+pub fn refuse_exec(session: &mut Session, refusal: Reply) -> Reply {
+    session.pending = Pending::default();
+    match refusal {
+        // Clients must be able to tell that this one is safe to retry.
+        Reply::Error(why) if !why.starts_with(b"LOADING") => {
+            let why = why.strip_prefix(b"ERR ").unwrap_or(&why);
+            errors::quoting("EXECABORT Transaction discarded because of: ", why, "")
+        }
+        refusal => refusal,
+    }
+}
+
+pub fn multi(session: &mut Session, _: Args) -> Result<Reply, Reply> {
+    if session.pending.queue.is_some() {
+        return Err(Reply::error("ERR MULTI calls can not be nested"));
+    }
+    session.pending.queue = Some(Queue::default());
+    Ok(Reply::OK)
+}
+
+pub fn discard(session: &mut Session, args: Args) -> Result<Reply, Reply> {
+    session.pending.queue.take().ok_or(Reply::error("ERR DISCARD without MULTI"))?;
+    unwatch(session, args)
+}
+
+pub fn unwatch(session: &mut Session, _: Args) -> Result<Reply, Reply> {
+    (session.pending.watched, session.pending.unmet_watches) = Default::default();
+    Ok(Reply::OK)
+}
+
+pub fn watch(session: &mut Session, call: Call) -> Result<Plan, Reply> {
+    let (Pending { queue, watched, .. }, mut keys) =
+        (&session.pending, call.keys(session.database())?);
+    keys.retain(|key| !watched.contains_key(key));
+    keys.sort_unstable();
+    keys.dedup();
+    if queue.is_some() {
+        return Err(Reply::error("ERR WATCH inside MULTI is not allowed"));
+    } else if watched.len() + keys.len() > limits::TRANSACTION_KEYS {
+        return Err(Reply::error("ERR too many keys are watched"));
+    }
+    Ok(Plan::task(async |handle| {
+        let values =
+            transaction::on_each_key(&handle, keys.clone(), || Step::Watch(Nonce::draw())).await?;
+        let marks = values.into_iter().map(|value| value.tags().watch.expect("it is marked").mark);
+        let remember = move |session: &mut Session| {
+            session.pending.watched.extend(keys.into_iter().zip(marks));
+            session.pending.unmet_watches -= 1;
+        };
+        Ok(Done { reply: Reply::OK, then: Some(Box::new(remember)) })
+    }))
+}
+
+pub fn exec(session: &mut Session, _: Call) -> Result<Plan, Reply> {
+    let queue = session.pending.queue.take().ok_or(Reply::error("ERR EXEC without MULTI"))?;
+    let Pending { watched, unmet_watches, .. } = std::mem::take(&mut session.pending);
+    if queue.doomed {
+        return Err(Reply::error("EXECABORT Transaction discarded because of previous errors."));
+    } else if unmet_watches > 0 {
+        // As a task, so that in a pipeline it is refused like all else that was sent behind a failure.
+        return Ok(Plan::task(async |_| Ok(WATCH_FAILED)));
+    } else if session.status.memory.is_full()
+        && queue.calls.iter().any(|it| it.spec().has(Flag::Denyoom))
+    {
+        return Err(refuse_exec(session, errors::OUT_OF_MEMORY));
+    }
+    let accesses = queue.calls.iter().filter(|call| call.spec().can_nest()).map(Call::access);
+    let access = accesses.max().unwrap_or(Access::Reads);
+    let (mut keys, setting): (Vec<_>, _) =
+        (watched.keys().cloned().collect(), Setting::of(session));
+    let first_database = session.database();
+    let entries = queue.calls.into_iter().map(|call| prepare(session, call, &mut keys)).collect();
+    let last_database = session.database();
+    session.select(first_database);
+
+    let body = Arc::new(Exec { setting, watched: watched.into_iter().collect(), entries });
+    Ok(Plan::task(async move |handle| {
+        let reply = Transaction::new(&handle, body, keys, access).run().await?;
+        let database =
+            if matches!(reply, Reply::Array(_)) { last_database } else { first_database };
+        Ok(Done { reply, then: Some(Box::new(move |session| session.select(database))) })
+    }))
+}
+
+/// A command about the connection or the replica runs now, and only once.
+fn prepare(session: &mut Session, call: Call, keys: &mut Vec<Key>) -> Entry {
+    if let Handler::Local(_) = call.spec().handler {
+        let (Ok(Plan::Reply(reply)) | Err(reply)) = call.plan(session) else {
+            unreachable!("a local command is answered at once");
+        };
+        return Entry::Answered(reply);
+    }
+    keys.extend(call.keys(session.database()).unwrap_or_default());
+    Entry::Call(session.database(), call)
+}
+
+enum Entry {
+    Answered(Reply),
+    Call(u8, Call),
+}
+
+struct Exec {
+    setting: Setting,
+    watched: Vec<(Key, Nonce)>,
+    entries: Vec<Entry>,
+}
+
+impl Body for Exec {
+    fn run(&self, workspace: &mut Workspace) -> Reply {
+        for (key, mark) in &self.watched {
+            if workspace.draft(key.clone()).tags().watch.is_none_or(|watch| watch.mark != *mark) {
+                return Reply::NullArray;
+            }
+        }
+        let (mut scope, mut replies, mut weight) = (self.setting.scope(workspace), Vec::new(), 0);
+        for entry in &self.entries {
+            let reply = match entry {
+                _ if scope.workspace.is_hopeless() => break,
+                Entry::Answered(reply) => reply.clone(),
+                Entry::Call(database, call) => {
+                    scope.database = *database;
+                    scope.run(call)
+                }
+            };
+            weight += reply.weight();
+            if weight > limits::OUTPUT_BYTES {
+                scope.workspace.interrupt(Interruption::Refused(errors::REPLY_TOO_LARGE));
+            }
+            replies.push(reply);
+        }
+        Reply::Array(replies)
+    }
+}

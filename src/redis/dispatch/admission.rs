@@ -1,0 +1,70 @@
+//! Whether a connection may run a command now, must queue it, or is refused.
+
+use super::call::Call;
+use super::errors;
+use super::plan::Plan;
+use super::session::Session;
+use super::spec::Flag;
+use crate::redis::commands::transactions as multi;
+use crate::value::Reply;
+
+/// What a RESP2 connection can still send once it has subscribed.
+const FOR_SUBSCRIBERS: [&str; 7] =
+    ["subscribe", "unsubscribe", "psubscribe", "punsubscribe", "ping", "quit", "reset"];
+
+const NO_TIME: Reply = Reply::error(
+    "NOQUORUM no majority has told this replica the time; the command did not take effect",
+);
+
+pub fn dispatch(session: &mut Session, call: Result<Call, Reply>) -> Plan {
+    let call = match call {
+        Ok(call) => call,
+        Err(refusal) => {
+            let is_exec = refusal == errors::wrong_arity("exec");
+            return refuse(session, is_exec, refusal);
+        }
+    };
+    session.client.record(call.row.number);
+    multi::note(session, &call);
+    match admit(session, &call) {
+        Err(refusal) => refuse(session, call.spec().name == "exec", refusal),
+        Ok(()) if multi::is_queued(session, &call) => Plan::Reply(multi::queue(session, call)),
+        Ok(()) => match call.plan(session).unwrap_or_else(Plan::Reply) {
+            Plan::One(..) | Plan::Task(_) if session.status.time.is_missing() => {
+                Plan::Reply(NO_TIME)
+            }
+            plan => plan,
+        },
+    }
+}
+
+fn refuse(session: &mut Session, is_exec: bool, refusal: Reply) -> Plan {
+    Plan::Reply(if is_exec {
+        multi::refuse_exec(session, refusal)
+    } else {
+        multi::refuse(session, refusal)
+    })
+}
+
+fn admit(session: &Session, call: &Call) -> Result<(), Reply> {
+    let spec = call.spec();
+    if session.is_stranger() && !spec.has(Flag::NoAuth) {
+        return Err(errors::NO_PASSWORD);
+    }
+    if let Some(why) = session.status.loading()
+        && !spec.has(Flag::Loading)
+    {
+        return Err(errors::formatted(format!("LOADING {why}")));
+    }
+    if session.status.memory.is_full() && spec.has(Flag::Denyoom) {
+        return Err(errors::OUT_OF_MEMORY);
+    }
+    if session.only_listens() && !FOR_SUBSCRIBERS.contains(&spec.name) {
+        return Err(errors::formatted(format!(
+            "ERR Can't execute '{}': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET \
+             are allowed in this context",
+            spec.name
+        )));
+    }
+    Ok(())
+}

@@ -1,0 +1,61 @@
+//! One client's command on one key.
+
+pub mod condition;
+pub mod expiry;
+pub mod key;
+pub mod number;
+pub mod set;
+pub mod string;
+
+use std::sync::Arc;
+
+use super::args::Args;
+use crate::protocol::Class;
+use crate::redis::commands::strings::counters;
+use crate::redis::resp::Words;
+use crate::value::{Draft, Reply};
+use key::KeyOp;
+use set::Set;
+use string::StringOp;
+
+/// Reads the arguments that follow a key, and runs on its draft.
+pub type DraftFn = fn(&mut Draft, Args) -> Result<Reply, Reply>;
+
+#[derive(Clone, Debug)]
+pub enum Op {
+    Key(KeyOp),
+    Set(Set),
+    String(StringOp),
+    Add(i64),
+    /// One that is parsed as it runs. `words` is the whole request.
+    Unparsed {
+        command: &'static str,
+        run: DraftFn,
+        words: Arc<Words>,
+        class: Class,
+    },
+}
+
+impl Op {
+    pub fn class(&self) -> Class {
+        match self {
+            Self::Key(op) => op.class(),
+            Self::Set(op) => op.class(),
+            Self::String(op) => op.class(),
+            Self::Add(_) => Class::Rmw,
+            Self::Unparsed { class, .. } => *class,
+        }
+    }
+
+    /// An operation that fails has not touched the draft.
+    pub fn run(&self, draft: &mut Draft) -> Reply {
+        let result = match self {
+            Self::Key(op) => op.run(draft),
+            Self::Set(op) => op.run(draft),
+            Self::String(op) => op.run(draft),
+            Self::Add(step) => counters::add(draft, *step),
+            Self::Unparsed { command, run, words, .. } => run(draft, Args::new(command, words, 2)),
+        };
+        result.unwrap_or_else(|error| error)
+    }
+}

@@ -1,0 +1,74 @@
+//! What must be done about a request.
+
+use std::pin::Pin;
+use std::sync::Arc;
+
+use super::admin::AdminRequest;
+use super::op::Op;
+use super::session::Session;
+use crate::protocol::{Class, Failure, Key};
+use crate::transaction::task::TaskHandle;
+use crate::transaction::{Access, Body, Transaction, Workspace};
+use crate::value::Reply;
+
+pub enum Plan {
+    /// Nothing is left to do but answer.
+    Reply(Reply),
+    /// The operation's output is the answer, unless it meets an intent.
+    One(Key, Op),
+    Task(Start),
+    /// Its outcome is the answer.
+    Admin(AdminRequest),
+}
+
+type Start = Box<dyn FnOnce(TaskHandle) -> Pin<Box<dyn Future<Output = Result<Done, Failure>>>>>;
+
+/// What a task ends with.
+pub struct Done {
+    pub reply: Reply,
+    pub then: Option<SessionUpdate>,
+}
+
+type SessionUpdate = Box<dyn FnOnce(&mut Session)>;
+
+impl Plan {
+    pub fn task<D: Into<Done>>(
+        work: impl AsyncFnOnce(TaskHandle) -> Result<D, Failure> + 'static,
+    ) -> Self {
+        Self::Task(start(work))
+    }
+
+    pub fn transaction(body: impl Body + 'static, keys: Vec<Key>, access: Access) -> Self {
+        Self::Task(transaction(body, keys, access))
+    }
+}
+
+/// For an operation that has met an intent.
+pub fn retry(key: Key, op: Op) -> Start {
+    let access = if op.class() == Class::Read { Access::Reads } else { Access::Writes };
+    transaction(Retry(key.clone(), op), vec![key], access)
+}
+
+fn transaction(body: impl Body + 'static, keys: Vec<Key>, access: Access) -> Start {
+    start(async move |handle| Transaction::new(&handle, Arc::new(body), keys, access).run().await)
+}
+
+fn start<D: Into<Done>>(
+    work: impl AsyncFnOnce(TaskHandle) -> Result<D, Failure> + 'static,
+) -> Start {
+    Box::new(|handle| Box::pin(async { work(handle).await.map(Into::into) }))
+}
+
+impl From<Reply> for Done {
+    fn from(reply: Reply) -> Self {
+        Self { reply, then: None }
+    }
+}
+
+struct Retry(Key, Op);
+
+impl Body for Retry {
+    fn run(&self, workspace: &mut Workspace) -> Reply {
+        self.1.run(workspace.draft(self.0.clone()))
+    }
+}

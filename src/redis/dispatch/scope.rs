@@ -1,0 +1,125 @@
+//! Runs commands inside a transaction: one on several keys, or those of `MULTI`, a script or `ONCE`.
+
+use std::sync::Arc;
+
+use fastrand::Rng;
+
+use super::args::Args;
+use super::call::{Call, operation};
+use super::errors;
+use super::session::Session;
+use super::spec::{Flag, Handler};
+use crate::limits;
+use crate::protocol::Key;
+use crate::status::Status;
+use crate::transaction::{Body, Workspace};
+use crate::value::{Draft, Reply};
+
+pub struct Scope<'s, 'd> {
+    pub workspace: &'s mut Workspace<'d>,
+    pub status: &'s Status,
+    pub database: u8,
+    /// For `math.random` and random members. It is the same in each run, so that a script names the same
+    /// keys again.
+    pub rng: Rng,
+    /// Set by an `EVALSHA` that found nothing to run.
+    pub lacks_script: bool,
+}
+
+pub fn key(database: u8, name: &[u8]) -> Result<Key, Reply> {
+    if name.len() > limits::KEY_BYTES {
+        Err(errors::KEY_TOO_LONG)
+    } else {
+        Ok(Key::new(database, name))
+    }
+}
+
+impl Scope<'_, '_> {
+    pub fn draft(&mut self, name: &[u8]) -> Result<&mut Draft, Reply> {
+        Ok(self.workspace.draft(key(self.database, name)?))
+    }
+
+    /// The call must be one that can nest.
+    pub fn run(&mut self, call: &Call) -> Reply {
+        self.try_run(call).unwrap_or_else(|error| error)
+    }
+
+    fn try_run(&mut self, call: &Call) -> Result<Reply, Reply> {
+        let (spec, mut args) = (call.spec(), call.args());
+        match (spec.handler, spec.nested) {
+            (Handler::Atomic(run), _) | (_, Some(run)) => run(self, args),
+            (Handler::OneKey(parse), _) => {
+                let (key, op) = operation(self.database, parse, args)?;
+                Ok(op.run(self.workspace.draft(key)))
+            }
+            (Handler::OnDraft(run), _) => {
+                let seed = self.rng.u64(..);
+                run(self.draft(args.word()?)?.seed_rng(seed), args)
+            }
+            (Handler::EachKey(step, ..), _) if !args.len().is_multiple_of(step) => {
+                Err(errors::wrong_arity(spec.name))
+            }
+            (Handler::EachKey(step, parse, gather), _) => {
+                let parts = std::iter::from_fn(|| args.split_off(step));
+                let parts = parts.map(|part| operation(self.database, parse, part));
+                let parts = parts.collect::<Result<Vec<_>, _>>()?.into_iter();
+                Ok(gather.reply(parts.map(|(key, op)| op.run(self.workspace.draft(key))).collect()))
+            }
+            _ => unreachable!("{} cannot nest", spec.name),
+        }
+    }
+
+    /// Refuses a command that adds data, if the replica is full.
+    pub fn check_memory(&self, call: &Call) -> Result<(), Reply> {
+        let refused = call.spec().has(Flag::Denyoom) && self.status.memory.is_full();
+        if refused { Err(errors::OUT_OF_MEMORY) } else { Ok(()) }
+    }
+}
+
+/// What a body needs to make a scope.
+pub struct Setting {
+    status: Arc<Status>,
+    database: u8,
+    seed: u64,
+}
+
+impl Setting {
+    pub fn of(session: &Session) -> Self {
+        Self {
+            status: session.status.clone(),
+            database: session.database(),
+            seed: fastrand::u64(..),
+        }
+    }
+
+    pub fn scope<'s, 'd>(&'s self, workspace: &'s mut Workspace<'d>) -> Scope<'s, 'd> {
+        Scope {
+            workspace,
+            status: &self.status,
+            database: self.database,
+            rng: Rng::with_seed(self.seed),
+            lacks_script: false,
+        }
+    }
+}
+
+/// A transaction of one command.
+pub struct SingleCommand(Setting, Call);
+
+impl SingleCommand {
+    pub fn new(session: &Session, call: Call) -> Self {
+        Self(Setting::of(session), call)
+    }
+}
+
+impl Body for SingleCommand {
+    fn run(&self, workspace: &mut Workspace) -> Reply {
+        self.0.scope(workspace).run(&self.1)
+    }
+}
+
+/// `SELECT`, in a script, which it does not outlast.
+pub fn select(scope: &mut Scope, mut args: Args) -> Result<Reply, Reply> {
+    scope.database = args.database()?;
+    Ok(Reply::OK)
+}

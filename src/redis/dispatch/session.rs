@@ -1,0 +1,101 @@
+//! What a connection remembers from one command to the next.
+
+use std::sync::Arc;
+
+use crate::redis::commands::pubsub;
+use crate::redis::commands::pubsub::Subscriptions;
+use crate::redis::commands::transactions::Pending;
+use crate::redis::shared::{ClientInfo, Endpoints, Inbox};
+use crate::status::Status;
+use crate::value::Version;
+
+pub struct Session {
+    pub status: Arc<Status>,
+    pub client: Arc<ClientInfo>,
+    pub pending: Pending,
+    pub subscriptions: Subscriptions,
+    // The client's profile shows these two to others. Every command reads them, without its lock.
+    database: u8,
+    version: Version,
+    closing: bool,
+    logged_in: bool,
+}
+
+impl Session {
+    /// Registers a new client, unless the replica has as many as it allows.
+    pub fn open(status: &Arc<Status>, endpoints: Endpoints) -> Option<Self> {
+        let client = status.clients.admit(endpoints, status.settings.max_clients)?;
+        let status = Arc::clone(status);
+        let (pending, subscriptions, database, version, closing, logged_in) = Default::default();
+        Some(Self { status, client, pending, subscriptions, database, version, closing, logged_in })
+    }
+
+    pub fn version(&self) -> Version {
+        self.version
+    }
+
+    /// Whether the connection is to end once its replies are sent.
+    pub fn is_closing(&self) -> bool {
+        self.closing
+    }
+
+    /// Whether it has yet to give the password.
+    pub fn is_stranger(&self) -> bool {
+        !self.logged_in && self.status.settings.protection.password.is_some()
+    }
+
+    /// The memory that its queued commands take.
+    pub fn queued_bytes(&self) -> usize {
+        self.pending.bytes()
+    }
+
+    pub fn client(&self) -> &ClientInfo {
+        &self.client
+    }
+
+    pub fn set_logged_in(&mut self, logged_in: bool) {
+        self.logged_in = logged_in;
+    }
+
+    pub fn status(&self) -> &Status {
+        &self.status
+    }
+
+    pub fn inbox(&self) -> &Inbox {
+        &self.client.inbox
+    }
+
+    pub fn is_subscribed(&self) -> bool {
+        !self.subscriptions.is_empty()
+    }
+
+    /// RESP2 cannot tell a message from a reply, so a subscriber may send few commands.
+    pub fn only_listens(&self) -> bool {
+        self.is_subscribed() && self.version == Version::Resp2
+    }
+
+    pub fn database(&self) -> u8 {
+        self.database
+    }
+
+    pub fn select(&mut self, database: u8) {
+        self.database = database;
+        self.client.profile.lock().database = database;
+    }
+
+    pub fn speak(&mut self, version: Version) {
+        self.version = version;
+        self.client.profile.lock().resp3 = version == Version::Resp3;
+    }
+
+    pub fn close(&mut self) {
+        self.closing = true;
+    }
+}
+
+impl Drop for Session {
+    fn drop(&mut self) {
+        pubsub::unsubscribe_all(self);
+        self.status.clients.remove(&self.client);
+    }
+}
