@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::dispatch::{Call, Op, Plan, Session, dispatch};
+use super::dispatch::{Call, FrontEnd, Op, Plan, Session, dispatch};
 use super::shared::Endpoints;
 use crate::config::{Protection, Settings, Transport};
 use crate::protocol::{Incarnation, ReplicaId, View};
@@ -11,7 +11,7 @@ use crate::status::Status;
 use crate::value::Reply;
 
 /// The first of three replicas, which allows three clients and does not serve yet.
-pub fn loading_replica() -> Arc<Status> {
+pub fn loading_replica() -> Arc<FrontEnd> {
     let settings = Settings {
         id: ReplicaId(1),
         peers: ["a:1", "b:2", "c:3\r\nrole:slave"].map(String::from).into(),
@@ -33,15 +33,21 @@ pub fn loading_replica() -> Arc<Status> {
         request_timeout: Duration::from_secs(2),
         max_clients: 3,
     };
-    Arc::new(Status::new(settings, Incarnation(1), None))
+    replica_with(settings)
 }
 
-pub fn replica() -> Arc<Status> {
-    let status = loading_replica();
+/// One that does not serve yet.
+pub fn replica_with(settings: Settings) -> Arc<FrontEnd> {
+    Arc::new(FrontEnd::new(Arc::new(Status::new(settings, Incarnation(1), None))))
+}
+
+pub fn replica() -> Arc<FrontEnd> {
+    let replica = loading_replica();
+    let status = &replica.status;
     status
         .membership
         .offer(&View::founded((1..).map(Incarnation).zip(status.settings.peers.clone())));
-    status
+    replica
 }
 
 pub fn endpoints(port: u16) -> Endpoints {
@@ -49,8 +55,8 @@ pub fn endpoints(port: u16) -> Endpoints {
     Endpoints { remote: address(port), local: address(6379), hang_up: Box::new(|| {}) }
 }
 
-pub fn session(status: &Arc<Status>) -> Session {
-    Session::open(status, endpoints(1000)).unwrap()
+pub fn session(replica: &Arc<FrontEnd>) -> Session {
+    Session::open(replica, endpoints(1000)).unwrap()
 }
 
 /// The arguments of `line` are separated by spaces.

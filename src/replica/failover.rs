@@ -12,6 +12,7 @@ use tracing::debug;
 
 use crate::config::host_and_port;
 use crate::protocol::ReplicaId;
+use crate::redis::dispatch::FrontEnd;
 use crate::replica::net;
 use crate::status::{QUORUM_PATIENCE, Status};
 use crate::transaction::Publication;
@@ -21,14 +22,14 @@ use crate::transaction::Publication;
 const LOOKS: u32 = 10;
 const PROBE_TIMEOUT: Duration = Duration::from_millis(500);
 
-pub fn watch(status: &Status) {
-    let mut watched = Watched::default();
+pub fn watch(front_end: &FrontEnd) {
+    let (status, mut watched) = (&*front_end.status, Watched::default());
     loop {
         for _ in 0..LOOKS {
             thread::sleep(QUORUM_PATIENCE / LOOKS);
             watched.meet(status.voting_peers());
             for (old, new) in watched.look(status.serving_members()) {
-                announce(status, &old, &new);
+                announce(front_end, &old, &new);
             }
         }
         status.reach.set_successor(successor(status));
@@ -68,14 +69,12 @@ impl Watched {
     }
 }
 
-fn announce(status: &Status, old: &str, new: &str) {
+fn announce(FrontEnd { status, channels, .. }: &FrontEnd, old: &str, new: &str) {
     debug!("telling Sentinel clients to move from {old} to {new}");
     let [old, new] = [old, new].map(|address| host_and_port(address).join(" "));
     for name in status.settings.master_names() {
         let (channel, message) = ("+switch-master".into(), format!("{name} {old} {new}").into());
-        status
-            .channels
-            .deliver_event(&Publication { channel, message }, status.settings.sentinel_port);
+        channels.deliver_event(&Publication { channel, message }, status.settings.sentinel_port);
     }
 }
 

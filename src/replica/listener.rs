@@ -13,13 +13,12 @@ use tracing::{debug, warn};
 use crate::config::Settings;
 use crate::config::tls::Acceptor;
 use crate::protocol::MAX_REPLICAS;
-use crate::redis::dispatch::Session;
+use crate::redis::dispatch::{FrontEnd, Session};
 use crate::redis::shared::Endpoints;
 use crate::replica::channel::Channel;
 use crate::replica::net::try_each_address;
 use crate::replica::storage;
 use crate::replica::worker::{Mail, Mailbox};
-use crate::status::Status;
 
 const LISTEN_BACKLOG: i32 = 4096;
 /// Clients that come while the cluster is being founded are left waiting this long, since they
@@ -38,14 +37,15 @@ const KEEPALIVE: TcpKeepalive = TcpKeepalive::new()
 
 #[derive(Clone)]
 pub struct Listener {
-    pub status: Arc<Status>,
+    pub front_end: Arc<FrontEnd>,
     pub workers: Arc<[Mailbox]>,
     pub tls: Option<Acceptor>,
 }
 
 impl Listener {
     pub fn take_clients(&self, listener: &TcpListener) {
-        while self.status.loading().is_some() && self.status.started.elapsed() < FOUNDING_GRACE {
+        let status = &self.front_end.status;
+        while status.loading().is_some() && status.started.elapsed() < FOUNDING_GRACE {
             thread::sleep(Duration::from_millis(5));
         }
         let mut quiet_until = Instant::now();
@@ -75,7 +75,7 @@ impl Listener {
         });
         let mut channel =
             Channel::new(socket, self.tls.as_ref().map(Acceptor::accept).transpose()?);
-        match Session::open(&self.status, Endpoints { remote, local, hang_up }) {
+        match Session::open(&self.front_end, Endpoints { remote, local, hang_up }) {
             Some(session) => worker.send(Mail::Client(channel, Box::new(session))),
             None => channel.write_all(b"-ERR max number of clients reached\r\n")?,
         }

@@ -1,4 +1,8 @@
-//! What a replica's threads share about it, for `INFO` and the other commands that describe it.
+//! What a replica's threads know about the replica itself: the members, how each peer looks from
+//! here, the cluster's time, the memory in use, and the metrics.
+//!
+//! Start from [`Status`], which has a field for each. The workers write to it. `INFO` and `/metrics`
+//! report it, and each command consults it to learn whether the replica can serve.
 
 mod holdings;
 mod levels;
@@ -21,8 +25,6 @@ use crate::config::Settings;
 use crate::protocol::level::Level;
 use crate::protocol::membership::absences::{Need, Reclaiming};
 use crate::protocol::{Identity, Incarnation, Path, ReplicaId, View};
-use crate::redis::shared::{Buffers, Channels, ClientList, SCRIPT_FLUSH, Scripts, SlowLog};
-use crate::transaction::Publication;
 pub use holdings::Holdings;
 pub use membership::Membership;
 use memory::Memory;
@@ -38,17 +40,12 @@ pub struct Status {
     /// Random, and different for each run of the process.
     pub run_id: u128,
     pub started: Instant,
-    pub clients: ClientList,
     pub membership: Membership,
     pub peer_reports: Peers,
     pub reach: Reach,
     pub time: ClusterTime,
-    pub channels: Channels,
-    pub scripts: Scripts,
     pub memory: Memory,
-    pub buffers: Buffers,
     pub metrics: Metrics,
-    pub slowlog: SlowLog,
     workers: Vec<WorkerReport>,
 }
 
@@ -67,16 +64,11 @@ impl Status {
         Self {
             run_id: fastrand::u128(..),
             started: Instant::now(),
-            clients: ClientList::default(),
             membership: Membership::new(me, settings.peers.clone(), stored),
             peer_reports: Peers::new(settings.workers),
             reach: Reach::default(),
             time: ClusterTime::new(settings.id, settings.request_timeout),
-            channels: Channels::default(),
-            scripts: Scripts::default(),
-            buffers: Buffers::new(settings.maxmemory_clients),
             metrics: Metrics::new(),
-            slowlog: SlowLog::default(),
             workers: (0..settings.workers).map(|_| WorkerReport::default()).collect(),
             memory: Memory::new(settings.maxmemory),
             settings,
@@ -96,15 +88,6 @@ impl Status {
     /// A client that found us through `SENTINEL` asks again only when its connection is closed.
     pub fn sends_clients_away(&self) -> bool {
         self.reach.has_sentinel_clients() && !self.is_ready()
-    }
-
-    /// Takes a message that was published through any replica.
-    pub fn deliver(&self, publication: &Publication) {
-        if publication.channel == SCRIPT_FLUSH.channel {
-            self.scripts.clear();
-        } else {
-            self.channels.deliver(publication);
-        }
     }
 
     /// By the view, or by `--peers` until there is one.

@@ -47,7 +47,7 @@ fn damaged_requests_parse_the_same_however_they_are_split() {
 
 #[test]
 fn damaged_peer_frames_give_messages_or_an_error() {
-    let view = Message::<Value>::View(replica().membership.view().unwrap().into());
+    let view = Message::<Value>::View(replica().status.membership.view().unwrap().into());
     let messages = [
         "SET k v EX 9",
         "RPUSH k a b",

@@ -18,6 +18,7 @@ use crate::cli::admin::service::Admin;
 use crate::config::tls::{Acceptor, Mutual};
 use crate::config::{Settings, Transport};
 use crate::protocol::{Incarnation, ShardId};
+use crate::redis::dispatch::FrontEnd;
 use crate::replica::listener::{self, Listener};
 use crate::replica::storage::Storage;
 use crate::replica::transport::{self, Discovery, Fabric, Mesh, Tcp, Wiring};
@@ -53,17 +54,18 @@ pub fn run(mut settings: Settings) -> anyhow::Result<()> {
     );
 
     let storage = settings.dir.as_ref().map(|dir| Storage::open(dir, &settings)).transpose()?;
-    let (status, workers) = start(settings, storage.clone(), wiring, http)?;
+    let (front_end, workers) = start(settings, storage.clone(), wiring, http)?;
+    let status = &front_end.status;
     for socket in listeners {
         let listener =
-            Listener { status: status.clone(), workers: workers.clone(), tls: tls.clone() };
+            Listener { front_end: front_end.clone(), workers: workers.clone(), tls: tls.clone() };
         thread::Builder::new()
             .name("clients".into())
             .spawn(move || listener.take_clients(&socket))?;
     }
     let watched = status.clone();
     thread::Builder::new().name("ready".into()).spawn(move || say_when_ready(&watched))?;
-    let watched = status.clone();
+    let watched = front_end.clone();
     thread::Builder::new().name("failover".into()).spawn(move || failover::watch(&watched))?;
 
     let (watched, signal_wait) = (status.clone(), signals.handle());
@@ -108,21 +110,23 @@ fn start(
     storage: Option<Arc<Storage>>,
     wiring: Wiring,
     http: Option<TcpListener>,
-) -> anyhow::Result<(Arc<Status>, Arc<[Mailbox]>)> {
+) -> anyhow::Result<(Arc<FrontEnd>, Arc<[Mailbox]>)> {
     let (incarnation, view) = match &storage {
         Some(storage) => (storage.incarnation, storage.view.clone()),
         None => (Incarnation(fastrand::u128(..)), None),
     };
     let status = Arc::new(Status::new(settings, incarnation, view));
+    let front_end = Arc::new(FrontEnd::new(status.clone()));
     thread::Builder::new().name("progress".into()).spawn({
         let status = status.clone();
         move || log_copies(&status)
     })?;
-    http.map(|listener| monitor::start(listener, &status)).transpose()?;
+    http.map(|listener| monitor::start(listener, &front_end)).transpose()?;
     let (admin_requests, waiting) = crossbeam_channel::bounded(WAITING_ADMIN_REQUESTS);
     let (computations, scripts) = crossbeam_channel::bounded(WAITING_SCRIPTS);
     let helpers = Helpers { admin_requests, computations };
-    let workers = worker::spawn_all(&Shared { status: status.clone(), storage, helpers })?;
+    let shared = Shared { status: status.clone(), front_end: front_end.clone(), storage, helpers };
+    let workers = worker::spawn_all(&shared)?;
     for _ in 0..SCRIPT_THREADS {
         let (scripts, workers) = (scripts.clone(), workers.clone());
         thread::Builder::new().name("script".into()).spawn(move || compute(scripts, &workers))?;
@@ -135,7 +139,7 @@ fn start(
         }
     })?;
     Admin { status: status.clone(), mesh, workers: workers.clone() }.start(&waiting)?;
-    Ok((status, workers))
+    Ok((front_end, workers))
 }
 
 fn compute(computations: Receiver<(Origin, Computation)>, workers: &[Mailbox]) {

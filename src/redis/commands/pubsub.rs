@@ -65,7 +65,7 @@ pub fn subscribe(session: &mut Session, call: Call) -> Result<Plan, Reply> {
     let subscribe = |topic: Topic| {
         if session.subscriptions.topics.insert(topic.clone()) {
             session.subscriptions.bytes += weight(&topic);
-            session.status.channels.subscribe(&topic, &session.client);
+            session.front_end.channels.subscribe(&topic, &session.client);
         }
         confirmation(session, &call, Reply::bulk(topic.name()))
     };
@@ -82,7 +82,7 @@ pub fn unsubscribe(session: &mut Session, call: Call) -> Result<Plan, Reply> {
     for topic in topics {
         if session.subscriptions.topics.swap_remove(&topic) {
             session.subscriptions.bytes -= weight(&topic);
-            session.status.channels.unsubscribe(&topic, &session.client);
+            session.front_end.channels.unsubscribe(&topic, &session.client);
         }
         confirmations.push(confirmation(session, &call, Reply::bulk(topic.name())));
     }
@@ -95,14 +95,14 @@ pub fn unsubscribe(session: &mut Session, call: Call) -> Result<Plan, Reply> {
 
 pub fn unsubscribe_all(session: &mut Session) {
     for topic in std::mem::take(&mut session.subscriptions).topics {
-        session.status.channels.unsubscribe(&topic, &session.client);
+        session.front_end.channels.unsubscribe(&topic, &session.client);
     }
     session.client.inbox.take();
 }
 
 pub fn publish(scope: &mut Scope, mut args: Args) -> Result<Reply, Reply> {
     let (channel, message) = (channel(args.word()?)?, Bytes::copy_from_slice(args.word()?));
-    let audience = scope.status.channels.audience(&channel);
+    let audience = scope.front_end.channels.audience(&channel);
     scope.workspace.publish(Publication { channel, message });
     Ok(Reply::count(audience))
 }
@@ -112,15 +112,16 @@ pub fn channels(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
     if args.len() > 0 {
         return Err(errors::SYNTAX);
     }
-    let names = session.status.channels.names().into_iter().filter(|name| pattern.matches(name));
+    let names = session.front_end.channels.names().into_iter().filter(|name| pattern.matches(name));
     Ok(Reply::Array(names.map(Reply::Bulk).collect()))
 }
 
 pub fn numsub(session: &mut Session, names: Args) -> Result<Reply, Reply> {
-    let count = |name| [Reply::bulk(name), Reply::count(session.status.channels.subscribers(name))];
+    let count =
+        |name| [Reply::bulk(name), Reply::count(session.front_end.channels.subscribers(name))];
     Ok(Reply::Array(names.flat_map(count).collect()))
 }
 
 pub fn numpat(session: &mut Session, _: Args) -> Result<Reply, Reply> {
-    Ok(Reply::count(session.status.channels.patterns()))
+    Ok(Reply::count(session.front_end.channels.patterns()))
 }

@@ -29,12 +29,12 @@ const NO_SCRIPT: Reply = Reply::error("NOSCRIPT No matching script. Please use E
 pub fn eval(scope: &mut Scope, mut args: Args, read_only: bool) -> Result<Reply, Reply> {
     let (source, keys) = (args.word()?, declared_keys(&mut args)?);
     let script = from_source(source)?;
-    if scope.status.scripts.get(&script.sha).is_none() {
+    if scope.front_end.scripts.get(&script.sha).is_none() {
         check(scope, &script)?;
         // So that a later EVALSHA finds it, through any replica.
         scope.workspace.read_outside(register(&script.sha), Some(script.source.clone()));
         if !scope.workspace.has_needs() {
-            scope.status.scripts.insert(&script.sha, script.source.clone());
+            scope.front_end.scripts.insert(&script.sha, script.source.clone());
         }
     }
     run(scope, &script, (keys, args), read_only)
@@ -42,9 +42,9 @@ pub fn eval(scope: &mut Scope, mut args: Args, read_only: bool) -> Result<Reply,
 
 pub fn evalsha(scope: &mut Scope, mut args: Args, read_only: bool) -> Result<Reply, Reply> {
     let (sha, keys) = (sha(args.word()?).ok_or(NO_SCRIPT)?, declared_keys(&mut args)?);
-    let source = scope.status.scripts.get(&sha).or_else(|| {
+    let source = scope.front_end.scripts.get(&sha).or_else(|| {
         let stored = scope.workspace.read_outside(register(&sha), None);
-        stored.inspect(|source| scope.status.scripts.insert(&sha, source.clone()))
+        stored.inspect(|source| scope.front_end.scripts.insert(&sha, source.clone()))
     });
     scope.lacks_script = source.is_none();
     run(scope, &Script { sha, source: source.ok_or(NO_SCRIPT)? }, (keys, args), read_only)

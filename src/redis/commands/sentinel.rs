@@ -32,8 +32,8 @@ pub fn replicas(session: &mut Session, args: Args) -> Result<Reply, Reply> {
 
 pub fn sentinels(session: &mut Session, args: Args) -> Result<Reply, Reply> {
     known_name(session, args)?;
-    let peers = session.status.peers().into_iter().filter_map(|(_, peer)| {
-        let [host, port] = split(&session.status.peer_reports.client_address(peer.id)?);
+    let peers = session.status().peers().into_iter().filter_map(|(_, peer)| {
+        let [host, port] = split(&session.status().peer_reports.client_address(peer.id)?);
         let down = matches!(peer.state, PeerState::Down | PeerState::Refused);
         let (id, flags) = (
             format!("{:040x}", peer.id.0),
@@ -52,14 +52,14 @@ pub fn sentinels(session: &mut Session, args: Args) -> Result<Reply, Reply> {
 
 pub fn ckquorum(session: &mut Session, args: Args) -> Result<Reply, Reply> {
     known_name(session, args)?;
-    if !session.status.is_ready() {
+    if !session.status().is_ready() {
         return Err(Reply::error("NOQUORUM this replica cannot reach a majority"));
     }
     Ok(Reply::simple("OK this replica can reach a majority"))
 }
 
 pub fn myid(session: &mut Session, _: Args) -> Result<Reply, Reply> {
-    Ok(Reply::bulk(format!("{:040x}", session.status.settings.id.0)))
+    Ok(Reply::bulk(format!("{:040x}", session.status().settings.id.0)))
 }
 
 /// Some clients insist on one answer from a sentinel and on the other from a master.
@@ -79,16 +79,16 @@ pub fn mode(session: &Session) -> &'static str {
 /// Lettuce asks only the first sentinel that completes its handshake, and fails on a nil address. So
 /// the sentinel port hangs up on `HELLO` while it has no master to name.
 pub fn refuses_handshake(session: &Session) -> bool {
-    let status = &session.status;
+    let status = session.status();
     is_on_sentinel_port(session) && !status.is_ready() && status.serving_peer().is_none()
 }
 
 fn is_on_sentinel_port(session: &Session) -> bool {
-    Some(session.client.endpoints.local.port()) == session.status.settings.sentinel_port
+    Some(session.client.endpoints.local.port()) == session.status().settings.sentinel_port
 }
 
 fn names(session: &Session) -> Vec<&str> {
-    session.status.settings.master_names()
+    session.status().settings.master_names()
 }
 
 fn known_name<'s>(session: &'s Session, mut args: Args) -> Result<&'s str, Reply> {
@@ -98,7 +98,7 @@ fn known_name<'s>(session: &'s Session, mut args: Args) -> Result<&'s str, Reply
 }
 
 fn describe_master(session: &Session, name: &str) -> Reply {
-    let (master, status) = (offer_master(session), &session.status);
+    let (master, status) = (offer_master(session), session.status());
     let flags = if master.is_some() { "master" } else { "s_down,o_down,master" };
     let [host, port] = split(&master.unwrap_or_else(|| own_address(session)));
     let others = status.peers().len();
@@ -118,14 +118,14 @@ fn describe_master(session: &Session, name: &str) -> Reply {
 }
 
 fn offer_master(session: &Session) -> Option<String> {
-    let status = &session.status;
+    let status = session.status();
     status.reach.note_sentinel_client();
     if status.is_ready() { Some(own_address(session)) } else { status.serving_peer() }
 }
 
 /// As configured, or else as this client has reached us.
 fn own_address(session: &Session) -> String {
-    let (settings, ip) = (&session.status.settings, session.client.endpoints.local.ip());
+    let (settings, ip) = (&session.status().settings, session.client.endpoints.local.ip());
     settings.announce.clone().unwrap_or_else(|| SocketAddr::new(ip, settings.port).to_string())
 }
 

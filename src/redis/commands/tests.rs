@@ -22,13 +22,13 @@ fn random_line(row: &Row, rng: &mut fastrand::Rng) -> String {
 
 #[test]
 fn no_arguments_make_planning_panic() {
-    let (mut rng, status) = (fastrand::Rng::with_seed(3), replica());
+    let (mut rng, front_end) = (fastrand::Rng::with_seed(3), replica());
     for row in Row::all() {
         for _ in 0..100 {
-            drop(plan(&mut session(&status), &random_line(row, &mut rng)));
+            drop(plan(&mut session(&front_end), &random_line(row, &mut rng)));
         }
     }
-    assert_eq!(status.clients.totals().connected, 0);
+    assert_eq!(front_end.clients.totals().connected, 0);
 }
 
 #[test]

@@ -135,7 +135,7 @@ pub fn exec(session: &mut Session, _: Call) -> Result<Plan, Reply> {
     } else if unmet_watches > 0 {
         // As a task, so that in a pipeline it is refused like all else that was sent behind a failure.
         return Ok(Plan::task(async |_| Ok(WATCH_FAILED)));
-    } else if session.status.memory.is_full()
+    } else if session.status().memory.is_full()
         && queue.calls.iter().any(|it| it.spec().has(Flag::Denyoom))
     {
         return Err(refuse_exec(session, errors::OUT_OF_MEMORY));

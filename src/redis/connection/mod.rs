@@ -71,7 +71,7 @@ struct Received {
 impl Connection {
     pub fn new(session: Session, request_timeout: Duration) -> Self {
         Self {
-            share: session.status().buffers.share(),
+            share: session.front_end.buffers.share(),
             session,
             requests: Requests::default(),
             input_ended: false,

@@ -25,7 +25,7 @@ impl Stopwatch {
         if let Some(excerpt) = excerpt.filter(|_| took >= status.settings.slowlog_threshold) {
             let (client, client_name) =
                 (client.endpoints.remote, client.profile.lock().name.clone());
-            status.slowlog.add(SlowCommand {
+            session.front_end.slowlog.add(SlowCommand {
                 excerpt,
                 unix_seconds: moment.wall / 1000,
                 took,

@@ -2,11 +2,10 @@ use std::time::{Duration, Instant};
 
 use super::{Connection, Work};
 use crate::limits::{self, READ_AHEAD_BYTES};
+use crate::protocol::Failure;
 use crate::protocol::Failure::{NoQuorum, Uncertain};
-use crate::protocol::{Failure, Incarnation};
 use crate::redis::dispatch::Operation;
-use crate::redis::testing::{replica, session};
-use crate::status::Status;
+use crate::redis::testing::{replica, replica_with, session};
 use crate::transaction::task::{Moment, WorkId};
 use crate::transaction::{Output, Run};
 use crate::value::Reply;
@@ -350,12 +349,12 @@ fn a_client_that_sits_on_a_large_unfinished_request_keeps_being_looked_at() {
 
 #[test]
 fn a_stranger_is_let_go_after_a_while() {
-    let mut settings = replica().settings.clone();
+    let mut settings = replica().status.settings.clone();
     settings.protection.password = Some("word".into());
-    let status = Status::new(settings, Incarnation(1), None).into();
+    let replica = replica_with(settings);
     let stays = |input| {
         let mut driver =
-            Driver { connection: Connection::new(session(&status), TIMEOUT), ..Driver::new() };
+            Driver { connection: Connection::new(session(&replica), TIMEOUT), ..Driver::new() };
         driver.send(input);
         driver.read();
         driver.wait(limits::STRANGER_TIME);

@@ -30,7 +30,7 @@ pub fn dispatch(session: &mut Session, call: Result<Call, Reply>) -> Plan {
         Err(refusal) => refuse(session, call.spec().name == "exec", refusal),
         Ok(()) if multi::is_queued(session, &call) => Plan::Reply(multi::queue(session, call)),
         Ok(()) => match call.plan(session).unwrap_or_else(Plan::Reply) {
-            Plan::One(..) | Plan::Task(_) if session.status.time.is_missing() => {
+            Plan::One(..) | Plan::Task(_) if session.status().time.is_missing() => {
                 Plan::Reply(NO_TIME)
             }
             plan => plan,
@@ -51,12 +51,12 @@ fn admit(session: &Session, call: &Call) -> Result<(), Reply> {
     if session.is_stranger() && !spec.has(Flag::NoAuth) {
         return Err(errors::NO_PASSWORD);
     }
-    if let Some(why) = session.status.loading()
+    if let Some(why) = session.status().loading()
         && !spec.has(Flag::Loading)
     {
         return Err(errors::formatted(format!("LOADING {why}")));
     }
-    if session.status.memory.is_full() && spec.has(Flag::Denyoom) {
+    if session.status().memory.is_full() && spec.has(Flag::Denyoom) {
         return Err(errors::OUT_OF_MEMORY);
     }
     if session.only_listens() && !FOR_SUBSCRIBERS.contains(&spec.name) {

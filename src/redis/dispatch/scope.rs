@@ -7,17 +7,17 @@ use fastrand::Rng;
 use super::args::Args;
 use super::call::{Call, operation};
 use super::errors;
+use super::front_end::FrontEnd;
 use super::session::Session;
 use super::spec::{Flag, Handler};
 use crate::limits;
 use crate::protocol::Key;
-use crate::status::Status;
 use crate::transaction::{Body, Workspace};
 use crate::value::{Draft, Reply};
 
 pub struct Scope<'s, 'd> {
     pub workspace: &'s mut Workspace<'d>,
-    pub status: &'s Status,
+    pub front_end: &'s FrontEnd,
     pub database: u8,
     /// For `math.random` and random members. It is the same in each run, so that a script names the same
     /// keys again.
@@ -71,14 +71,14 @@ impl Scope<'_, '_> {
 
     /// Refuses a command that adds data, if the replica is full.
     pub fn check_memory(&self, call: &Call) -> Result<(), Reply> {
-        let refused = call.spec().has(Flag::Denyoom) && self.status.memory.is_full();
+        let refused = call.spec().has(Flag::Denyoom) && self.front_end.status.memory.is_full();
         if refused { Err(errors::OUT_OF_MEMORY) } else { Ok(()) }
     }
 }
 
 /// What a body needs to make a scope.
 pub struct Setting {
-    status: Arc<Status>,
+    front_end: Arc<FrontEnd>,
     database: u8,
     seed: u64,
 }
@@ -86,7 +86,7 @@ pub struct Setting {
 impl Setting {
     pub fn of(session: &Session) -> Self {
         Self {
-            status: session.status.clone(),
+            front_end: session.front_end.clone(),
             database: session.database(),
             seed: fastrand::u64(..),
         }
@@ -95,7 +95,7 @@ impl Setting {
     pub fn scope<'s, 'd>(&'s self, workspace: &'s mut Workspace<'d>) -> Scope<'s, 'd> {
         Scope {
             workspace,
-            status: &self.status,
+            front_end: &self.front_end,
             database: self.database,
             rng: Rng::with_seed(self.seed),
             lacks_script: false,

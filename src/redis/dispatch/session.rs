@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::front_end::FrontEnd;
 use crate::redis::commands::pubsub;
 use crate::redis::commands::pubsub::Subscriptions;
 use crate::redis::commands::transactions::Pending;
@@ -10,7 +11,7 @@ use crate::status::Status;
 use crate::value::Version;
 
 pub struct Session {
-    pub status: Arc<Status>,
+    pub front_end: Arc<FrontEnd>,
     pub client: Arc<ClientInfo>,
     pub pending: Pending,
     pub subscriptions: Subscriptions,
@@ -23,11 +24,20 @@ pub struct Session {
 
 impl Session {
     /// Registers a new client, unless the replica has as many as it allows.
-    pub fn open(status: &Arc<Status>, endpoints: Endpoints) -> Option<Self> {
-        let client = status.clients.admit(endpoints, status.settings.max_clients)?;
-        let status = Arc::clone(status);
+    pub fn open(front_end: &Arc<FrontEnd>, endpoints: Endpoints) -> Option<Self> {
+        let client = front_end.clients.admit(endpoints, front_end.status.settings.max_clients)?;
+        let front_end = Arc::clone(front_end);
         let (pending, subscriptions, database, version, closing, logged_in) = Default::default();
-        Some(Self { status, client, pending, subscriptions, database, version, closing, logged_in })
+        Some(Self {
+            front_end,
+            client,
+            pending,
+            subscriptions,
+            database,
+            version,
+            closing,
+            logged_in,
+        })
     }
 
     pub fn version(&self) -> Version {
@@ -41,7 +51,7 @@ impl Session {
 
     /// Whether it has yet to give the password.
     pub fn is_stranger(&self) -> bool {
-        !self.logged_in && self.status.settings.protection.password.is_some()
+        !self.logged_in && self.status().settings.protection.password.is_some()
     }
 
     /// The memory that its queued commands take.
@@ -58,7 +68,7 @@ impl Session {
     }
 
     pub fn status(&self) -> &Status {
-        &self.status
+        &self.front_end.status
     }
 
     pub fn inbox(&self) -> &Inbox {
@@ -96,6 +106,6 @@ impl Session {
 impl Drop for Session {
     fn drop(&mut self) {
         pubsub::unsubscribe_all(self);
-        self.status.clients.remove(&self.client);
+        self.front_end.clients.remove(&self.client);
     }
 }

@@ -1,4 +1,7 @@
-//! What the connections to one replica share.
+//! The parts of the state that all the connections to one replica share: who is connected, who has
+//! subscribed to what, the scripts that were lately run, and the slow log.
+//!
+//! Each stands alone. [`FrontEnd`](super::dispatch::FrontEnd) holds one of each, so start there.
 
 mod buffers;
 mod channels;

@@ -6,15 +6,17 @@ use prometheus::{Counter, GaugeVec, Opts};
 
 use crate::protocol::ReplicaId;
 use crate::protocol::time::Source;
+use crate::redis::dispatch::FrontEnd;
 use crate::status::{PeerReport, PeerState, Status, usage};
 
 const VALID: &str = "the names are valid";
 
-pub fn read(status: &Status) -> Vec<MetricFamily> {
-    [levels(status), totals(status), peers(status), clocks(status)].concat()
+pub fn read(front_end: &FrontEnd) -> Vec<MetricFamily> {
+    let status = &front_end.status;
+    [levels(front_end), totals(front_end), peers(status), clocks(status)].concat()
 }
 
-fn levels(status: &Status) -> Vec<MetricFamily> {
+fn levels(FrontEnd { status, clients, buffers, .. }: &FrontEnd) -> Vec<MetricFamily> {
     let (held, settings) = (status.holdings(), &status.settings);
     let rows = [
         (
@@ -42,12 +44,8 @@ fn levels(status: &Status) -> Vec<MetricFamily> {
             f64::from(u8::from(held.current.contains(settings.id))),
         ),
         ("quorate_maxmemory_bytes", "The limit on that, or 0.", settings.maxmemory as f64),
-        (
-            "quorate_client_buffer_bytes",
-            "The memory in clients' buffers.",
-            status.buffers.bytes() as f64,
-        ),
-        ("quorate_clients", "Connected clients.", status.clients.totals().connected as f64),
+        ("quorate_client_buffer_bytes", "The memory in clients' buffers.", buffers.bytes() as f64),
+        ("quorate_clients", "Connected clients.", clients.totals().connected as f64),
         ("quorate_max_clients", "The limit on that.", settings.max_clients as f64),
         ("quorate_repair_backlog", "Keys that peers may have missed.", held.repairs as f64),
         (
@@ -66,8 +64,8 @@ fn levels(status: &Status) -> Vec<MetricFamily> {
         .collect()
 }
 
-fn totals(status: &Status) -> Vec<MetricFamily> {
-    let clients = status.clients.totals();
+fn totals(FrontEnd { status, clients, .. }: &FrontEnd) -> Vec<MetricFamily> {
+    let clients = clients.totals();
     let rows = [
         ("quorate_commands_total", "Commands received.", clients.commands as f64),
         (

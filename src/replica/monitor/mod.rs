@@ -10,8 +10,8 @@ use std::time::{Duration, Instant};
 
 use prometheus::{TEXT_FORMAT, TextEncoder};
 
+use crate::redis::dispatch::FrontEnd;
 use crate::replica::net;
-use crate::status::Status;
 
 const CONCURRENT_REQUESTS: usize = 32;
 const REQUEST_BYTES: usize = 8 << 10;
@@ -19,8 +19,8 @@ const HEADERS: usize = 64;
 const TIMEOUT: Duration = Duration::from_secs(2);
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 
-pub fn start(listener: TcpListener, status: &Arc<Status>) -> io::Result<()> {
-    let status = status.clone();
+pub fn start(listener: TcpListener, front_end: &Arc<FrontEnd>) -> io::Result<()> {
+    let front_end = front_end.clone();
     let serve = move || {
         // Each request holds a clone.
         let places = Arc::new(());
@@ -30,21 +30,22 @@ pub fn start(listener: TcpListener, status: &Arc<Status>) -> io::Result<()> {
                 continue;
             };
             if Arc::strong_count(&places) <= CONCURRENT_REQUESTS {
-                let (status, place) = (status.clone(), places.clone());
+                let (front_end, place) = (front_end.clone(), places.clone());
                 // A request that fails is the asker's business.
                 let _ =
-                    thread::Builder::new().spawn(move || (answer(stream, &status), drop(place)));
+                    thread::Builder::new().spawn(move || (answer(stream, &front_end), drop(place)));
             }
         }
     };
     thread::Builder::new().name("http".into()).spawn(serve).map(drop)
 }
 
-fn answer(mut stream: TcpStream, status: &Status) -> io::Result<()> {
+fn answer(mut stream: TcpStream, front_end: &FrontEnd) -> io::Result<()> {
+    let status = &front_end.status;
     net::prepare(&stream, TIMEOUT)?;
     let (method, target) = read_request(&mut stream)?.unwrap_or_default();
     let (code, body) = match (method.as_str(), target.split('?').next().unwrap_or_default()) {
-        ("GET" | "HEAD", "/metrics") => ("200 OK", metrics(status)),
+        ("GET" | "HEAD", "/metrics") => ("200 OK", metrics(front_end)),
         ("GET" | "HEAD", "/healthz") => ("200 OK", "alive\n".into()),
         ("GET" | "HEAD", "/readyz") if status.is_ready() => ("200 OK", "ready\n".into()),
         ("GET" | "HEAD", "/readyz") => (
@@ -81,9 +82,9 @@ fn read_request(stream: &mut TcpStream) -> io::Result<Option<(String, String)>> 
     Ok(None)
 }
 
-fn metrics(status: &Status) -> String {
-    let mut families = gauges::read(status);
-    families.extend(status.metrics.collectors().iter().flat_map(|it| it.collect()));
+fn metrics(front_end: &FrontEnd) -> String {
+    let mut families = gauges::read(front_end);
+    families.extend(front_end.status.metrics.collectors().iter().flat_map(|it| it.collect()));
     families.retain(|family| !family.get_metric().is_empty());
     TextEncoder::new().encode_to_string(&families).expect("no family is empty")
 }

@@ -119,7 +119,7 @@ mod tests {
         let mut handshake = Handshake::open(stream, Role::Dialler, Some(&secret)).unwrap();
         handshake.role = role;
         tamper(&mut handshake.challenges);
-        handshake.say(&Hello::new(&replica(), None)).unwrap();
+        handshake.say(&Hello::new(&replica().status, None)).unwrap();
     }
 
     #[test]

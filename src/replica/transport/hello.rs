@@ -123,7 +123,7 @@ mod tests {
 
     #[test]
     fn a_hello_is_understood_by_earlier_and_later_levels() {
-        let ours = Hello::new(&replica(), None);
+        let ours = Hello::new(&replica().status, None);
         let (bytes, bare) =
             (ours.encode().unwrap(), Hello { trailer: Trailer::default(), ..ours.clone() });
         assert_eq!(postcard::from_bytes::<Hello>(&bytes).unwrap(), bare);

@@ -16,9 +16,9 @@ use crate::protocol::message::Question;
 use crate::protocol::{
     Context, MAX_REPLICAS, Message, ReplicaId, ReplicaSet, ShardId, ShardSet, View,
 };
-use crate::redis::dispatch::Operation;
+use crate::redis::dispatch::{FrontEnd, Operation};
 use crate::replica::transport::{BestEffort, Delivery, Encoder, Link};
-use crate::status::{PeerReport, PeerState, Status};
+use crate::status::{PeerReport, PeerState};
 use crate::transaction::Publication;
 use crate::value::Value;
 
@@ -122,8 +122,9 @@ impl Links {
         &mut self,
         clock: &Clock,
         Core { node, waiters, .. }: &mut Core,
-        status: &Status,
+        front_end: &FrontEnd,
     ) {
+        let status = &*front_end.status;
         let (mut asked, mut group) = (false, std::mem::take(&mut self.group));
         self.on_each(clock.now, |link| {
             let from = link.route.peer.id;
@@ -135,7 +136,7 @@ impl Links {
                         node.receive_all(from, &mut group);
                     }
                 }
-                Delivery::BestEffort(BestEffort::Publication(it)) => status.deliver(&it),
+                Delivery::BestEffort(BestEffort::Publication(it)) => front_end.deliver(&it),
                 Delivery::BestEffort(BestEffort::Precedence(it)) => waiters.hear(it, clock.now),
                 Delivery::Time(it) => status.time.hear(from, &it, &status.membership),
             });

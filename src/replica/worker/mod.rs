@@ -26,6 +26,7 @@ use crate::protocol::ids::Epoch;
 use crate::protocol::level::Level;
 use crate::protocol::{Notice, ReplicaSet};
 use crate::redis::connection::Work;
+use crate::redis::dispatch::FrontEnd;
 use crate::replica::storage::Storage;
 use crate::replica::transport::{HEARTBEAT, owned_by};
 use crate::status::{Holdings, Status};
@@ -50,6 +51,7 @@ const LONGEST_ROUND_TRIP: Duration = Duration::from_millis(500);
 #[derive(Clone)]
 pub struct Shared {
     pub status: Arc<Status>,
+    pub front_end: Arc<FrontEnd>,
     pub storage: Option<Arc<Storage>>,
     pub helpers: Helpers,
 }
@@ -80,6 +82,7 @@ pub fn spawn_all(shared: &Shared) -> anyhow::Result<Arc<[Mailbox]>> {
 struct Worker {
     index: usize,
     status: Arc<Status>,
+    front_end: Arc<FrontEnd>,
     storage: Option<Arc<Storage>>,
     helpers: Helpers,
     poll: Poll,
@@ -105,7 +108,7 @@ struct Worker {
 impl Worker {
     fn load(
         index: usize,
-        Shared { status, storage, helpers }: Shared,
+        Shared { status, front_end, storage, helpers }: Shared,
         poll: Poll,
         inbox: Receiver<Mail>,
         mailboxes: Arc<[Mailbox]>,
@@ -126,6 +129,7 @@ impl Worker {
             chores: Every::new(HEARTBEAT, clock.now),
             clock,
             status,
+            front_end,
             storage,
             helpers,
             sync_time: Duration::ZERO,
@@ -186,7 +190,7 @@ impl Worker {
         }
         self.read_clock();
         self.follow_view();
-        self.links.receive(&self.clock, &mut self.core, &self.status);
+        self.links.receive(&self.clock, &mut self.core, &self.front_end);
         self.read_mail();
         // Answers that are due now reach their clients in this turn, not the next.
         self.seal();
@@ -353,8 +357,8 @@ impl Worker {
         if self.clock.awaits_time {
             return;
         }
-        let Self { index, status, helpers, clock, core, links, outgoing, .. } = self;
-        let mut router = Router { status, helpers, clock, core, links, outgoing };
+        let Self { index, front_end, helpers, clock, core, links, outgoing, .. } = self;
+        let mut router = Router { front_end, helpers, clock, core, links, outgoing };
         phase(&mut self.clients, clock, &mut |origin, work| router.route(origin, work));
         self.janitor.poll(clock.moment(), |work_id, request| {
             router.route(Origin { worker: *index, client: None, work_id }, request.into());

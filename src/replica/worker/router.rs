@@ -8,9 +8,8 @@ use super::links::Links;
 use super::mail::{Origin, Outgoing, Sharded, Submission};
 use crate::protocol::Failure;
 use crate::redis::connection::Work;
-use crate::redis::dispatch::AdminRequest;
+use crate::redis::dispatch::{AdminRequest, FrontEnd};
 use crate::replica::transport::owner;
-use crate::status::Status;
 use crate::transaction::Output;
 use crate::value::Reply;
 
@@ -27,7 +26,7 @@ pub struct Helpers {
 }
 
 pub struct Router<'a> {
-    pub status: &'a Status,
+    pub front_end: &'a FrontEnd,
     pub helpers: &'a Helpers,
     pub clock: &'a Clock,
     pub core: &'a mut Core,
@@ -46,7 +45,7 @@ impl Router<'_> {
                 return self.submit(Submission::new(origin, Sharded::Query(query)));
             }
             Work::Publish(publication) => {
-                self.status.deliver(&publication);
+                self.front_end.deliver(&publication);
                 self.links.publish(publication);
                 (origin, Ok(Output::Outcome(true)))
             }
@@ -63,7 +62,7 @@ impl Router<'_> {
     }
 
     fn submit(&mut self, submission: Submission) {
-        match owner(submission.shard, self.status.settings.workers) {
+        match owner(submission.shard, self.front_end.status.settings.workers) {
             worker if worker == submission.origin.worker => {
                 self.core.submit(submission, self.clock)
             }

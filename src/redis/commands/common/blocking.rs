@@ -56,7 +56,8 @@ fn for_items(
 /// Runs the call until it gives something other than nil.
 pub fn retry(session: &Session, call: Call, patience: Patience) -> Result<Plan, Reply> {
     let (keys, access) = (call.keys(session.database())?, call.access());
-    let (body, status) = (Arc::new(SingleCommand::new(session, call)), session.status.clone());
+    let (body, front_end) =
+        (Arc::new(SingleCommand::new(session, call)), session.front_end.clone());
     Ok(Plan::task(async move |handle| {
         let end = patience.timeout.and_then(|timeout| handle.now().checked_add(timeout));
         let since = handle.moment().wall;
@@ -68,7 +69,7 @@ pub fn retry(session: &Session, call: Call, patience: Patience) -> Result<Plan, 
             } else if patience.timeout == Some(Duration::ZERO) {
                 return Ok(patience.otherwise);
             } else if !is_over() && handle.refusal().is_none() {
-                let (_counted, recheck) = (status.clients.block(), handle.now() + RECHECK);
+                let (_counted, recheck) = (front_end.clients.block(), handle.now() + RECHECK);
                 let deadline = end.map_or(recheck, |end| end.min(recheck));
                 handle.wait(&patience.keys, patience.until, deadline, Some(since)).await;
             }

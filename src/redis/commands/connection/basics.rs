@@ -62,7 +62,7 @@ pub fn select(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
 
 pub fn auth(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
     let user = match args.len() {
-        1 if session.status.settings.protection.password.is_none() => return Err(NO_PASSWORD),
+        1 if session.status().settings.protection.password.is_none() => return Err(NO_PASSWORD),
         1 => client::USER.as_bytes(),
         2 => args.word()?,
         _ => return Err(errors::SYNTAX),
@@ -72,9 +72,9 @@ pub fn auth(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
 
 /// If no password is set, any will do.
 fn log_in(session: &mut Session, user: &[u8], guess: &[u8]) -> Result<(), Reply> {
-    let password = &session.status.settings.protection.password;
+    let password = &session.status().settings.protection.password;
     if !password.as_ref().is_none_or(|it| it.matches(guess)) || user != client::USER.as_bytes() {
-        session.status.metrics.wrong_passwords.inc();
+        session.status().metrics.wrong_passwords.inc();
         return Err(Reply::error("WRONGPASS invalid username-password pair or user is disabled."));
     }
     session.set_logged_in(true);

@@ -72,7 +72,7 @@ pub fn info(session: &mut Session, _: Args) -> Result<Reply, Reply> {
 }
 
 pub fn list(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
-    let mut clients = session.status.clients.list();
+    let mut clients = session.front_end.clients.list();
     match (args.keyword().as_ref().map(Keyword::upper), args.len()) {
         (None, _) => {}
         (Some(b"TYPE"), 1) => keep_type(&mut clients, args.word()?)?,
@@ -115,7 +115,7 @@ fn describe(client: &ClientInfo) -> String {
 }
 
 pub fn kill(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
-    let mut victims = session.status.clients.list();
+    let mut victims = session.front_end.clients.list();
     if args.len() == 1 {
         let address = args.word()?;
         victims.retain(|client| client.endpoints.remote.to_string().as_bytes() == address);
@@ -171,7 +171,7 @@ fn hang_up(session: &mut Session, victims: &[Arc<ClientInfo>]) -> i64 {
     for victim in victims {
         if victim.id == session.client.id {
             session.close();
-        } else if session.status.clients.remove(victim) {
+        } else if session.front_end.clients.remove(victim) {
             (victim.endpoints.hang_up)();
         } else {
             continue;

@@ -56,7 +56,7 @@ pub fn page(next: u64, items: Vec<Reply>) -> Reply {
 pub fn scan(session: &mut Session, call: Call) -> Result<Plan, Reply> {
     let mut args = call.args();
     let (cursor, options) = (cursor(args.word()?)?, Options::parse(args, true)?);
-    let (database, me) = (session.database(), u64::from(session.status.settings.id.0));
+    let (database, me) = (session.database(), u64::from(session.status().settings.id.0));
     Ok(Plan::task(async move |handle| {
         let (mut place, mut names, mut examined) =
             ((cursor >> REPLICA_BITS) as usize, Vec::new(), 0);

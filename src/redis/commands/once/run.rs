@@ -66,7 +66,7 @@ pub fn once(scope: &mut Scope, args: Args) -> Result<Reply, Reply> {
     let kept_until = match expiry {
         When::At(deadline) if scope.workspace.now() > deadline => return Err(TOO_LATE),
         When::At(deadline) => {
-            let margin = MARGIN + scope.status.settings.request_timeout;
+            let margin = MARGIN + scope.front_end.status.settings.request_timeout;
             deadline.saturating_add(margin.as_millis() as i64)
         }
         When::After(_) => expiry.deadline(scope.workspace.now()),
@@ -76,7 +76,7 @@ pub fn once(scope: &mut Scope, args: Args) -> Result<Reply, Reply> {
         let receipt = Receipt::decode(stored);
         let mismatch = Reply::error("ERR this ONCE id was used for another command");
         return if receipt.command == command { Ok(receipt.reply) } else { Err(mismatch) };
-    } else if scope.status.memory.is_full() {
+    } else if scope.front_end.status.memory.is_full() {
         return Err(errors::OUT_OF_MEMORY);
     }
     let database = scope.database;

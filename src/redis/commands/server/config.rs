@@ -7,7 +7,7 @@ use crate::value::{Glob, Reply};
 
 pub fn get(session: &mut Session, args: Args) -> Result<Reply, Reply> {
     let patterns = args.map(Glob::ignoring_case).collect::<Result<Vec<_>, _>>()?;
-    let matching = parameters(&session.status.settings)
+    let matching = parameters(&session.status().settings)
         .into_iter()
         .filter(|(name, _)| patterns.iter().any(|pattern| pattern.matches(name)));
     Ok(Reply::map(matching.map(|(name, value)| (name, Reply::bulk(value)))))

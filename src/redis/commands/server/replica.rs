@@ -6,7 +6,7 @@ use crate::redis::dispatch::{Args, Scope, Session, errors};
 use crate::value::Reply;
 
 pub fn time(session: &mut Session, _: Args) -> Result<Reply, Reply> {
-    Ok(time_reply(session.status.time.now()))
+    Ok(time_reply(session.status().time.now()))
 }
 
 fn time_reply(now: Duration) -> Reply {
@@ -24,7 +24,7 @@ pub fn time_nested(scope: &mut Scope, _: Args) -> Result<Reply, Reply> {
 pub fn wait(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
     let _wanted = args.integer()?;
     match args.integer() {
-        Ok(0..) => Ok(Reply::Integer(session.status.peers().len().div_ceil(2) as i64)),
+        Ok(0..) => Ok(Reply::Integer(session.status().peers().len().div_ceil(2) as i64)),
         Ok(_) => Err(errors::NEGATIVE_TIMEOUT),
         Err(_) => Err(Reply::error("ERR timeout is not an integer or out of range")),
     }

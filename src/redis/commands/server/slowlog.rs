@@ -13,16 +13,16 @@ pub fn get(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
         1 => args.integer().ok().filter(|&count| count >= -1).ok_or(BAD_COUNT)?,
         _ => return Err(errors::SYNTAX),
     };
-    let entries = session.status.slowlog.entries().into_iter();
+    let entries = session.front_end.slowlog.entries().into_iter();
     Ok(Reply::Array(entries.take(count.try_into().unwrap_or(usize::MAX)).map(entry).collect()))
 }
 
 pub fn len(session: &mut Session, _: Args) -> Result<Reply, Reply> {
-    Ok(Reply::Integer(session.status.slowlog.entries().len() as i64))
+    Ok(Reply::Integer(session.front_end.slowlog.entries().len() as i64))
 }
 
 pub fn reset(session: &mut Session, _: Args) -> Result<Reply, Reply> {
-    session.status.slowlog.clear();
+    session.front_end.slowlog.clear();
     Ok(Reply::OK)
 }
 

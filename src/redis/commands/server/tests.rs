@@ -21,13 +21,13 @@ fn a_loading_replica_describes_itself_but_serves_no_key() {
 
 #[test]
 fn a_client_past_the_limit_is_refused_until_another_leaves() {
-    let status = replica();
-    let mut sessions = vec![session(&status), session(&status), session(&status)];
-    assert!(Session::open(&status, endpoints(1)).is_none());
+    let front_end = replica();
+    let mut sessions = vec![session(&front_end), session(&front_end), session(&front_end)];
+    assert!(Session::open(&front_end, endpoints(1)).is_none());
     ask(&mut sessions.pop().unwrap(), "PING");
     let stats = "# Stats\r\ntotal_connections_received:4\r\ntotal_commands_processed:2\r\n\
                  rejected_connections:1\r\n";
-    assert_eq!(ask(&mut session(&status), "INFO stats"), stats);
+    assert_eq!(ask(&mut session(&front_end), "INFO stats"), stats);
 }
 
 #[test]
@@ -57,8 +57,8 @@ fn reset_undoes_select_and_hello() {
 
 #[test]
 fn client_list_shows_what_each_client_chose() {
-    let status = replica();
-    let (mut first, mut second) = (session(&status), session(&status));
+    let front_end = replica();
+    let (mut first, mut second) = (session(&front_end), session(&front_end));
     for line in ["HELLO 3 SETNAME one", "CLIENT SETINFO lib-name rs", "SELECT 2"] {
         ask(&mut first, line);
     }
@@ -81,10 +81,10 @@ fn nobody_can_add_a_line_to_client_list_or_info() {
 
 #[test]
 fn client_kill_hangs_up_on_others_and_spares_the_caller_unless_told() {
-    let (status, (hang_up, hung_up)) = (replica(), mpsc::channel());
+    let (front_end, (hang_up, hung_up)) = (replica(), mpsc::channel());
     let hang_up = Box::new(move || hang_up.send(()).unwrap());
-    let _victim = Session::open(&status, Endpoints { hang_up, ..endpoints(2000) });
-    let mut killer = session(&status);
+    let _victim = Session::open(&front_end, Endpoints { hang_up, ..endpoints(2000) });
+    let mut killer = session(&front_end);
 
     assert_eq!(ask(&mut killer, "CLIENT KILL ID 1 ADDR 127.0.0.1:1"), ":0");
     assert_eq!(ask(&mut killer, "CLIENT KILL TYPE normal"), ":1");
@@ -132,19 +132,19 @@ fn docs_and_help_come_from_the_table() {
 
 #[test]
 fn a_loading_replica_names_a_peer_only_while_it_sees_a_majority_that_is_up() {
-    let status = loading_replica();
-    let mut view = replica().membership.view().unwrap();
+    let front_end = loading_replica();
+    let mut view = replica().status.membership.view().unwrap();
     view.seats[0].duty = Duty::Learner(Backfill { since: view.epoch, sources: 2 });
-    status.membership.offer(&view);
+    front_end.status.membership.offer(&view);
     let named_with = |states: [PeerState; 2]| {
         let reports = [2, 3].map(ReplicaId).into_iter().zip(states).map(|(id, state)| {
-            status.peer_reports.set_client_address(id, &format!("[::{id}]:6379"));
-            PeerReport { state, ..status.peer_reports.worst(id) }
+            front_end.status.peer_reports.set_client_address(id, &format!("[::{id}]:6379"));
+            PeerReport { state, ..front_end.status.peer_reports.worst(id) }
         });
-        status.peer_reports.update(0, reports.collect());
-        ask(&mut session(&status), "SENTINEL GET-MASTER-ADDR-BY-NAME mymaster")
+        front_end.status.peer_reports.update(0, reports.collect());
+        ask(&mut session(&front_end), "SENTINEL GET-MASTER-ADDR-BY-NAME mymaster")
     };
-    assert!(status.loading().is_some());
+    assert!(front_end.status.loading().is_some());
     assert_eq!(named_with([PeerState::Up, PeerState::Up]), "[::2 6379]");
     assert_eq!(named_with([PeerState::Up, PeerState::Down]), "nil");
 }

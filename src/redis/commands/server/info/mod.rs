@@ -22,7 +22,7 @@ const SECTIONS: [(&str, Section); 9] = [
     ("Replication", replication),
     ("CPU", cpu),
     ("Cluster", cluster),
-    ("Quorate", |session, report| quorate::section(&session.status, report)),
+    ("Quorate", |session, report| quorate::section(session.status(), report)),
 ];
 
 struct Report(String);
@@ -62,30 +62,30 @@ fn server(session: &Session, report: &mut Report) {
     report.field("uptime_in_days", uptime / (24 * 60 * 60));
 }
 
-fn clients(Session { status, .. }: &Session, report: &mut Report) {
-    report.field("connected_clients", status.clients.totals().connected);
-    report.field("maxclients", status.settings.max_clients);
-    report.field("blocked_clients", status.clients.blocked());
+fn clients(session: &Session, report: &mut Report) {
+    report.field("connected_clients", session.front_end.clients.totals().connected);
+    report.field("maxclients", session.status().settings.max_clients);
+    report.field("blocked_clients", session.front_end.clients.blocked());
 }
 
-fn memory(Session { status, .. }: &Session, report: &mut Report) {
+fn memory(session: &Session, report: &mut Report) {
     if let Some(bytes) = usage::resident_bytes() {
         report.field("used_memory", bytes);
         report.field("used_memory_human", format_args!("{:.2}M", bytes as f64 / 1024.0 / 1024.0));
         report.field("used_memory_rss", bytes);
     }
-    report.field("maxmemory", status.settings.maxmemory);
-    report.field("mem_clients_normal", status.buffers.bytes());
+    report.field("maxmemory", session.status().settings.maxmemory);
+    report.field("mem_clients_normal", session.front_end.buffers.bytes());
     report.field("maxmemory_policy", "noeviction");
 }
 
-fn persistence(Session { status, .. }: &Session, report: &mut Report) {
-    report.field("loading", u8::from(status.loading().is_some()));
-    report.field("aof_enabled", u8::from(status.settings.dir.is_some()));
+fn persistence(session: &Session, report: &mut Report) {
+    report.field("loading", u8::from(session.status().loading().is_some()));
+    report.field("aof_enabled", u8::from(session.status().settings.dir.is_some()));
 }
 
-fn stats(Session { status, .. }: &Session, report: &mut Report) {
-    let totals = status.clients.totals();
+fn stats(session: &Session, report: &mut Report) {
+    let totals = session.front_end.clients.totals();
     report.field("total_connections_received", totals.accepted);
     report.field("total_commands_processed", totals.commands);
     report.field("rejected_connections", totals.rejected);
