@@ -11,12 +11,38 @@ use xxhash_rust::xxh3::xxh3_64;
 use super::common::blocking;
 use super::common::blocking::Patience;
 use crate::protocol::{Key, UnixMillis};
+use crate::redis::dispatch::Flag::*;
+use crate::redis::dispatch::Handler::*;
+use crate::redis::dispatch::Keys::Span;
 use crate::redis::dispatch::op::expiry::Scale;
 use crate::redis::dispatch::op::number::Number;
-use crate::redis::dispatch::{Args, Call, Plan, Scope, Session, errors};
+use crate::redis::dispatch::{Args, Call, Family, Plan, Scope, Session, Spec, command, errors};
 use crate::transaction::spaces::FENCES;
 use crate::transaction::task::Until;
 use crate::value::{Blob, Data, Draft, Lock, Reply};
+
+pub const FAMILY: Family = Family { group: "lock", title: "Locks", rows: &[ROWS] };
+
+const ROWS: &[Spec] = &[
+    command("lock.acquire", -4, &[Write, Denyoom], Planned(acquire_or_wait))
+        .keys(Span(1, 1, 1))
+        .nested(acquire)
+        .usage("key owner ttl-ms [WAIT milliseconds]")
+        .summary("Takes a lease, and gives its fencing token or nil.")
+        .differs("Not in Redis; see [Locks and counters](locks.md)."),
+    command("lock.extend", -4, &[Write, Fast], OnDraft(extend))
+        .usage("key owner ttl-ms [TOKEN token]")
+        .summary("Sets the time left, if the lease is this owner's and has this token.")
+        .differs("Not in Redis."),
+    command("lock.release", -3, &[Write, Fast], OnDraft(release))
+        .usage("key owner [TOKEN token]")
+        .summary("Ends the lease, if it is this owner's and has this token.")
+        .differs("Not in Redis."),
+    command("lock.info", 2, &[Readonly, Fast], OnDraft(info))
+        .usage("key")
+        .summary("Gives the owner, the token and the time left, or nil.")
+        .differs("Not in Redis."),
+];
 
 /// Part of the disk format.
 const FENCE_COUNT: u64 = 4096;
@@ -45,7 +71,7 @@ fn lease(args: &mut Args, now: UnixMillis) -> Result<UnixMillis, Reply> {
     Ok(Scale::Px.parse_positive(args.command, args.word()?)?.deadline(now))
 }
 
-pub fn acquire_or_wait(session: &mut Session, call: Call) -> Result<Plan, Reply> {
+fn acquire_or_wait(session: &mut Session, call: Call) -> Result<Plan, Reply> {
     let (keys, timeout) =
         (call.keys(session.database())?, Some(Request::parse(call.args(), 0)?.wait));
     blocking::retry(
@@ -55,7 +81,7 @@ pub fn acquire_or_wait(session: &mut Session, call: Call) -> Result<Plan, Reply>
     )
 }
 
-pub fn acquire(scope: &mut Scope, args: Args) -> Result<Reply, Reply> {
+fn acquire(scope: &mut Scope, args: Args) -> Result<Reply, Reply> {
     let Request { name, owner, deadline, .. } = Request::parse(args, scope.workspace.now())?;
     let token = match scope.draft(name)?.lock()? {
         Some(lock) if lock.owner != owner => return Ok(Reply::Null),
@@ -92,7 +118,7 @@ fn is_held_by(draft: &Draft, owner: &[u8], mut options: Args) -> Result<bool, Re
     Ok(lock.is_some_and(|lock| token.is_none_or(|token| token == lock.token)))
 }
 
-pub fn extend(draft: &mut Draft, mut args: Args) -> Result<Reply, Reply> {
+fn extend(draft: &mut Draft, mut args: Args) -> Result<Reply, Reply> {
     let (owner, deadline) = (args.word()?, lease(&mut args, draft.now())?);
     let held = is_held_by(draft, owner, args)?;
     if held {
@@ -101,11 +127,11 @@ pub fn extend(draft: &mut Draft, mut args: Args) -> Result<Reply, Reply> {
     Ok(held.into())
 }
 
-pub fn release(draft: &mut Draft, mut args: Args) -> Result<Reply, Reply> {
+fn release(draft: &mut Draft, mut args: Args) -> Result<Reply, Reply> {
     Ok((is_held_by(draft, args.word()?, args)? && draft.remove()).into())
 }
 
-pub fn info(draft: &mut Draft, _: Args) -> Result<Reply, Reply> {
+fn info(draft: &mut Draft, _: Args) -> Result<Reply, Reply> {
     let Some(lock) = draft.lock()? else { return Ok(Reply::Null) };
     Ok(Reply::map([
         ("owner", Reply::Bulk(lock.owner.to_bytes())),

@@ -1,23 +1,43 @@
 //! The Redis commands, by family.
 
-pub mod admin;
-pub mod common;
-pub mod connection;
-pub mod hashes;
-pub mod keys;
-pub mod lists;
-pub mod locks;
-pub mod once;
+mod admin;
+mod common;
+mod connection;
+mod hashes;
+mod keys;
+mod lists;
+mod locks;
+mod once;
 pub mod pubsub;
 #[cfg(test)]
 mod reference;
-pub mod scripting;
-pub mod sentinel;
-pub mod server;
-pub mod sets;
-pub mod sorted_sets;
-pub mod strings;
-pub mod table;
+mod scripting;
+mod sentinel;
+mod server;
+mod sets;
+mod sorted_sets;
+mod strings;
 #[cfg(test)]
 mod tests;
 pub mod transactions;
+
+use crate::redis::dispatch::Family;
+
+/// In the order of `COMMAND` and of `docs/commands.md`.
+pub const FAMILIES: &[Family] = &[
+    strings::FAMILY,
+    keys::FAMILY,
+    hashes::FAMILY,
+    lists::FAMILY,
+    sets::FAMILY,
+    sorted_sets::FAMILY,
+    transactions::FAMILY,
+    scripting::FAMILY,
+    locks::FAMILY,
+    once::FAMILY,
+    pubsub::FAMILY,
+    sentinel::FAMILY,
+    connection::FAMILY,
+    server::FAMILY,
+    admin::FAMILY,
+];

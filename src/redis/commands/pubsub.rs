@@ -2,11 +2,50 @@
 
 use bytes::Bytes;
 
+use super::common::help::help;
 use crate::limits;
-use crate::redis::dispatch::{Args, Call, Plan, Scope, Session, errors};
+use crate::redis::dispatch::Flag::*;
+use crate::redis::dispatch::Handler::*;
+use crate::redis::dispatch::{Args, Call, Family, Plan, Scope, Session, Spec, command, errors};
 use crate::redis::shared::Topic;
 use crate::transaction::Publication;
 use crate::value::{Glob, Reply};
+
+pub const FAMILY: Family =
+    Family { group: "pubsub", title: "Publish and subscribe", rows: &[ROWS] };
+
+const ROWS: &[Spec] = &[
+    command("publish", 3, &[Pubsub, Loading, Stale, Fast], Atomic(publish))
+        .usage("channel message")
+        .summary("Sends a message to the subscribers on every replica, at most once.")
+        .differs("Counts only this replica's subscribers, as Redis Cluster does."),
+    command("subscribe", -2, &[Pubsub, Noscript, Loading, Stale], Planned(subscribe))
+        .usage("channel ...")
+        .summary("Listens to channels.")
+        .differs("Refused inside MULTI, as are the next three."),
+    command("psubscribe", -2, &[Pubsub, Noscript, Loading, Stale], Planned(subscribe))
+        .usage("pattern ...")
+        .summary("Listens to the channels that match."),
+    command("unsubscribe", -1, &[Pubsub, Noscript, Loading, Stale], Planned(unsubscribe))
+        .usage("[channel ...]")
+        .summary("Stops listening to channels."),
+    command("punsubscribe", -1, &[Pubsub, Noscript, Loading, Stale], Planned(unsubscribe))
+        .usage("[pattern ...]")
+        .summary("Stops listening to patterns."),
+    command("pubsub", -2, &[], Local(help)).summary("Inspects the subscriptions."),
+    command("pubsub|channels", -2, &[Pubsub, Loading, Stale], Local(channels))
+        .usage("[pattern]")
+        .summary("Names the channels that have subscribers.")
+        .differs("Sees only this replica's subscribers."),
+    command("pubsub|numsub", -2, &[Pubsub, Loading, Stale], Local(numsub))
+        .usage("[channel ...]")
+        .summary("Counts the subscribers of channels.")
+        .differs("Sees only this replica's subscribers."),
+    command("pubsub|numpat", 2, &[Pubsub, Loading, Stale], Local(numpat))
+        .summary("Counts the patterns.")
+        .differs("Sees only this replica's subscribers."),
+    command("pubsub|help", 2, &[Loading, Stale], Local(help)).summary("Lists the subcommands."),
+];
 
 /// What a subscription takes beyond its name.
 const SUBSCRIPTION_OVERHEAD: usize = 256;
@@ -55,7 +94,7 @@ fn confirmation(session: &Session, call: &Call, name: Reply) -> Reply {
     ])
 }
 
-pub fn subscribe(session: &mut Session, call: Call) -> Result<Plan, Reply> {
+fn subscribe(session: &mut Session, call: Call) -> Result<Plan, Reply> {
     let topics = topics(&call)?;
     if session.subscriptions.bytes + topics.iter().map(weight).sum::<usize>()
         > limits::SUBSCRIPTION_BYTES
@@ -72,7 +111,7 @@ pub fn subscribe(session: &mut Session, call: Call) -> Result<Plan, Reply> {
     Ok(Plan::Reply(Reply::Several(topics.into_iter().map(subscribe).collect())))
 }
 
-pub fn unsubscribe(session: &mut Session, call: Call) -> Result<Plan, Reply> {
+fn unsubscribe(session: &mut Session, call: Call) -> Result<Plan, Reply> {
     let mut topics = topics(&call)?;
     if topics.is_empty() {
         let of_this_kind = |it: &&Topic| matches!(it, Topic::Pattern(_)) == is_for_patterns(&call);
@@ -100,14 +139,14 @@ pub fn unsubscribe_all(session: &mut Session) {
     session.client.inbox.take();
 }
 
-pub fn publish(scope: &mut Scope, mut args: Args) -> Result<Reply, Reply> {
+fn publish(scope: &mut Scope, mut args: Args) -> Result<Reply, Reply> {
     let (channel, message) = (channel(args.word()?)?, Bytes::copy_from_slice(args.word()?));
     let audience = scope.front_end.channels.audience(&channel);
     scope.workspace.publish(Publication { channel, message });
     Ok(Reply::count(audience))
 }
 
-pub fn channels(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
+fn channels(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
     let pattern = args.next().map_or(Ok(Glob::everything()), Glob::new)?;
     if args.len() > 0 {
         return Err(errors::SYNTAX);
@@ -116,12 +155,12 @@ pub fn channels(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
     Ok(Reply::Array(names.map(Reply::Bulk).collect()))
 }
 
-pub fn numsub(session: &mut Session, names: Args) -> Result<Reply, Reply> {
+fn numsub(session: &mut Session, names: Args) -> Result<Reply, Reply> {
     let count =
         |name| [Reply::bulk(name), Reply::count(session.front_end.channels.subscribers(name))];
     Ok(Reply::Array(names.flat_map(count).collect()))
 }
 
-pub fn numpat(session: &mut Session, _: Args) -> Result<Reply, Reply> {
+fn numpat(session: &mut Session, _: Args) -> Result<Reply, Reply> {
     Ok(Reply::count(session.front_end.channels.patterns()))
 }

@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use super::table::TABLE;
+use super::FAMILIES;
 use crate::redis::dispatch::Spec;
 
 const PAGE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/commands.md");
@@ -20,14 +20,14 @@ command that is not on this page gets Redis's \"unknown command\" or \"unknown s
 
 fn reference() -> String {
     let mut page = INTRODUCTION.to_owned();
-    for group in TABLE {
+    for family in FAMILIES {
         let head = "| Command | Purpose | Difference from Redis |\n| --- | --- | --- |";
-        writeln!(page, "\n## {}\n\n{head}", group.title).unwrap();
+        writeln!(page, "\n## {}\n\n{head}", family.title).unwrap();
         let is_container = |spec: &Spec| {
             spec.arity == -2
-                && group.commands.iter().any(|it| it.name.starts_with(&format!("{}|", spec.name)))
+                && family.specs().any(|it| it.name.starts_with(&format!("{}|", spec.name)))
         };
-        for spec in group.commands.iter().filter(|spec| !is_container(spec)) {
+        for spec in family.specs().filter(|spec| !is_container(spec)) {
             let syntax = spec.syntax().replace('|', "\\|");
             writeln!(page, "| `{syntax}` | {} | {} |", spec.summary, spec.difference).unwrap();
         }

@@ -5,10 +5,16 @@
 
 use std::time::{Duration, Instant};
 
-use super::keys::keyspace;
+use super::common::flush::{check_flush_mode, remove_all};
+use super::common::help::help;
 use crate::limits;
 use crate::protocol::Key;
-use crate::redis::dispatch::{Args, Call, Flag, Plan, Scope, Session, errors};
+use crate::redis::dispatch::Flag::*;
+use crate::redis::dispatch::Handler::*;
+use crate::redis::dispatch::Keys::Counted;
+use crate::redis::dispatch::{
+    Args, Call, Family, Flag, Plan, Scope, Session, Spec, command, errors,
+};
 use crate::redis::resp::Words;
 use crate::redis::script;
 use crate::redis::script::{Budget, Invocation, Overrun, Script};
@@ -16,6 +22,67 @@ use crate::redis::shared::SCRIPT_FLUSH;
 use crate::transaction::Interruption;
 use crate::transaction::spaces::SCRIPTS;
 use crate::value::Reply;
+
+pub const FAMILY: Family = Family { group: "scripting", title: "Scripts", rows: &[ROWS] };
+
+const ROWS: &[Spec] = &[
+    command(
+        "eval",
+        -3,
+        &[Noscript, Stale, SkipMonitor, NoMandatoryKeys, Movablekeys],
+        Atomic(|scope, args| eval(scope, args, false)),
+    )
+    .keys(Counted(2))
+    .usage("script numkeys [key ...] [argument ...]")
+    .summary("Runs a Lua script, atomically.")
+    .differs("See [Scripts](compatibility.md#scripts)."),
+    command(
+        "eval_ro",
+        -3,
+        &[Readonly, Noscript, Stale, SkipMonitor, NoMandatoryKeys, Movablekeys],
+        Atomic(|scope, args| eval(scope, args, true)),
+    )
+    .keys(Counted(2))
+    .usage("script numkeys [key ...] [argument ...]")
+    .summary("Runs a Lua script that may not write.")
+    .differs("As EVAL."),
+    command(
+        "evalsha",
+        -3,
+        &[Noscript, Stale, SkipMonitor, NoMandatoryKeys, Movablekeys],
+        Atomic(|scope, args| evalsha(scope, args, false)),
+    )
+    .keys(Counted(2))
+    .usage("sha1 numkeys [key ...] [argument ...]")
+    .summary("Runs a known script, atomically.")
+    .differs("As EVAL."),
+    command(
+        "evalsha_ro",
+        -3,
+        &[Readonly, Noscript, Stale, SkipMonitor, NoMandatoryKeys, Movablekeys],
+        Atomic(|scope, args| evalsha(scope, args, true)),
+    )
+    .keys(Counted(2))
+    .usage("sha1 numkeys [key ...] [argument ...]")
+    .summary("Runs a known script that may not write.")
+    .differs("As EVAL."),
+    command("script", -2, &[], Local(help)).summary("Manages the known scripts."),
+    command("script|load", 3, &[Noscript, Stale], Atomic(load))
+        .usage("script")
+        .summary("Makes a script known to every replica.")
+        .differs("It is as durable as a key."),
+    command("script|exists", -3, &[Noscript], Atomic(exists))
+        .usage("sha1 ...")
+        .summary("Tells which scripts are known."),
+    command("script|flush", -2, &[Noscript], Planned(flush))
+        .usage("[ASYNC | SYNC]")
+        .summary("Forgets every script.")
+        .differs("Another replica may still run one for up to a second."),
+    command("script|kill", 2, &[Noscript, AllowBusy], Local(kill))
+        .summary("Does nothing.")
+        .differs("Always gives NOTBUSY: a script ends by itself at its time limit."),
+    command("script|help", 2, &[Loading, Stale], Local(help)).summary("Lists the subcommands."),
+];
 
 /// Well below the time after which peers stop waiting for this replica.
 const TIME_ON_WORKER: Duration = Duration::from_millis(2);
@@ -26,7 +93,7 @@ const SHA_DIGITS: usize = 40;
 
 const NO_SCRIPT: Reply = Reply::error("NOSCRIPT No matching script. Please use EVAL.");
 
-pub fn eval(scope: &mut Scope, mut args: Args, read_only: bool) -> Result<Reply, Reply> {
+fn eval(scope: &mut Scope, mut args: Args, read_only: bool) -> Result<Reply, Reply> {
     let (source, keys) = (args.word()?, declared_keys(&mut args)?);
     let script = from_source(source)?;
     if scope.front_end.scripts.get(&script.sha).is_none() {
@@ -40,7 +107,7 @@ pub fn eval(scope: &mut Scope, mut args: Args, read_only: bool) -> Result<Reply,
     run(scope, &script, (keys, args), read_only)
 }
 
-pub fn evalsha(scope: &mut Scope, mut args: Args, read_only: bool) -> Result<Reply, Reply> {
+fn evalsha(scope: &mut Scope, mut args: Args, read_only: bool) -> Result<Reply, Reply> {
     let (sha, keys) = (sha(args.word()?).ok_or(NO_SCRIPT)?, declared_keys(&mut args)?);
     let source = scope.front_end.scripts.get(&sha).or_else(|| {
         let stored = scope.workspace.read_outside(register(&sha), None);
@@ -50,7 +117,7 @@ pub fn evalsha(scope: &mut Scope, mut args: Args, read_only: bool) -> Result<Rep
     run(scope, &Script { sha, source: source.ok_or(NO_SCRIPT)? }, (keys, args), read_only)
 }
 
-pub fn load(scope: &mut Scope, mut args: Args) -> Result<Reply, Reply> {
+fn load(scope: &mut Scope, mut args: Args) -> Result<Reply, Reply> {
     let script = from_source(args.word()?)?;
     check(scope, &script)?;
     let draft = scope.workspace.draft(register(&script.sha));
@@ -61,23 +128,23 @@ pub fn load(scope: &mut Scope, mut args: Args) -> Result<Reply, Reply> {
     Ok(Reply::bulk(script.sha))
 }
 
-pub fn exists(scope: &mut Scope, shas: Args) -> Result<Reply, Reply> {
+fn exists(scope: &mut Scope, shas: Args) -> Result<Reply, Reply> {
     let mut exists =
         |word| sha(word).is_some_and(|sha| scope.workspace.draft(register(&sha)).exists());
     Ok(Reply::Array(shas.map(|word| exists(word).into()).collect()))
 }
 
-pub fn flush(_: &mut Session, call: Call) -> Result<Plan, Reply> {
-    keyspace::check_flush_mode(call.args())
+fn flush(_: &mut Session, call: Call) -> Result<Plan, Reply> {
+    check_flush_mode(call.args())
         .or(Err(Reply::error("ERR SCRIPT FLUSH only support SYNC|ASYNC option")))?;
     Ok(Plan::task(async |handle| {
-        keyspace::remove_all(&handle, |key| key.space() == SCRIPTS).await?;
+        remove_all(&handle, |key| key.space() == SCRIPTS).await?;
         handle.publish(SCRIPT_FLUSH);
         Ok(Reply::OK)
     }))
 }
 
-pub fn kill(_: &mut Session, _: Args) -> Result<Reply, Reply> {
+fn kill(_: &mut Session, _: Args) -> Result<Reply, Reply> {
     Err(Reply::error("NOTBUSY No scripts in execution right now."))
 }
 

@@ -5,32 +5,66 @@
 
 use std::net::SocketAddr;
 
+use super::common::help::help;
 use crate::config::host_and_port;
-use crate::redis::dispatch::{Args, Session};
+use crate::redis::dispatch::Flag::*;
+use crate::redis::dispatch::Handler::*;
+use crate::redis::dispatch::{Args, Family, Flag, Session, Spec, command};
 use crate::status::{PeerState, QUORUM_PATIENCE};
 use crate::value::Reply;
 
-pub fn masters(session: &mut Session, _: Args) -> Result<Reply, Reply> {
+pub const FAMILY: Family = Family { group: "sentinel", title: "Sentinel", rows: &[ROWS] };
+
+const FLAGS: &[Flag] = &[Admin, Noscript, Loading, Stale];
+
+const ROWS: &[Spec] = &[
+    command("sentinel", -2, &[], Local(help)).summary("Tells a client which replica to use."),
+    command("sentinel|get-master-addr-by-name", 3, FLAGS, Local(master_address))
+        .usage("name")
+        .summary("Gives this replica's address, or a peer's if it cannot serve, or else nil.")
+        .differs("See [Sentinel](compatibility.md#sentinel)."),
+    command("sentinel|masters", 2, FLAGS, Local(masters))
+        .summary("Describes the master, under each of its names."),
+    command("sentinel|master", 3, FLAGS, Local(master))
+        .usage("name")
+        .summary("Describes the master: this replica, or a peer if it cannot serve."),
+    command("sentinel|sentinels", 3, FLAGS, Local(sentinels))
+        .usage("name")
+        .summary("Describes the other replicas as sentinels."),
+    command("sentinel|replicas", 3, FLAGS, Local(replicas))
+        .usage("name")
+        .summary("Gives an empty list."),
+    command("sentinel|slaves", 3, FLAGS, Local(replicas))
+        .usage("name")
+        .summary("An old name for REPLICAS."),
+    command("sentinel|ckquorum", 3, FLAGS, Local(ckquorum))
+        .usage("name")
+        .summary("Tells whether this replica has a majority."),
+    command("sentinel|myid", 2, FLAGS, Local(myid)).summary("Gives this replica's id."),
+    command("sentinel|help", 2, &[Loading, Stale], Local(help)).summary("Lists the subcommands."),
+];
+
+fn masters(session: &mut Session, _: Args) -> Result<Reply, Reply> {
     Ok(Reply::Array(
         names(session).into_iter().map(|name| describe_master(session, name)).collect(),
     ))
 }
 
-pub fn master(session: &mut Session, args: Args) -> Result<Reply, Reply> {
+fn master(session: &mut Session, args: Args) -> Result<Reply, Reply> {
     Ok(describe_master(session, known_name(session, args)?))
 }
 
-pub fn master_address(session: &mut Session, args: Args) -> Result<Reply, Reply> {
+fn master_address(session: &mut Session, args: Args) -> Result<Reply, Reply> {
     let address = known_name(session, args).ok().and_then(|_| offer_master(session));
     Ok(address.map_or(Reply::NullArray, |it| Reply::Array(split(&it).map(Reply::bulk).into())))
 }
 
 /// Any replica takes writes, so none is a replica in Redis's sense.
-pub fn replicas(session: &mut Session, args: Args) -> Result<Reply, Reply> {
+fn replicas(session: &mut Session, args: Args) -> Result<Reply, Reply> {
     known_name(session, args).map(|_| Reply::Array(Vec::new()))
 }
 
-pub fn sentinels(session: &mut Session, args: Args) -> Result<Reply, Reply> {
+fn sentinels(session: &mut Session, args: Args) -> Result<Reply, Reply> {
     known_name(session, args)?;
     let peers = session.status().peers().into_iter().filter_map(|(_, peer)| {
         let [host, port] = split(&session.status().peer_reports.client_address(peer.id)?);
@@ -50,7 +84,7 @@ pub fn sentinels(session: &mut Session, args: Args) -> Result<Reply, Reply> {
     Ok(Reply::Array(peers.collect()))
 }
 
-pub fn ckquorum(session: &mut Session, args: Args) -> Result<Reply, Reply> {
+fn ckquorum(session: &mut Session, args: Args) -> Result<Reply, Reply> {
     known_name(session, args)?;
     if !session.status().is_ready() {
         return Err(Reply::error("NOQUORUM this replica cannot reach a majority"));
@@ -58,17 +92,8 @@ pub fn ckquorum(session: &mut Session, args: Args) -> Result<Reply, Reply> {
     Ok(Reply::simple("OK this replica can reach a majority"))
 }
 
-pub fn myid(session: &mut Session, _: Args) -> Result<Reply, Reply> {
+fn myid(session: &mut Session, _: Args) -> Result<Reply, Reply> {
     Ok(Reply::bulk(format!("{:040x}", session.status().settings.id.0)))
-}
-
-/// Some clients insist on one answer from a sentinel and on the other from a master.
-pub fn role(session: &mut Session, _: Args) -> Result<Reply, Reply> {
-    if is_on_sentinel_port(session) {
-        let names = names(session).into_iter().map(Reply::bulk).collect();
-        return Ok(Reply::Array(vec![Reply::bulk("sentinel"), Reply::Array(names)]));
-    }
-    Ok(Reply::Array(vec![Reply::bulk("master"), Reply::Integer(0), Reply::Array(Vec::new())]))
 }
 
 /// For `INFO` and `HELLO`.
@@ -83,11 +108,11 @@ pub fn refuses_handshake(session: &Session) -> bool {
     is_on_sentinel_port(session) && !status.is_ready() && status.serving_peer().is_none()
 }
 
-fn is_on_sentinel_port(session: &Session) -> bool {
+pub fn is_on_sentinel_port(session: &Session) -> bool {
     Some(session.client.endpoints.local.port()) == session.status().settings.sentinel_port
 }
 
-fn names(session: &Session) -> Vec<&str> {
+pub fn names(session: &Session) -> Vec<&str> {
     session.status().settings.master_names()
 }
 
@@ -135,4 +160,31 @@ fn split(address: &str) -> [String; 2] {
 
 fn fields<const N: usize>(fields: [(&'static str, String); N]) -> Reply {
     Reply::map(fields.map(|(name, value)| (name, Reply::bulk(value))))
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::protocol::ReplicaId;
+    use crate::protocol::membership::view::{Backfill, Duty};
+    use crate::redis::testing::{ask, loading_replica, replica, session};
+    use crate::status::{PeerReport, PeerState};
+
+    #[test]
+    fn a_loading_replica_names_a_peer_only_while_it_sees_a_majority_that_is_up() {
+        let front_end = loading_replica();
+        let mut view = replica().status.membership.view().unwrap();
+        view.seats[0].duty = Duty::Learner(Backfill { since: view.epoch, sources: 2 });
+        front_end.status.membership.offer(&view);
+        let named_with = |states: [PeerState; 2]| {
+            let reports = [2, 3].map(ReplicaId).into_iter().zip(states).map(|(id, state)| {
+                front_end.status.peer_reports.set_client_address(id, &format!("[::{id}]:6379"));
+                PeerReport { state, ..front_end.status.peer_reports.worst(id) }
+            });
+            front_end.status.peer_reports.update(0, reports.collect());
+            ask(&mut session(&front_end), "SENTINEL GET-MASTER-ADDR-BY-NAME mymaster")
+        };
+        assert!(front_end.status.loading().is_some());
+        assert_eq!(named_with([PeerState::Up, PeerState::Up]), "[::2 6379]");
+        assert_eq!(named_with([PeerState::Up, PeerState::Down]), "nil");
+    }
 }

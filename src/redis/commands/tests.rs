@@ -2,7 +2,7 @@
 
 use crate::protocol::{Key, Value as _};
 use crate::redis::dispatch::{Flag, Row, SingleCommand};
-use crate::redis::testing::{call, plan, replica, session};
+use crate::redis::testing::{ask, call, plan, replica, session};
 use crate::transaction::{Prefetched, Run, ScriptTime, Workspace};
 use crate::value::{Draft, Reply, Value};
 
@@ -64,4 +64,25 @@ fn on_keys_of_any_type_a_command_that_fails_or_only_reads_writes_nothing() {
         }
     }
     assert!(written > 2000, "only {written} writes");
+}
+
+#[test]
+fn only_a_call_that_is_a_single_operation_has_a_sole_key() {
+    for line in ["GET k", "SET k v NX", "DEL k", "MSET k v"] {
+        assert_eq!(call(line).unwrap().sole_key(), Some(&b"k"[..]), "{line}");
+    }
+    for line in ["PING k", "MGET k", "DEL k k", "MSET k v l", "COMMAND GETKEYS GET k"] {
+        assert_eq!(call(line).unwrap().sole_key(), None, "{line}");
+    }
+}
+
+#[test]
+fn a_local_command_cannot_ask_for_unbounded_work() {
+    let mut session = session(&replica());
+    let many = format!("COMMAND DOCS{}", " client".repeat(2000));
+    assert_eq!(ask(&mut session, &many), "-ERR too many arguments");
+    let long = format!("CONFIG GET {}", "*".repeat(2000));
+    assert_eq!(ask(&mut session, &long), "-ERR pattern is too long");
+    let name = format!("CLIENT SETNAME {}", "n".repeat(2000));
+    assert_eq!(ask(&mut session, &name), "-ERR Client names cannot be longer than 1024 bytes.");
 }

@@ -4,9 +4,33 @@ use std::sync::Arc;
 
 use crate::limits;
 use crate::protocol::Key;
-use crate::redis::dispatch::{Args, Call, Done, Flag, Handler, Plan, Session, Setting, errors};
+use crate::redis::dispatch::Flag::*;
+use crate::redis::dispatch::Handler::*;
+use crate::redis::dispatch::Keys::Span;
+use crate::redis::dispatch::{
+    Args, Call, Done, Family, Flag, Handler, Plan, Session, Setting, Spec, command, errors,
+};
 use crate::transaction::{self, Access, Body, Interruption, Step, Transaction, Workspace};
 use crate::value::{Nonce, Reply};
+
+pub const FAMILY: Family = Family { group: "transactions", title: "Transactions", rows: &[ROWS] };
+
+const ROWS: &[Spec] = &[
+    command("multi", 1, &[Noscript, Loading, Stale, Fast, AllowBusy], Local(multi))
+        .summary("Starts queueing commands."),
+    command("exec", 1, &[Noscript, Stale, SkipSlowlog], Planned(exec))
+        .summary("Runs the queued commands as one.")
+        .differs("See [Transactions](compatibility.md#transactions)."),
+    command("discard", 1, &[Noscript, Loading, Stale, Fast, AllowBusy], Local(discard))
+        .summary("Drops the queued commands."),
+    command("watch", -2, &[Noscript, Stale, Fast, AllowBusy], Planned(watch))
+        .keys(Span(1, -1, 1))
+        .usage("key ...")
+        .summary("Makes the next EXEC fail if any of these keys changes.")
+        .differs("The watch on an absent key may lapse after 5 minutes, and EXEC then gives nil."),
+    command("unwatch", 1, &[Noscript, Loading, Stale, Fast, AllowBusy], Local(unwatch))
+        .summary("Forgets the watched keys."),
+];
 
 /// These run at once, even after `MULTI`.
 const NEVER_QUEUED: [&str; 6] = ["multi", "exec", "discard", "watch", "quit", "reset"];
@@ -86,7 +110,7 @@ pub fn refuse_exec(session: &mut Session, refusal: Reply) -> Reply {
     }
 }
 
-pub fn multi(session: &mut Session, _: Args) -> Result<Reply, Reply> {
+fn multi(session: &mut Session, _: Args) -> Result<Reply, Reply> {
     if session.pending.queue.is_some() {
         return Err(Reply::error("ERR MULTI calls can not be nested"));
     }
@@ -94,17 +118,17 @@ pub fn multi(session: &mut Session, _: Args) -> Result<Reply, Reply> {
     Ok(Reply::OK)
 }
 
-pub fn discard(session: &mut Session, args: Args) -> Result<Reply, Reply> {
+fn discard(session: &mut Session, args: Args) -> Result<Reply, Reply> {
     session.pending.queue.take().ok_or(Reply::error("ERR DISCARD without MULTI"))?;
     unwatch(session, args)
 }
 
-pub fn unwatch(session: &mut Session, _: Args) -> Result<Reply, Reply> {
+fn unwatch(session: &mut Session, _: Args) -> Result<Reply, Reply> {
     (session.pending.watched, session.pending.unmet_watches) = Default::default();
     Ok(Reply::OK)
 }
 
-pub fn watch(session: &mut Session, call: Call) -> Result<Plan, Reply> {
+fn watch(session: &mut Session, call: Call) -> Result<Plan, Reply> {
     let (Pending { queue, watched, .. }, mut keys) =
         (&session.pending, call.keys(session.database())?);
     keys.retain(|key| !watched.contains_key(key));
@@ -127,7 +151,7 @@ pub fn watch(session: &mut Session, call: Call) -> Result<Plan, Reply> {
     }))
 }
 
-pub fn exec(session: &mut Session, _: Call) -> Result<Plan, Reply> {
+fn exec(session: &mut Session, _: Call) -> Result<Plan, Reply> {
     let queue = session.pending.queue.take().ok_or(Reply::error("ERR EXEC without MULTI"))?;
     let Pending { watched, unmet_watches, .. } = std::mem::take(&mut session.pending);
     if queue.doomed {

@@ -26,4 +26,4 @@ pub use operation::{HaltFlag, Operation};
 pub use plan::{Done, Plan, retry};
 pub use scope::{Scope, Setting, SingleCommand, key};
 pub use session::Session;
-pub use spec::{Flag, Group, Handler, Keys, Row, Spec, command};
+pub use spec::{Family, Flag, Handler, Keys, Row, Spec, command};

@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use fastrand::Rng;
 
-use super::args::Args;
 use super::call::{Call, operation};
 use super::errors;
 use super::front_end::FrontEnd;
@@ -116,10 +115,4 @@ impl Body for SingleCommand {
     fn run(&self, workspace: &mut Workspace) -> Reply {
         self.0.scope(workspace).run(&self.1)
     }
-}
-
-/// `SELECT`, in a script, which it does not outlast.
-pub fn select(scope: &mut Scope, mut args: Args) -> Result<Reply, Reply> {
-    scope.database = args.database()?;
-    Ok(Reply::OK)
 }

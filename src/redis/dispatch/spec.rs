@@ -13,7 +13,7 @@ use super::op::{DraftFn, Op};
 use super::plan::Plan;
 use super::scope::Scope;
 use super::session::Session;
-use crate::redis::commands::table::TABLE;
+use crate::redis::commands::FAMILIES;
 use crate::value::Reply;
 
 pub struct Spec {
@@ -92,11 +92,21 @@ pub enum Keys {
     StoredAndCounted,
 }
 
-pub struct Group {
-    pub name: &'static str,
+/// Commands that belong together, such as those on one type.
+pub struct Family {
+    /// Redis's name for it, which `COMMAND DOCS` gives and the ACL category follows from.
+    pub group: &'static str,
+    /// Its heading in `docs/commands.md`.
     #[cfg_attr(not(test), allow(dead_code, reason = "a test writes the reference"))]
     pub title: &'static str,
-    pub commands: &'static [Spec],
+    /// Those of each of its files. A subcommand comes after its container.
+    pub rows: &'static [&'static [Spec]],
+}
+
+impl Family {
+    pub fn specs(&self) -> impl Iterator<Item = &'static Spec> {
+        self.rows.iter().copied().flatten()
+    }
 }
 
 pub const fn command(
@@ -175,11 +185,11 @@ struct Index {
 
 static INDEX: LazyLock<Index> = LazyLock::new(|| {
     let mut index = Index { rows: Vec::new(), top_level: HashMap::default() };
-    for group in TABLE {
-        for spec in group.commands {
+    for family in FAMILIES {
+        for spec in family.specs() {
             let number = index.rows.len();
             let (subcommands, is_subcommand) = (Vec::new(), spec.name.contains('|'));
-            index.rows.push(Row { number, group: group.name, spec, subcommands, is_subcommand });
+            index.rows.push(Row { number, group: family.group, spec, subcommands, is_subcommand });
             if let Some((container, _)) = spec.name.split_once('|') {
                 index.rows[index.top_level[container.as_bytes()]].subcommands.push(number);
             } else {

@@ -4,16 +4,22 @@ use std::time::Duration;
 
 use crate::limits;
 use crate::protocol::{Key, ShardId, Store};
-use crate::redis::dispatch::{Call, Plan, Session, errors};
+use crate::redis::dispatch::Flag::*;
+use crate::redis::dispatch::Handler::*;
+use crate::redis::dispatch::{Call, Plan, Session, Spec, command, errors};
 use crate::transaction::listing::FoundKeys;
 use crate::value::collections::Collection;
 use crate::value::{Blob, Data, Double, Entry, Reply, Value};
+
+pub const ROWS: &[Spec] = &[command("quorate|dump", 4, &[Admin, Noscript], Planned(dump))
+    .usage("shard cursor")
+    .summary("Gives a page of one shard's keys.")];
 
 /// For a whole shard to come from a majority.
 const GATHER_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// Gives the next cursor, which is 0 at the end, and the entries.
-pub fn dump(_: &mut Session, call: Call) -> Result<Plan, Reply> {
+fn dump(_: &mut Session, call: Call) -> Result<Plan, Reply> {
     let mut args = call.args();
     let shard = ShardId::all()
         .nth(args.at_least(0, errors::NOT_AN_INTEGER)?)

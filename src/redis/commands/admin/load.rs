@@ -2,10 +2,19 @@
 
 use std::time::Duration;
 
-use crate::redis::dispatch::op::{key as keys, set, string as strings};
-use crate::redis::dispatch::{AdminRequest, Args, Load, LoadKind, errors};
+use crate::redis::commands::keys::existence;
+use crate::redis::commands::strings::whole;
+use crate::redis::dispatch::Flag::*;
+use crate::redis::dispatch::Handler::*;
+use crate::redis::dispatch::{AdminRequest, Args, Load, LoadKind, Spec, command, errors};
 use crate::redis::resp::Words;
 use crate::value::Reply;
+
+pub const ROWS: &[Spec] = &[command("quorate|load", 6, &[Admin, Noscript], OffWorker(load))
+    .usage("(FILL | CLEAR | CLASSIC | ALL-ABOARD | WRITE | READ) keys value-bytes milliseconds")
+    .summary(
+        "Has the workers load the cluster, on keys of no database, and counts the operations.",
+    )];
 
 /// Enough for every shard to have some.
 const MIN_KEYS: i64 = 1000;
@@ -18,7 +27,7 @@ const OUT_OF_RANGE: Reply = Reply::error(
     "ERR a load takes 1,000 to 4,000,000 keys, and at most 64 KiB each, 1 GiB in all, and 60 s",
 );
 
-pub fn load(mut args: Args) -> Result<AdminRequest, Reply> {
+fn load(mut args: Args) -> Result<AdminRequest, Reply> {
     let kind = str::from_utf8(args.word()?).ok().and_then(|name| name.parse().ok());
     let kind = kind.ok_or(errors::SYNTAX)?;
     let mut up_to =
@@ -30,10 +39,10 @@ pub fn load(mut args: Args) -> Result<AdminRequest, Reply> {
     let value: Words = [vec![b'x'; bytes as usize]].into_iter().collect();
     let value = Args::new(args.command, &value, 0);
     let op = match kind {
-        LoadKind::Fill | LoadKind::Write => set::set(value),
-        LoadKind::Classic | LoadKind::AllAboard => set::getset(value),
-        LoadKind::Read => strings::get(value),
-        LoadKind::Clear => keys::del(value),
+        LoadKind::Fill | LoadKind::Write => whole::set(value),
+        LoadKind::Classic | LoadKind::AllAboard => whole::getset(value),
+        LoadKind::Read => whole::get(value),
+        LoadKind::Clear => existence::del(value),
     }?;
     Ok(AdminRequest::Load(Load {
         kind,

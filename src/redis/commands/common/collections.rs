@@ -1,13 +1,10 @@
-//! Commands on lists, hashes, sets and sorted sets. Each is a function named after it.
-//!
-//! One that takes a draft has one key, and one that takes a scope has several. Each checks all that
-//! can fail before its first edit, and in the order that Redis does.
+//! Helpers for the commands on lists, hashes, sets and sorted sets.
 
 use std::ops::Range;
 
 use crate::redis::dispatch::Args;
 use crate::value::collections::{Edit, weight};
-use crate::value::{Blob, Draft, Reply};
+use crate::value::{Blob, Draft, Reply, Value};
 
 pub fn bulk(string: &Blob) -> Reply {
     Reply::Bulk(string.to_bytes())
@@ -46,4 +43,13 @@ pub fn span(start: i64, stop: i64, len: usize) -> Range<usize> {
     let absolute = |at: i64| if at < 0 { at + len as i64 } else { at };
     let (start, end) = (absolute(start).max(0), absolute(stop).min(len as i64 - 1) + 1);
     if start < end { start as usize..end as usize } else { 0..0 }
+}
+
+/// Replaces a key, deadline and all, with the collection that these edits build.
+pub fn store(destination: &mut Draft, edits: Vec<Edit>) -> Result<Reply, Reply> {
+    Draft::new(&Value::Absent, 0).make_room(edits.iter().map(Edit::weight).sum())?;
+    let count = edits.len();
+    destination.remove();
+    edits.into_iter().for_each(|edit| destination.edit(edit));
+    Ok(Reply::count(count))
 }

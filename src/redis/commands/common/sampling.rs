@@ -4,9 +4,8 @@ use fastrand::Rng;
 use indexmap::IndexSet;
 
 use super::collections::bulk;
+use super::scan::{self, Options};
 use crate::limits;
-use crate::redis::commands::keys::scan;
-use crate::redis::commands::keys::scan::Options;
 use crate::redis::dispatch::{Args, Keyword, errors};
 use crate::value::Reply;
 use crate::value::collections::{Member, Payload, Table};

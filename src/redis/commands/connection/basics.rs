@@ -3,8 +3,49 @@
 use super::client;
 use crate::redis::commands::common::REDIS_VERSION;
 use crate::redis::commands::{pubsub, sentinel};
-use crate::redis::dispatch::{Args, Session, errors};
+use crate::redis::dispatch::Flag::*;
+use crate::redis::dispatch::Handler::*;
+use crate::redis::dispatch::{Args, Flag, Scope, Session, Spec, command, errors};
 use crate::value::{Reply, Version};
+
+const HANDSHAKE: &[Flag] = &[Noscript, Loading, Stale, Fast, NoAuth, AllowBusy];
+
+pub const ROWS: &[Spec] = &[
+    command("ping", -1, &[Fast], Local(ping))
+        .nested(|_, args| pong(args))
+        .usage("[message]")
+        .summary("Checks that this replica serves."),
+    command("echo", 2, &[Loading, Stale, Fast], Local(|_, args| echo(args)))
+        .nested(|_, args| echo(args))
+        .usage("message")
+        .summary("Sends the message back."),
+    command("hello", -1, HANDSHAKE, Local(hello))
+        .usage("[protover [AUTH username password] [SETNAME name]]")
+        .summary("Chooses RESP2 or RESP3, and describes the server.")
+        .differs(
+            "Every replica calls itself a standalone master of Redis 7.0.15, so that clients \
+             write to it.",
+        ),
+    command("auth", -2, HANDSHAKE, Local(auth))
+        .usage("[username] password")
+        .summary("Logs in with the password of `--requirepass`.")
+        .differs("The only user is `default`."),
+    command("select", 2, &[Loading, Stale, Fast], Local(select))
+        .nested(select_nested)
+        .usage("index")
+        .summary("Switches to another database."),
+    command("reset", 1, HANDSHAKE, Local(reset))
+        .summary("Undoes all that the connection has chosen or begun."),
+    command("quit", -1, HANDSHAKE, Local(quit))
+        .summary("Ends the connection after the replies so far."),
+    command("wait", 3, &[Noscript], Local(wait))
+        .usage("numreplicas timeout")
+        .summary("Tells at once how many other replicas are sure to have this client's writes.")
+        .differs(
+            "Never blocks. An acknowledged write is at a majority already, so it gives 1 of 3, 2 \
+             of 5 or 3 of 7.",
+        ),
+];
 
 const NO_PASSWORD: Reply = Reply::error(
     "ERR AUTH <password> called without any password configured for the default user. \
@@ -16,7 +57,7 @@ const HELLO_NEEDS_AUTH: Reply = Reply::error(
      version at the same time",
 );
 
-pub fn ping(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
+fn ping(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
     if session.only_listens() && args.len() <= 1 {
         return Ok(Reply::Array(vec![
             Reply::bulk("pong"),
@@ -26,7 +67,7 @@ pub fn ping(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
     pong(args)
 }
 
-pub fn pong(args: Args) -> Result<Reply, Reply> {
+fn pong(args: Args) -> Result<Reply, Reply> {
     match args.len() {
         0 => Ok(Reply::simple("PONG")),
         1 => echo(args),
@@ -34,16 +75,16 @@ pub fn pong(args: Args) -> Result<Reply, Reply> {
     }
 }
 
-pub fn echo(mut args: Args) -> Result<Reply, Reply> {
+fn echo(mut args: Args) -> Result<Reply, Reply> {
     args.word().map(Reply::bulk)
 }
 
-pub fn quit(session: &mut Session, _: Args) -> Result<Reply, Reply> {
+fn quit(session: &mut Session, _: Args) -> Result<Reply, Reply> {
     session.close();
     Ok(Reply::OK)
 }
 
-pub fn reset(session: &mut Session, _: Args) -> Result<Reply, Reply> {
+fn reset(session: &mut Session, _: Args) -> Result<Reply, Reply> {
     session.pending = Default::default();
     pubsub::unsubscribe_all(session);
     session.set_logged_in(false);
@@ -55,12 +96,18 @@ pub fn reset(session: &mut Session, _: Args) -> Result<Reply, Reply> {
     Ok(Reply::simple("RESET"))
 }
 
-pub fn select(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
+fn select(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
     session.select(args.database()?);
     Ok(Reply::OK)
 }
 
-pub fn auth(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
+/// In a script, the choice lasts only until the script ends.
+fn select_nested(scope: &mut Scope, mut args: Args) -> Result<Reply, Reply> {
+    scope.database = args.database()?;
+    Ok(Reply::OK)
+}
+
+fn auth(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
     let user = match args.len() {
         1 if session.status().settings.protection.password.is_none() => return Err(NO_PASSWORD),
         1 => client::USER.as_bytes(),
@@ -81,7 +128,7 @@ fn log_in(session: &mut Session, user: &[u8], guess: &[u8]) -> Result<(), Reply>
     Ok(())
 }
 
-pub fn hello(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
+fn hello(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
     let version = if args.len() == 0 { session.version() } else { version(&mut args)? };
     while let Some(keyword) = args.keyword() {
         match (keyword.upper(), args.len()) {
@@ -119,5 +166,16 @@ fn version(args: &mut Args) -> Result<Version, Reply> {
         Ok(3) => Ok(Version::Resp3),
         Ok(_) => Err(Reply::error("NOPROTO unsupported protocol version")),
         Err(_) => Err(Reply::error("ERR Protocol version is not an integer or out of range")),
+    }
+}
+
+/// Every acknowledged write is at a majority already, and nothing tracks it beyond that. So the
+/// answer is the least number of other replicas in a majority, and waiting would not improve it.
+fn wait(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
+    let _wanted = args.integer()?;
+    match args.integer() {
+        Ok(0..) => Ok(Reply::Integer(session.status().peers().len().div_ceil(2) as i64)),
+        Ok(_) => Err(errors::NEGATIVE_TIMEOUT),
+        Err(_) => Err(Reply::error("ERR timeout is not an integer or out of range")),
     }
 }

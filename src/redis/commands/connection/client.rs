@@ -2,9 +2,50 @@
 
 use std::sync::Arc;
 
-use crate::redis::dispatch::{Args, Keyword, Row, Session, args, errors};
+use crate::redis::commands::common::help::help;
+use crate::redis::dispatch::Flag::*;
+use crate::redis::dispatch::Handler::*;
+use crate::redis::dispatch::{Args, Flag, Keyword, Row, Session, Spec, args, command, errors};
 use crate::redis::shared::ClientInfo;
 use crate::value::Reply;
+
+const OWN_CLIENT: &[Flag] = &[Noscript, Loading, Stale];
+const ADMIN: &[Flag] = &[Admin, Noscript, Loading, Stale];
+
+pub const ROWS: &[Spec] = &[
+    command("client", -2, &[], Local(help))
+        .summary("Inspects and manages the connections to this replica."),
+    command("client|id", 2, OWN_CLIENT, Local(id))
+        .summary("Gives this connection's number.")
+        .differs("Unique only within the replica."),
+    command("client|getname", 2, OWN_CLIENT, Local(getname))
+        .summary("Gives this connection's name."),
+    command("client|setname", 3, OWN_CLIENT, Local(setname))
+        .usage("name")
+        .summary("Names this connection.")
+        .differs("At most 1,024 bytes."),
+    command("client|setinfo", 4, OWN_CLIENT, Local(setinfo))
+        .usage("(LIB-NAME name | LIB-VER version)")
+        .summary("Records which library this connection comes from.")
+        .differs("From Redis 7.2."),
+    command("client|info", 2, OWN_CLIENT, Local(info))
+        .summary("Describes this connection.")
+        .differs("No file descriptor or buffer sizes, and `multi` is always -1."),
+    command("client|list", -2, ADMIN, Local(list))
+        .usage("[TYPE (NORMAL | MASTER | REPLICA | PUBSUB) | ID client-id ...]")
+        .summary("Describes the connections to this replica.")
+        .differs("As CLIENT INFO. ID lists each client once, oldest first."),
+    command("client|kill", -3, ADMIN, Local(kill))
+        .usage(
+            "(ip:port | (ID client-id | ADDR ip:port | LADDR ip:port | TYPE type | \
+             USER username | SKIPME (YES | NO)) ...)",
+        )
+        .summary("Closes the connections to this replica that match every filter."),
+    command("client|no-evict", 3, ADMIN, Local(no_evict))
+        .usage("(ON | OFF)")
+        .summary("Sets a flag that has no effect, since no client is ever evicted."),
+    command("client|help", 2, &[Loading, Stale], Local(help)).summary("Lists the subcommands."),
+];
 
 /// The only user.
 pub const USER: &str = "default";
@@ -12,20 +53,20 @@ pub const USER: &str = "default";
 /// `CLIENT LIST` repeats every client's labels in one reply.
 const LABEL_BYTES: usize = 1024;
 
-pub fn id(session: &mut Session, _: Args) -> Result<Reply, Reply> {
+fn id(session: &mut Session, _: Args) -> Result<Reply, Reply> {
     Ok(Reply::Integer(session.client.id as i64))
 }
 
-pub fn getname(session: &mut Session, _: Args) -> Result<Reply, Reply> {
+fn getname(session: &mut Session, _: Args) -> Result<Reply, Reply> {
     let name = session.client.profile.lock().name.clone();
     Ok(if name.is_empty() { Reply::Null } else { Reply::bulk(name) })
 }
 
-pub fn setname(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
+fn setname(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
     rename(session, args.word()?).map(|()| Reply::OK)
 }
 
-pub fn setinfo(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
+fn setinfo(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
     let attribute = Keyword::new(args.word()?);
     let mut profile = session.client.profile.lock();
     let field = match attribute.upper() {
@@ -55,7 +96,7 @@ fn label(what: &[u8], word: &[u8]) -> Result<String, Reply> {
     Ok(String::from_utf8_lossy(word).into_owned())
 }
 
-pub fn no_evict(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
+fn no_evict(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
     session.client.profile.lock().no_evict = switch(args.word()?, b"ON", b"OFF")?;
     Ok(Reply::OK)
 }
@@ -67,11 +108,11 @@ fn switch(word: &[u8], on: &[u8], off: &[u8]) -> Result<bool, Reply> {
     }
 }
 
-pub fn info(session: &mut Session, _: Args) -> Result<Reply, Reply> {
+fn info(session: &mut Session, _: Args) -> Result<Reply, Reply> {
     Ok(Reply::Text(describe(&session.client)))
 }
 
-pub fn list(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
+fn list(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
     let mut clients = session.front_end.clients.list();
     match (args.keyword().as_ref().map(Keyword::upper), args.len()) {
         (None, _) => {}
@@ -114,7 +155,7 @@ fn describe(client: &ClientInfo) -> String {
     )
 }
 
-pub fn kill(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
+fn kill(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
     let mut victims = session.front_end.clients.list();
     if args.len() == 1 {
         let address = args.word()?;

@@ -1,4 +1,11 @@
-//! The connection.
+//! Commands about the client's connection, which the replica answers by itself. Start from `basics`.
 
-pub mod basics;
-pub mod client;
+mod basics;
+mod client;
+#[cfg(test)]
+mod tests;
+
+use crate::redis::dispatch::Family;
+
+pub const FAMILY: Family =
+    Family { group: "connection", title: "Connection", rows: &[basics::ROWS, client::ROWS] };

@@ -3,22 +3,46 @@
 use std::ops::Range;
 
 use crate::limits;
-use crate::protocol::{Failure, Key, ShardId, Store};
-use crate::redis::dispatch::{Args, Call, Plan, Scope, Session, errors};
+use crate::protocol::{Key, ShardId, Store};
+use crate::redis::commands::common::flush::{check_flush_mode, remove_all};
+use crate::redis::dispatch::Flag::*;
+use crate::redis::dispatch::Handler::*;
+use crate::redis::dispatch::{Args, Call, Plan, Scope, Session, Spec, command};
+use crate::transaction::listing;
 use crate::transaction::listing::FoundKeys;
-use crate::transaction::task::TaskHandle;
-use crate::transaction::{Step, listing, on_each_key};
 use crate::value::{Glob, Reply, Value};
 
-/// A flush gives this many keys the time of one request.
-const REMOVALS_AT_ONCE: usize = 4096;
+pub const ROWS: &[Spec] = &[
+    command("keys", 2, &[Readonly], Atomic(keys))
+        .usage("pattern")
+        .summary("Gives the keys that match.")
+        .differs("Not atomic; see [Keyspace](compatibility.md#keyspace)."),
+    command("randomkey", 1, &[Readonly], Planned(randomkey))
+        .nested(randomkey_nested)
+        .summary("Gives a key of a random shard.")
+        .differs("Copies a shard from a majority first."),
+    command("dbsize", 1, &[Readonly, Fast], Planned(dbsize))
+        .nested(dbsize_nested)
+        .summary("Counts the keys.")
+        .differs("As KEYS, and as slow."),
+    command("flushdb", -1, &[Write], Planned(flush))
+        .nested(flush_nested)
+        .usage("[ASYNC | SYNC]")
+        .summary("Removes the keys of this database.")
+        .differs("As KEYS. ASYNC waits too."),
+    command("flushall", -1, &[Write], Planned(flush))
+        .nested(flush_nested)
+        .usage("[ASYNC | SYNC]")
+        .summary("Removes the keys of every database.")
+        .differs("As KEYS. ASYNC waits too."),
+];
 
-pub fn keys(scope: &mut Scope, mut args: Args) -> Result<Reply, Reply> {
+fn keys(scope: &mut Scope, mut args: Args) -> Result<Reply, Reply> {
     let keys = scope.workspace.list(scope.database, Glob::new(args.word()?)?);
     Ok(Reply::Array(keys.iter().map(|key| Reply::bulk(key.name())).collect()))
 }
 
-pub fn dbsize(session: &mut Session, _: Call) -> Result<Plan, Reply> {
+fn dbsize(session: &mut Session, _: Call) -> Result<Plan, Reply> {
     let database = session.database();
     Ok(Plan::task(async move |handle| {
         let mut count = 0;
@@ -31,11 +55,11 @@ pub fn dbsize(session: &mut Session, _: Call) -> Result<Plan, Reply> {
     }))
 }
 
-pub fn dbsize_nested(scope: &mut Scope, _: Args) -> Result<Reply, Reply> {
+fn dbsize_nested(scope: &mut Scope, _: Args) -> Result<Reply, Reply> {
     Ok(Reply::count(scope.workspace.list(scope.database, Glob::everything()).len()))
 }
 
-pub fn randomkey(session: &mut Session, _: Call) -> Result<Plan, Reply> {
+fn randomkey(session: &mut Session, _: Call) -> Result<Plan, Reply> {
     let (database, mut shards) = (session.database(), ShardId::all().collect::<Vec<_>>());
     fastrand::shuffle(&mut shards);
     Ok(Plan::task(async move |handle| {
@@ -53,15 +77,10 @@ pub fn randomkey(session: &mut Session, _: Call) -> Result<Plan, Reply> {
     }))
 }
 
-pub fn randomkey_nested(scope: &mut Scope, _: Args) -> Result<Reply, Reply> {
+fn randomkey_nested(scope: &mut Scope, _: Args) -> Result<Reply, Reply> {
     let keys = scope.workspace.list(scope.database, Glob::everything());
     let chosen = scope.rng.choice(keys);
     Ok(chosen.map_or(Reply::Null, |key| Reply::bulk(key.name())))
-}
-
-pub fn check_flush_mode(mut args: Args) -> Result<(), Reply> {
-    let known = args.keyword().is_none_or(|mode| matches!(mode.upper(), b"SYNC" | b"ASYNC"));
-    if known && args.len() == 0 { Ok(()) } else { Err(errors::SYNTAX) }
 }
 
 fn flushed(args: Args, database: u8) -> Result<Range<u8>, Reply> {
@@ -70,36 +89,17 @@ fn flushed(args: Args, database: u8) -> Result<Range<u8>, Reply> {
     check_flush_mode(args).map(|()| databases)
 }
 
-pub fn flush(session: &mut Session, call: Call) -> Result<Plan, Reply> {
+fn flush(session: &mut Session, call: Call) -> Result<Plan, Reply> {
     let databases = flushed(call.args(), session.database())?;
     let wanted = move |key: &Key| databases.contains(&key.space());
     Ok(Plan::task(async |handle| remove_all(&handle, wanted).await.map(|_| Reply::OK)))
 }
 
-pub fn flush_nested(scope: &mut Scope, args: Args) -> Result<Reply, Reply> {
+fn flush_nested(scope: &mut Scope, args: Args) -> Result<Reply, Reply> {
     for database in flushed(args, scope.database)? {
         for key in scope.workspace.list(database, Glob::everything()) {
             scope.workspace.draft(key).remove();
         }
     }
     Ok(Reply::OK)
-}
-
-/// Gives how many it found.
-pub async fn remove_all(
-    handle: &TaskHandle,
-    wanted: impl Fn(&Key) -> bool + Clone + Send + 'static,
-) -> Result<usize, Failure> {
-    let mut count = 0;
-    let remove = async |found: Vec<(Key, _)>| {
-        for part in found.chunks(REMOVALS_AT_ONCE) {
-            count += part.len();
-            on_each_key(handle, part.iter().map(|(key, _)| key.clone()).collect(), || Step::Remove)
-                .await?;
-            handle.renew();
-        }
-        Ok(())
-    };
-    let result = listing::each_shard(handle, wanted, remove).await;
-    result.map(|()| count).map_err(|failure| if count > 0 { Failure::Uncertain } else { failure })
 }

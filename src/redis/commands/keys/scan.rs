@@ -1,4 +1,4 @@
-//! `SCAN`, and the cursors and options that it shares with the scans of collections.
+//! `SCAN`.
 //!
 //! Its cursor is a place in the order of the keys' hashes, which is the same on every replica, and
 //! the id of the replica that gave it. That one has brought the shard up to date already.
@@ -6,54 +6,25 @@
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::protocol::{Key, ShardId, Store};
-use crate::redis::dispatch::{Args, Call, Plan, Scope, Session, errors};
+use crate::redis::commands::common::scan::{Options, cursor, page};
+use crate::redis::dispatch::Flag::*;
+use crate::redis::dispatch::Handler::*;
+use crate::redis::dispatch::{Args, Call, Plan, Scope, Session, Spec, command};
 use crate::transaction::listing::FoundKeys;
-use crate::value::{Glob, Reply, Value};
+use crate::value::{Reply, Value};
+
+pub const ROWS: &[Spec] = &[command("scan", -2, &[Readonly], Planned(scan))
+    .nested(scan_nested)
+    .usage("cursor [MATCH pattern] [COUNT count] [TYPE type]")
+    .summary("Gives a page of keys, and the next cursor.")
+    .differs("A page may be far longer than COUNT. A cursor is good on any replica.")];
 
 const SLICES: usize = 256;
 /// Each page takes a pass over its shard, so a shard is given out in at most this many.
 const PAGES_PER_SHARD: usize = 16;
 const REPLICA_BITS: u32 = 3;
 
-#[derive(Clone)]
-pub struct Options {
-    pub pattern: Glob,
-    pub count: usize,
-    kind: Option<Vec<u8>>,
-}
-
-impl Options {
-    pub fn parse(mut args: Args, takes_type: bool) -> Result<Self, Reply> {
-        let mut options = Self { pattern: Glob::everything(), count: 10, kind: None };
-        while let Some(keyword) = args.keyword() {
-            match keyword.upper() {
-                b"MATCH" => options.pattern = Glob::new(args.word()?)?,
-                b"COUNT" => options.count = args.integer()?.max(0) as usize,
-                b"TYPE" if takes_type => options.kind = Some(args.word()?.to_ascii_lowercase()),
-                _ => return Err(errors::SYNTAX),
-            }
-            if options.count == 0 {
-                return Err(errors::SYNTAX);
-            }
-        }
-        Ok(options)
-    }
-
-    fn wants(&self, type_name: &str) -> bool {
-        self.kind.as_ref().is_none_or(|kind| kind == type_name.as_bytes())
-    }
-}
-
-pub fn cursor(word: &[u8]) -> Result<u64, Reply> {
-    let cursor = str::from_utf8(word).ok().and_then(|text| text.parse().ok());
-    cursor.ok_or(Reply::error("ERR invalid cursor"))
-}
-
-pub fn page(next: u64, items: Vec<Reply>) -> Reply {
-    Reply::Array(vec![Reply::bulk(next.to_string()), Reply::Array(items)])
-}
-
-pub fn scan(session: &mut Session, call: Call) -> Result<Plan, Reply> {
+fn scan(session: &mut Session, call: Call) -> Result<Plan, Reply> {
     let mut args = call.args();
     let (cursor, options) = (cursor(args.word()?)?, Options::parse(args, true)?);
     let (database, me) = (session.database(), u64::from(session.status().settings.id.0));
@@ -88,7 +59,7 @@ pub fn scan(session: &mut Session, call: Call) -> Result<Plan, Reply> {
 }
 
 /// Inside a transaction, the first page is the whole.
-pub fn scan_nested(scope: &mut Scope, mut args: Args) -> Result<Reply, Reply> {
+fn scan_nested(scope: &mut Scope, mut args: Args) -> Result<Reply, Reply> {
     let (_, options) = (cursor(args.word()?)?, Options::parse(args, true)?);
     let mut keys = scope.workspace.list(scope.database, options.pattern.clone());
     if options.kind.is_some() {

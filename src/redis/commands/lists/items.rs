@@ -1,40 +1,48 @@
-//! Lists, one at a time.
+//! Adding, reading and changing the items of one list.
 
-use crate::redis::commands::common::collections::{bulk, bulk_or_null, bulks, make_room_for, span};
-use crate::redis::dispatch::{Args, Keyword, errors};
+use crate::redis::commands::common::collections::{bulk, bulk_or_null, make_room_for, span};
+use crate::redis::commands::common::end::End;
+use crate::redis::commands::common::end::End::{Back, Front};
+use crate::redis::dispatch::Flag::*;
+use crate::redis::dispatch::Handler::*;
+use crate::redis::dispatch::{Args, Spec, command, errors};
 use crate::value::collections::{Edit, weight};
 use crate::value::{Blob, Draft, Reply};
 
-/// An end of a list, or of a sorted set, whose lowest score is at the front.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum End {
-    Front,
-    Back,
-}
-
-impl End {
-    /// `names` are those of the front and of the back.
-    pub fn parse(word: &[u8], names: [&[u8]; 2]) -> Result<Self, Reply> {
-        match Keyword::new(word).upper() {
-            name if name == names[0] => Ok(Self::Front),
-            name if name == names[1] => Ok(Self::Back),
-            _ => Err(errors::SYNTAX),
-        }
-    }
-
-    /// The ranks of the `count` items at this end, or of them all.
-    pub fn ranks(self, count: usize, len: usize) -> std::ops::Range<usize> {
-        if self == Self::Front { 0..count.min(len) } else { len.saturating_sub(count)..len }
-    }
-
-    /// The items in the order that they are met from this end.
-    pub fn walk<'a, T>(
-        self,
-        items: impl DoubleEndedIterator<Item = T> + 'a,
-    ) -> Box<dyn Iterator<Item = T> + 'a> {
-        if self == Self::Front { Box::new(items) } else { Box::new(items.rev()) }
-    }
-}
+pub const ROWS: &[Spec] = &[
+    command("lpush", -3, &[Write, Denyoom, Fast], OnDraft(|key, args| push(key, args, Front)))
+        .usage("key item ...")
+        .summary("Adds items at the front."),
+    command("lpushx", -3, &[Write, Denyoom, Fast], OnDraft(|key, args| pushx(key, args, Front)))
+        .usage("key item ...")
+        .summary("Adds items at the front, if the list exists."),
+    command("rpush", -3, &[Write, Denyoom, Fast], OnDraft(|key, args| push(key, args, Back)))
+        .usage("key item ...")
+        .summary("Adds items at the back."),
+    command("rpushx", -3, &[Write, Denyoom, Fast], OnDraft(|key, args| pushx(key, args, Back)))
+        .usage("key item ...")
+        .summary("Adds items at the back, if the list exists."),
+    command("llen", 2, &[Readonly, Fast], OnDraft(llen)).usage("key").summary("Counts the items."),
+    command("lindex", 3, &[Readonly], OnDraft(lindex)).usage("key index").summary("Reads an item."),
+    command("lrange", 4, &[Readonly], OnDraft(lrange))
+        .usage("key start stop")
+        .summary("Reads a run of items."),
+    command("lset", 4, &[Write, Denyoom], OnDraft(lset))
+        .usage("key index item")
+        .summary("Replaces an item."),
+    command("ltrim", 4, &[Write], OnDraft(ltrim))
+        .usage("key start stop")
+        .summary("Keeps only a run of items."),
+    command("lrem", 4, &[Write], OnDraft(lrem))
+        .usage("key count item")
+        .summary("Removes items that are equal to this one."),
+    command("linsert", 5, &[Write, Denyoom], OnDraft(linsert))
+        .usage("key (BEFORE | AFTER) pivot item")
+        .summary("Adds an item next to another."),
+    command("lpos", -3, &[Readonly], OnDraft(lpos))
+        .usage("key item [RANK rank] [COUNT count] [MAXLEN length]")
+        .summary("Finds where an item is."),
+];
 
 pub fn put(draft: &mut Draft, end: End, item: Blob) -> Result<(), Reply> {
     let rank = if end == End::Front { 0 } else { draft.list()?.len() };
@@ -42,43 +50,22 @@ pub fn put(draft: &mut Draft, end: End, item: Blob) -> Result<(), Reply> {
     Ok(())
 }
 
-pub fn take(draft: &mut Draft, end: End, count: usize) -> Result<Vec<Blob>, Reply> {
-    let items = draft.list()?.items();
-    let ranks = end.ranks(count, items.len());
-    let taken = end.walk(items.range(ranks.clone())).cloned().collect();
-    if !ranks.is_empty() {
-        draft.edit(Edit::Cut(ranks));
-    }
-    Ok(taken)
-}
-
-pub fn push(draft: &mut Draft, mut items: Args, end: End) -> Result<Reply, Reply> {
+fn push(draft: &mut Draft, mut items: Args, end: End) -> Result<Reply, Reply> {
     draft.list()?;
     make_room_for(draft, &items)?;
     items.try_for_each(|item| put(draft, end, item.into()))?;
     llen(draft, items)
 }
 
-pub fn pushx(draft: &mut Draft, items: Args, end: End) -> Result<Reply, Reply> {
+fn pushx(draft: &mut Draft, items: Args, end: End) -> Result<Reply, Reply> {
     if draft.exists() { push(draft, items, end) } else { Ok(Reply::Integer(0)) }
 }
 
-pub fn pop(draft: &mut Draft, mut args: Args, end: End) -> Result<Reply, Reply> {
-    match args.len() {
-        0 => Ok(bulk_or_null(take(draft, end, 1)?.first())),
-        1 => match args.at_least(0, errors::NOT_POSITIVE)? {
-            _ if !draft.exists() => Ok(Reply::NullArray),
-            count => Ok(Reply::Array(bulks(take(draft, end, count)?.iter()))),
-        },
-        _ => Err(errors::wrong_arity(args.command)),
-    }
-}
-
-pub fn llen(draft: &mut Draft, _: Args) -> Result<Reply, Reply> {
+fn llen(draft: &mut Draft, _: Args) -> Result<Reply, Reply> {
     Ok(Reply::count(draft.list()?.len()))
 }
 
-pub fn lindex(draft: &mut Draft, mut args: Args) -> Result<Reply, Reply> {
+fn lindex(draft: &mut Draft, mut args: Args) -> Result<Reply, Reply> {
     let items = draft.list()?.items();
     if items.len() == 0 {
         return Ok(Reply::Null);
@@ -86,7 +73,7 @@ pub fn lindex(draft: &mut Draft, mut args: Args) -> Result<Reply, Reply> {
     Ok(bulk_or_null(rank(args.integer()?, items.len()).and_then(|rank| items.get(rank))))
 }
 
-pub fn lset(draft: &mut Draft, mut args: Args) -> Result<Reply, Reply> {
+fn lset(draft: &mut Draft, mut args: Args) -> Result<Reply, Reply> {
     let len = draft.list()?.len();
     if len == 0 {
         return Err(errors::NO_SUCH_KEY);
@@ -101,12 +88,12 @@ fn rank(index: i64, len: usize) -> Option<usize> {
     usize::try_from(if index < 0 { index + len as i64 } else { index }).ok().filter(|&it| it < len)
 }
 
-pub fn lrange(draft: &mut Draft, mut args: Args) -> Result<Reply, Reply> {
+fn lrange(draft: &mut Draft, mut args: Args) -> Result<Reply, Reply> {
     let (start, stop, items) = (args.integer()?, args.integer()?, draft.list()?.items());
     Ok(Reply::Array(items.range(span(start, stop, items.len())).map(bulk).collect()))
 }
 
-pub fn ltrim(draft: &mut Draft, mut args: Args) -> Result<Reply, Reply> {
+fn ltrim(draft: &mut Draft, mut args: Args) -> Result<Reply, Reply> {
     let (start, stop, len) = (args.integer()?, args.integer()?, draft.list()?.len());
     let kept = span(start, stop, len);
     if kept.is_empty() {
@@ -118,7 +105,7 @@ pub fn ltrim(draft: &mut Draft, mut args: Args) -> Result<Reply, Reply> {
     Ok(Reply::OK)
 }
 
-pub fn lrem(draft: &mut Draft, mut args: Args) -> Result<Reply, Reply> {
+fn lrem(draft: &mut Draft, mut args: Args) -> Result<Reply, Reply> {
     let (count, unwanted, items) = (args.integer()?, args.word()?, draft.list()?.items());
     let end = if count < 0 { End::Back } else { End::Front };
     let most = if count == 0 { usize::MAX } else { count.unsigned_abs() as usize };
@@ -129,7 +116,7 @@ pub fn lrem(draft: &mut Draft, mut args: Args) -> Result<Reply, Reply> {
     Ok(Reply::count(ranks.len()))
 }
 
-pub fn linsert(draft: &mut Draft, mut args: Args) -> Result<Reply, Reply> {
+fn linsert(draft: &mut Draft, mut args: Args) -> Result<Reply, Reply> {
     let side = End::parse(args.word()?, [b"BEFORE", b"AFTER"])?;
     let (pivot, item, items) = (args.word()?, args.string()?, draft.list()?.items());
     let Some(rank) = items.iter().position(|item| item[..] == *pivot) else {
@@ -140,7 +127,7 @@ pub fn linsert(draft: &mut Draft, mut args: Args) -> Result<Reply, Reply> {
     llen(draft, args)
 }
 
-pub fn lpos(draft: &mut Draft, mut args: Args) -> Result<Reply, Reply> {
+fn lpos(draft: &mut Draft, mut args: Args) -> Result<Reply, Reply> {
     let (sought, mut rank, mut count, mut reach) = (args.word()?, 1, None, 0);
     while let Some(keyword) = args.keyword() {
         match keyword.upper() {

@@ -4,11 +4,34 @@ use std::cmp::Reverse;
 
 use super::run::Receipt;
 use crate::protocol::Key;
-use crate::redis::commands::keys::keyspace;
-use crate::redis::dispatch::{Args, Call, Plan, Scope, Session, errors, key};
+use crate::redis::commands::common::flush::remove_all;
+use crate::redis::dispatch::Flag::*;
+use crate::redis::dispatch::Handler::*;
+use crate::redis::dispatch::{Args, Call, Plan, Scope, Session, Spec, command, errors, key};
 use crate::transaction::listing;
 use crate::transaction::spaces::RECEIPTS;
 use crate::value::{Data, Entry, Glob, Reply};
+
+pub const ROWS: &[Spec] = &[
+    command("once.info", 2, &[Readonly, Admin, Noscript], Atomic(info))
+        .usage("id")
+        .summary("Gives a receipt's time left and its reply, or nil.")
+        .differs("Not in Redis."),
+    command("once.count", -1, &[Readonly, Admin, Noscript], Planned(count))
+        .usage("[pattern]")
+        .summary("Counts the receipts whose ids match.")
+        .differs("Not in Redis."),
+    command("once.list", -2, &[Readonly, Admin, Noscript], Planned(list))
+        .usage("pattern [COUNT count]")
+        .summary(
+            "Gives the id, time left and size of the matching receipts that will last longest.",
+        )
+        .differs("Not in Redis."),
+    command("once.drop", 2, &[Write, Admin, Noscript], Planned(remove))
+        .usage("pattern")
+        .summary("Drops the receipts whose ids match, so that their commands can run again.")
+        .differs("Not in Redis."),
+];
 
 const LISTED_BY_DEFAULT: usize = 100;
 const MOST_LISTED: i64 = 1000;
@@ -23,7 +46,7 @@ fn size(key: &Key, entry: &Entry) -> usize {
     key.name().len() + if let Data::String(receipt) = &entry.data { receipt.len() } else { 0 }
 }
 
-pub fn count(_: &mut Session, call: Call) -> Result<Plan, Reply> {
+fn count(_: &mut Session, call: Call) -> Result<Plan, Reply> {
     let mut args = call.args();
     let wanted = matching(&mut args)?;
     if args.len() > 0 {
@@ -40,7 +63,7 @@ pub fn count(_: &mut Session, call: Call) -> Result<Plan, Reply> {
     }))
 }
 
-pub fn list(_: &mut Session, call: Call) -> Result<Plan, Reply> {
+fn list(_: &mut Session, call: Call) -> Result<Plan, Reply> {
     let mut args = call.args();
     let wanted = matching(&mut args)?;
     let most = match (args.keyword(), args.len()) {
@@ -69,14 +92,14 @@ pub fn list(_: &mut Session, call: Call) -> Result<Plan, Reply> {
     }))
 }
 
-pub fn info(scope: &mut Scope, mut args: Args) -> Result<Reply, Reply> {
+fn info(scope: &mut Scope, mut args: Args) -> Result<Reply, Reply> {
     let draft = scope.workspace.draft(key(RECEIPTS, args.word()?)?);
     let ttl = draft.deadline().map_or(-1, |deadline| deadline - draft.now());
     let Some(stored) = draft.string()? else { return Ok(Reply::Null) };
     Ok(Reply::map([("ttl", Reply::Integer(ttl)), ("reply", Receipt::decode(stored).reply)]))
 }
 
-pub fn remove(_: &mut Session, call: Call) -> Result<Plan, Reply> {
+fn remove(_: &mut Session, call: Call) -> Result<Plan, Reply> {
     let wanted = matching(&mut call.args())?;
-    Ok(Plan::task(async |handle| keyspace::remove_all(&handle, wanted).await.map(Reply::count)))
+    Ok(Plan::task(async |handle| remove_all(&handle, wanted).await.map(Reply::count)))
 }

@@ -7,13 +7,21 @@ use xxhash_rust::xxh3::Xxh3;
 
 use crate::limits;
 use crate::protocol::Key;
+use crate::redis::dispatch::Flag::*;
+use crate::redis::dispatch::Handler::*;
 use crate::redis::dispatch::op::expiry::{Scale, When};
 use crate::redis::dispatch::{
-    Args, Call, Keyword, Plan, Scope, Session, SingleCommand, errors, key,
+    Args, Call, Keyword, Plan, Scope, Session, SingleCommand, Spec, command, errors, key,
 };
 use crate::transaction::spaces::RECEIPTS;
 use crate::transaction::{Access, Interruption};
 use crate::value::Reply;
+
+pub const ROWS: &[Spec] = &[command("once", -4, &[Write, Noscript], Planned(plan))
+    .nested(once)
+    .usage("id (ttl-ms | PXAT unix-time-milliseconds) command [argument ...]")
+    .summary("Runs a command at most once for this id, and gives its first reply.")
+    .differs("Not in Redis; see [Locks and counters](locks.md).")];
 
 /// A receipt outlives an absolute deadline by this much and a request timeout. Whoever finds the
 /// receipt gone must find the deadline past, though replicas' times differ by 100 ms and a round
@@ -55,13 +63,13 @@ fn parse(mut args: Args) -> Result<(Key, When, Call), Reply> {
     Ok((receipt, expiry, call))
 }
 
-pub fn plan(session: &mut Session, call: Call) -> Result<Plan, Reply> {
+fn plan(session: &mut Session, call: Call) -> Result<Plan, Reply> {
     let (receipt, _, inner) = parse(call.args())?;
     let keys = [vec![receipt], inner.keys(session.database())?].concat();
     Ok(Plan::transaction(SingleCommand::new(session, call), keys, Access::Writes))
 }
 
-pub fn once(scope: &mut Scope, args: Args) -> Result<Reply, Reply> {
+fn once(scope: &mut Scope, args: Args) -> Result<Reply, Reply> {
     let (key, expiry, call) = parse(args)?;
     let kept_until = match expiry {
         When::At(deadline) if scope.workspace.now() > deadline => return Err(TOO_LATE),

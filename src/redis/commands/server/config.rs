@@ -2,10 +2,25 @@
 
 use crate::config::Settings;
 use crate::limits;
-use crate::redis::dispatch::{Args, Session};
+use crate::redis::commands::common::help::help;
+use crate::redis::dispatch::Flag::*;
+use crate::redis::dispatch::Handler::*;
+use crate::redis::dispatch::{Args, Session, Spec, command};
 use crate::value::{Glob, Reply};
 
-pub fn get(session: &mut Session, args: Args) -> Result<Reply, Reply> {
+pub const ROWS: &[Spec] = &[
+    command("config", -2, &[], Local(help)).summary("Inspects this replica's settings."),
+    command("config|get", -3, &[Admin, Noscript, Loading, Stale], Local(get))
+        .usage("pattern ...")
+        .summary("Gives the settings whose names match.")
+        .differs(
+            "Quorate's main settings, and the few of Redis that clients ask for. There is no \
+             CONFIG SET.",
+        ),
+    command("config|help", 2, &[Loading, Stale], Local(help)).summary("Lists the subcommands."),
+];
+
+fn get(session: &mut Session, args: Args) -> Result<Reply, Reply> {
     let patterns = args.map(Glob::ignoring_case).collect::<Result<Vec<_>, _>>()?;
     let matching = parameters(&session.status().settings)
         .into_iter()

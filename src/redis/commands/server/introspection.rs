@@ -1,26 +1,54 @@
-//! `COMMAND`, and each container's `HELP`: the command table, as clients want to see it.
+//! `COMMAND`: the command table, as clients want to see it.
 
-use std::sync::LazyLock;
-
+use crate::redis::commands::common::help::help;
+use crate::redis::dispatch::Flag::*;
+use crate::redis::dispatch::Handler::*;
 use crate::redis::dispatch::usage::{Argument, Shape};
-use crate::redis::dispatch::{Args, Call, Flag, Keys, Keyword, Row, Session, Spec, errors, usage};
+use crate::redis::dispatch::{
+    Args, Call, Flag, Keys, Keyword, Row, Session, Spec, command, errors, usage,
+};
 use crate::redis::resp::Words;
 use crate::value::{Glob, Reply};
 
-pub fn count(_: &mut Session, _: Args) -> Result<Reply, Reply> {
+const ANY_TIME: &[Flag] = &[Loading, Stale];
+
+pub const ROWS: &[Spec] = &[
+    command("command", -1, ANY_TIME, Local(info))
+        .summary("Gives every command's arity, flags and keys.")
+        .differs(
+            "No tips, versions or complexities. Key flags say only read or read-write. Summaries \
+             and HELP texts are our own.",
+        ),
+    command("command|count", 2, ANY_TIME, Local(count)).summary("Counts the commands."),
+    command("command|info", -2, ANY_TIME, Local(info))
+        .usage("[name ...]")
+        .summary("Gives the arity, flags and keys of commands."),
+    command("command|docs", -2, ANY_TIME, Local(docs))
+        .usage("[name ...]")
+        .summary("Gives the purpose and arguments of commands."),
+    command("command|list", -2, ANY_TIME, Local(list))
+        .usage("[FILTERBY (MODULE name | ACLCAT category | PATTERN pattern)]")
+        .summary("Names the commands."),
+    command("command|getkeys", -4, ANY_TIME, Local(getkeys))
+        .usage("command argument ...")
+        .summary("Picks out the keys among a command's arguments."),
+    command("command|help", 2, ANY_TIME, Local(help)).summary("Lists the subcommands."),
+];
+
+fn count(_: &mut Session, _: Args) -> Result<Reply, Reply> {
     Ok(Reply::Integer(top_level().count() as i64))
 }
 
-pub fn info(_: &mut Session, args: Args) -> Result<Reply, Reply> {
+fn info(_: &mut Session, args: Args) -> Result<Reply, Reply> {
     let rows = named_or_all(args).into_iter();
     Ok(Reply::Array(rows.map(|row| row.map_or(Reply::Null, describe)).collect()))
 }
 
-pub fn docs(_: &mut Session, args: Args) -> Result<Reply, Reply> {
+fn docs(_: &mut Session, args: Args) -> Result<Reply, Reply> {
     Ok(document_each(named_or_all(args).into_iter().flatten()))
 }
 
-pub fn list(_: &mut Session, mut args: Args) -> Result<Reply, Reply> {
+fn list(_: &mut Session, mut args: Args) -> Result<Reply, Reply> {
     let mut rows: Vec<_> = Row::all().iter().collect();
     while let Some(keyword) = args.keyword() {
         if keyword.upper() != b"FILTERBY" || args.len() != 2 {
@@ -42,7 +70,7 @@ pub fn list(_: &mut Session, mut args: Args) -> Result<Reply, Reply> {
     Ok(Reply::Array(rows.iter().map(|row| Reply::bulk(row.spec.name)).collect()))
 }
 
-pub fn getkeys(_: &mut Session, args: Args) -> Result<Reply, Reply> {
+fn getkeys(_: &mut Session, args: Args) -> Result<Reply, Reply> {
     let words: Words = args.collect();
     let row = Call::row_for(&words).or(Err(Reply::error("ERR Invalid command specified")))?;
     if matches!(row.spec.keys, Keys::None) {
@@ -51,21 +79,6 @@ pub fn getkeys(_: &mut Session, args: Args) -> Result<Reply, Reply> {
     let call = Call::resolve(words)
         .or(Err(Reply::error("ERR Invalid number of arguments specified for command")))?;
     Ok(Reply::Array(call.key_names().map(Reply::bulk).collect()))
-}
-
-pub fn help(_: &mut Session, args: Args) -> Result<Reply, Reply> {
-    // By row. Help is sent as simple strings, which must outlive the reply.
-    static SYNOPSES: LazyLock<Vec<[String; 2]>> =
-        LazyLock::new(|| Row::all().iter().map(synopsis).collect());
-
-    let container = args.command.split('|').next().and_then(|name| Row::find(name.as_bytes()));
-    let rows = container.into_iter().flat_map(Row::subcommands);
-    let lines = rows.flat_map(|row| &SYNOPSES[row.number]);
-    Ok(Reply::Array(lines.map(|line| Reply::simple(line)).collect()))
-}
-
-fn synopsis(row: &Row) -> [String; 2] {
-    [row.spec.syntax(), format!("    {}", row.spec.summary)]
 }
 
 fn top_level() -> impl Iterator<Item = &'static Row> {

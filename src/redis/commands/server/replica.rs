@@ -1,11 +1,23 @@
-//! `TIME` and `WAIT`.
+//! `TIME` and `ROLE`.
 
 use std::time::Duration;
 
-use crate::redis::dispatch::{Args, Scope, Session, errors};
+use crate::redis::commands::sentinel;
+use crate::redis::dispatch::Flag::*;
+use crate::redis::dispatch::Handler::*;
+use crate::redis::dispatch::{Args, Scope, Session, Spec, command};
 use crate::value::Reply;
 
-pub fn time(session: &mut Session, _: Args) -> Result<Reply, Reply> {
+pub const ROWS: &[Spec] = &[
+    command("time", 1, &[Loading, Stale, Fast], Local(time))
+        .nested(time_nested)
+        .summary("Reads the cluster's time.")
+        .differs("In a script it stands still, at a whole millisecond."),
+    command("role", 1, &[Noscript, Loading, Stale, Fast], Local(role))
+        .summary("Says that this replica is a master, or on `--sentinel-port` a sentinel."),
+];
+
+fn time(session: &mut Session, _: Args) -> Result<Reply, Reply> {
     Ok(time_reply(session.status().time.now()))
 }
 
@@ -15,17 +27,15 @@ fn time_reply(now: Duration) -> Reply {
 }
 
 /// A script sees the one reading of the clock that its keys expire by.
-pub fn time_nested(scope: &mut Scope, _: Args) -> Result<Reply, Reply> {
+fn time_nested(scope: &mut Scope, _: Args) -> Result<Reply, Reply> {
     Ok(time_reply(Duration::from_millis(scope.workspace.now().max(0) as u64)))
 }
 
-/// Every acknowledged write is at a majority already, and nothing tracks it beyond that. So the
-/// answer is the least number of other replicas in a majority, and waiting would not improve it.
-pub fn wait(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
-    let _wanted = args.integer()?;
-    match args.integer() {
-        Ok(0..) => Ok(Reply::Integer(session.status().peers().len().div_ceil(2) as i64)),
-        Ok(_) => Err(errors::NEGATIVE_TIMEOUT),
-        Err(_) => Err(Reply::error("ERR timeout is not an integer or out of range")),
+/// Some clients insist on one answer from a sentinel and on the other from a master.
+fn role(session: &mut Session, _: Args) -> Result<Reply, Reply> {
+    if sentinel::is_on_sentinel_port(session) {
+        let names = sentinel::names(session).into_iter().map(Reply::bulk).collect();
+        return Ok(Reply::Array(vec![Reply::bulk("sentinel"), Reply::Array(names)]));
     }
+    Ok(Reply::Array(vec![Reply::bulk("master"), Reply::Integer(0), Reply::Array(Vec::new())]))
 }

@@ -1,13 +1,33 @@
 //! `SLOWLOG`.
 
-use crate::redis::dispatch::{Args, Session, errors};
+use crate::redis::commands::common::help::help;
+use crate::redis::dispatch::Flag::*;
+use crate::redis::dispatch::Handler::*;
+use crate::redis::dispatch::{Args, Flag, Session, Spec, command, errors};
 use crate::redis::shared::{Excerpt, SlowCommand};
 use crate::value::Reply;
+
+const SLOWLOG: &[Flag] = &[Admin, Loading, Stale];
+
+pub const ROWS: &[Spec] = &[
+    command("slowlog", -2, &[], Local(help))
+        .summary("Inspects the commands that were slow on this replica."),
+    command("slowlog|get", -2, SLOWLOG, Local(get))
+        .usage("[count]")
+        .summary("Gives the latest of them, of at most 128.")
+        .differs(
+            "The time includes the wait for other replicas. An entry has the command's name and \
+             first argument only. EXEC is one entry, and blocking commands are left out.",
+        ),
+    command("slowlog|len", 2, SLOWLOG, Local(len)).summary("Counts them."),
+    command("slowlog|reset", 2, SLOWLOG, Local(reset)).summary("Forgets them."),
+    command("slowlog|help", 2, &[Loading, Stale], Local(help)).summary("Lists the subcommands."),
+];
 
 const DEFAULT_COUNT: i64 = 10;
 const BAD_COUNT: Reply = Reply::error("ERR count should be greater than or equal to -1");
 
-pub fn get(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
+fn get(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
     let count = match args.len() {
         0 => DEFAULT_COUNT,
         1 => args.integer().ok().filter(|&count| count >= -1).ok_or(BAD_COUNT)?,
@@ -17,11 +37,11 @@ pub fn get(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
     Ok(Reply::Array(entries.take(count.try_into().unwrap_or(usize::MAX)).map(entry).collect()))
 }
 
-pub fn len(session: &mut Session, _: Args) -> Result<Reply, Reply> {
+fn len(session: &mut Session, _: Args) -> Result<Reply, Reply> {
     Ok(Reply::Integer(session.front_end.slowlog.entries().len() as i64))
 }
 
-pub fn reset(session: &mut Session, _: Args) -> Result<Reply, Reply> {
+fn reset(session: &mut Session, _: Args) -> Result<Reply, Reply> {
     session.front_end.slowlog.clear();
     Ok(Reply::OK)
 }

@@ -1,3 +1,9 @@
-//! Sets.
+//! Sets. Start from `members`.
 
-pub mod members;
+mod algebra;
+mod members;
+
+use crate::redis::dispatch::Family;
+
+pub const FAMILY: Family =
+    Family { group: "set", title: "Sets", rows: &[members::ROWS, algebra::ROWS] };

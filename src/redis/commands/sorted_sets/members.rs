@@ -1,13 +1,49 @@
-//! Sorted sets, one at a time and member by member.
+//! Sorted sets, member by member.
 
 use super::scores;
 use crate::redis::commands::common::collections::{bulk, remove_each};
-use crate::redis::commands::common::sampling;
-use crate::redis::commands::keys::scan;
-use crate::redis::commands::lists::items::End;
-use crate::redis::dispatch::{Args, Keyword, errors};
+use crate::redis::commands::common::end::End;
+use crate::redis::commands::common::end::End::{Back, Front};
+use crate::redis::commands::common::{sampling, scan};
+use crate::redis::dispatch::Flag::*;
+use crate::redis::dispatch::Handler::*;
+use crate::redis::dispatch::{Args, Keyword, Spec, command, errors};
 use crate::value::collections::{Edit, Score, weight};
 use crate::value::{Blob, Double, Draft, Reply};
+
+pub const ROWS: &[Spec] = &[
+    command("zadd", -4, &[Write, Denyoom, Fast], OnDraft(zadd))
+        .usage("key [NX | XX] [GT | LT] [CH] [INCR] (score member) ...")
+        .summary("Adds members, or changes their scores."),
+    command("zincrby", 4, &[Write, Denyoom, Fast], OnDraft(zincrby))
+        .usage("key score member")
+        .summary("Adds to a score."),
+    command("zrem", -3, &[Write, Fast], OnDraft(zrem))
+        .usage("key member ...")
+        .summary("Removes members."),
+    command("zcard", 2, &[Readonly, Fast], OnDraft(zcard))
+        .usage("key")
+        .summary("Counts the members."),
+    command("zscore", 3, &[Readonly, Fast], OnDraft(zscore))
+        .usage("key member")
+        .summary("Reads a score."),
+    command("zmscore", -3, &[Readonly, Fast], OnDraft(zmscore))
+        .usage("key member ...")
+        .summary("Reads several scores."),
+    command("zrandmember", -2, &[Readonly], OnDraft(zrandmember))
+        .usage("key [count [WITHSCORES]]")
+        .summary("Picks members at random.")
+        .differs("A negative count is at most 1,048,576."),
+    command("zscan", -3, &[Readonly], OnDraft(zscan))
+        .usage("key cursor [MATCH pattern] [COUNT count]")
+        .summary("Gives a page of members."),
+    command("zrank", 3, &[Readonly, Fast], OnDraft(|key, args| zrank(key, args, Front)))
+        .usage("key member")
+        .summary("Counts the members below this one."),
+    command("zrevrank", 3, &[Readonly, Fast], OnDraft(|key, args| zrank(key, args, Back)))
+        .usage("key member")
+        .summary("Counts the members above this one."),
+];
 
 #[derive(Default)]
 struct Options {
@@ -58,11 +94,11 @@ impl Options {
     }
 }
 
-pub fn zadd(draft: &mut Draft, args: Args) -> Result<Reply, Reply> {
+fn zadd(draft: &mut Draft, args: Args) -> Result<Reply, Reply> {
     add(draft, args, Options::default())
 }
 
-pub fn zincrby(draft: &mut Draft, args: Args) -> Result<Reply, Reply> {
+fn zincrby(draft: &mut Draft, args: Args) -> Result<Reply, Reply> {
     add(draft, args, Options { incr: true, ..Options::default() })
 }
 
@@ -88,57 +124,41 @@ fn score_or_null(score: Option<Score>) -> Reply {
     score.map_or(Reply::Null, Reply::double)
 }
 
-pub fn zrem(draft: &mut Draft, names: Args) -> Result<Reply, Reply> {
+fn zrem(draft: &mut Draft, names: Args) -> Result<Reply, Reply> {
     remove_each(draft, names, |draft, name| Ok(draft.sorted_set()?.score(name).is_some()))
 }
 
-pub fn zcard(draft: &mut Draft, _: Args) -> Result<Reply, Reply> {
+fn zcard(draft: &mut Draft, _: Args) -> Result<Reply, Reply> {
     Ok(Reply::count(draft.sorted_set()?.len()))
 }
 
-pub fn zscore(draft: &mut Draft, mut args: Args) -> Result<Reply, Reply> {
+fn zscore(draft: &mut Draft, mut args: Args) -> Result<Reply, Reply> {
     Ok(score_or_null(draft.sorted_set()?.score(args.word()?)))
 }
 
-pub fn zmscore(draft: &mut Draft, names: Args) -> Result<Reply, Reply> {
+fn zmscore(draft: &mut Draft, names: Args) -> Result<Reply, Reply> {
     let set = draft.sorted_set()?;
     Ok(Reply::Array(names.map(|name| score_or_null(set.score(name))).collect()))
 }
 
-pub fn zrank(draft: &mut Draft, mut args: Args, from: End) -> Result<Reply, Reply> {
+fn zrank(draft: &mut Draft, mut args: Args, from: End) -> Result<Reply, Reply> {
     let set = draft.sorted_set()?;
     let counted = |rank| Reply::count(if from == End::Front { rank } else { set.len() - 1 - rank });
     Ok(set.rank(args.word()?).map_or(Reply::Null, counted))
-}
-
-pub fn take(draft: &mut Draft, end: End, count: usize) -> Result<Vec<(Reply, Reply)>, Reply> {
-    let ranking = draft.sorted_set()?.ranking();
-    let taken: Vec<(Score, Blob)> =
-        end.walk(ranking.range(end.ranks(count, ranking.len()))).cloned().collect();
-    taken.iter().for_each(|(_, name)| draft.edit(Edit::Remove(name.clone())));
-    Ok(taken.iter().map(with_score).collect())
 }
 
 pub fn with_score((score, name): &(Score, Blob)) -> (Reply, Reply) {
     (bulk(name), Reply::double(*score))
 }
 
-pub fn zpop(draft: &mut Draft, mut args: Args, end: End) -> Result<Reply, Reply> {
-    match args.len() {
-        0 => Ok(Reply::Array(take(draft, end, 1)?.into_iter().flat_map(<[_; 2]>::from).collect())),
-        1 => take(draft, end, args.at_least(0, errors::NOT_POSITIVE)?).map(Reply::Pairs),
-        _ => Err(errors::SYNTAX),
-    }
-}
-
-pub fn zrandmember(draft: &mut Draft, args: Args) -> Result<Reply, Reply> {
+fn zrandmember(draft: &mut Draft, args: Args) -> Result<Reply, Reply> {
     let request = sampling::parse(args, Some(b"WITHSCORES"))?;
     sampling::reply(draft.sorted_set()?.scores(), request, draft.rng(), |&score| {
         Reply::double(score)
     })
 }
 
-pub fn zscan(draft: &mut Draft, mut args: Args) -> Result<Reply, Reply> {
+fn zscan(draft: &mut Draft, mut args: Args) -> Result<Reply, Reply> {
     let (cursor, set) = (scan::cursor(args.word()?)?, draft.sorted_set()?);
     let by_rank = || {
         let mut members: Vec<_> = set.scores().members().iter().collect();

@@ -1,5 +1,15 @@
-//! Sorted sets.
+//! Sorted sets. Start from `members`.
 
-pub mod members;
-pub mod ranges;
-pub mod scores;
+mod algebra;
+mod members;
+mod pops;
+mod ranges;
+mod scores;
+
+use crate::redis::dispatch::Family;
+
+pub const FAMILY: Family = Family {
+    group: "sorted-set",
+    title: "Sorted sets",
+    rows: &[members::ROWS, ranges::ROWS, pops::ROWS, algebra::ROWS],
+};

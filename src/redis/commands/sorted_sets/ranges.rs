@@ -4,15 +4,83 @@ use std::ops::Range;
 
 use super::members::with_score;
 use super::scores;
-use crate::redis::commands::common::algebra;
-use crate::redis::commands::common::collections::{bulks, span};
-use crate::redis::commands::lists::items::End;
-use crate::redis::dispatch::{Args, Scope, args, errors};
+use crate::redis::commands::common::collections::{bulks, span, store};
+use crate::redis::commands::common::end::End;
+use crate::redis::commands::common::end::End::{Back, Front};
+use crate::redis::dispatch::Flag::*;
+use crate::redis::dispatch::Handler::*;
+use crate::redis::dispatch::Keys::Span;
+use crate::redis::dispatch::{Args, Scope, Spec, args, command, errors};
 use crate::value::collections::{Edit, Score, SortedSet};
 use crate::value::{Blob, Draft, Reply};
 
+pub const ROWS: &[Spec] = &[
+    command("zrange", -4, &[Readonly], OnDraft(|key, args| zrange(key, args, None)))
+        .usage("key from to [BYSCORE | BYLEX] [REV] [LIMIT offset count] [WITHSCORES]")
+        .summary("Gives a range, by rank, score or name."),
+    command("zrangestore", -5, &[Write, Denyoom], Atomic(zrangestore))
+        .keys(Span(1, 2, 1))
+        .usage("destination source from to [BYSCORE | BYLEX] [REV] [LIMIT offset count]")
+        .summary("Stores what ZRANGE would give."),
+    command(
+        "zrevrange",
+        -4,
+        &[Readonly],
+        OnDraft(|key, args| zrange(key, args, Some((By::Rank, Back)))),
+    )
+    .usage("key start stop [WITHSCORES]")
+    .summary("The same as ZRANGE with REV."),
+    command(
+        "zrangebyscore",
+        -4,
+        &[Readonly],
+        OnDraft(|key, args| zrange(key, args, Some((By::Score, Front)))),
+    )
+    .usage("key min max [WITHSCORES] [LIMIT offset count]")
+    .summary("The same as ZRANGE with BYSCORE."),
+    command(
+        "zrevrangebyscore",
+        -4,
+        &[Readonly],
+        OnDraft(|key, args| zrange(key, args, Some((By::Score, Back)))),
+    )
+    .usage("key max min [WITHSCORES] [LIMIT offset count]")
+    .summary("The same as ZRANGE with BYSCORE REV."),
+    command(
+        "zrangebylex",
+        -4,
+        &[Readonly],
+        OnDraft(|key, args| zrange(key, args, Some((By::Name, Front)))),
+    )
+    .usage("key min max [LIMIT offset count]")
+    .summary("The same as ZRANGE with BYLEX."),
+    command(
+        "zrevrangebylex",
+        -4,
+        &[Readonly],
+        OnDraft(|key, args| zrange(key, args, Some((By::Name, Back)))),
+    )
+    .usage("key max min [LIMIT offset count]")
+    .summary("The same as ZRANGE with BYLEX REV."),
+    command("zcount", 4, &[Readonly, Fast], OnDraft(|key, args| count(key, args, By::Score)))
+        .usage("key min max")
+        .summary("Counts a range of scores."),
+    command("zlexcount", 4, &[Readonly, Fast], OnDraft(|key, args| count(key, args, By::Name)))
+        .usage("key min max")
+        .summary("Counts a range of names."),
+    command("zremrangebyrank", 4, &[Write], OnDraft(|key, args| remove(key, args, By::Rank)))
+        .usage("key start stop")
+        .summary("Removes a range of ranks."),
+    command("zremrangebyscore", 4, &[Write], OnDraft(|key, args| remove(key, args, By::Score)))
+        .usage("key min max")
+        .summary("Removes a range of scores."),
+    command("zremrangebylex", 4, &[Write], OnDraft(|key, args| remove(key, args, By::Name)))
+        .usage("key min max")
+        .summary("Removes a range of names."),
+];
+
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum By {
+enum By {
     Rank,
     Score,
     Name,
@@ -130,7 +198,7 @@ impl<'a> Query<'a> {
     }
 }
 
-pub fn zrange(draft: &mut Draft, args: Args, fixed: Option<(By, End)>) -> Result<Reply, Reply> {
+fn zrange(draft: &mut Draft, args: Args, fixed: Option<(By, End)>) -> Result<Reply, Reply> {
     let query = Query::parse(args, fixed, true)?;
     let members = query.run(draft.sorted_set()?);
     Ok(if query.with_scores {
@@ -140,20 +208,20 @@ pub fn zrange(draft: &mut Draft, args: Args, fixed: Option<(By, End)>) -> Result
     })
 }
 
-pub fn zrangestore(scope: &mut Scope, mut args: Args) -> Result<Reply, Reply> {
+fn zrangestore(scope: &mut Scope, mut args: Args) -> Result<Reply, Reply> {
     let (destination, source) = (args.word()?, args.word()?);
     let query = Query::parse(args, None, false)?;
     let members = query.run(scope.draft(source)?.sorted_set()?);
     let edits = members.map(|(score, name)| Edit::PutScore(name.clone(), *score)).collect();
-    algebra::store(scope.draft(destination)?, edits)
+    store(scope.draft(destination)?, edits)
 }
 
-pub fn count(draft: &mut Draft, mut args: Args, by: By) -> Result<Reply, Reply> {
+fn count(draft: &mut Draft, mut args: Args, by: By) -> Result<Reply, Reply> {
     let interval = Interval::parse(args.word()?, args.word()?, by)?;
     Ok(Reply::count(interval.ranks(draft.sorted_set()?, End::Front).len()))
 }
 
-pub fn remove(draft: &mut Draft, mut args: Args, by: By) -> Result<Reply, Reply> {
+fn remove(draft: &mut Draft, mut args: Args, by: By) -> Result<Reply, Reply> {
     let (interval, set) = (Interval::parse(args.word()?, args.word()?, by)?, draft.sorted_set()?);
     let members = set.ranking().range(interval.ranks(set, End::Front));
     let names: Vec<Blob> = members.map(|(_, name)| name.clone()).collect();

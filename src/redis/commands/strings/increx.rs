@@ -1,10 +1,21 @@
 //! `INCREX`: an increment within bounds, with an expiry.
 
 use crate::redis::commands::common::float::Float;
+use crate::redis::dispatch::Flag::*;
+use crate::redis::dispatch::Handler::*;
 use crate::redis::dispatch::op::expiry::{Expiry, ExpiryOption};
 use crate::redis::dispatch::op::number::Number;
-use crate::redis::dispatch::{Args, errors};
+use crate::redis::dispatch::{Args, Spec, command, errors};
 use crate::value::{Draft, Reply};
+
+pub const ROWS: &[Spec] = &[command("increx", -2, &[Write, Denyoom, Fast], OnDraft(increx))
+    .usage(
+        "key [BYINT integer | BYFLOAT float] [LBOUND lower] [UBOUND upper] [SATURATE] \
+             [EX seconds | PX milliseconds | EXAT unix-time-seconds | \
+             PXAT unix-time-milliseconds | PERSIST] [ENX]",
+    )
+    .summary("Adds to a counter within bounds, and changes its expiry.")
+    .differs("From Redis 8.8. BYFLOAT gives bulk strings in RESP3 too.")];
 
 struct Bounded<N> {
     step: N,
@@ -43,7 +54,7 @@ struct Options<'a> {
     enx: bool,
 }
 
-pub fn increx(draft: &mut Draft, mut args: Args) -> Result<Reply, Reply> {
+fn increx(draft: &mut Draft, mut args: Args) -> Result<Reply, Reply> {
     let options = Options::read(&mut args)?;
     if options.by_float {
         options.parse::<Float>(args.command)?.run(draft)

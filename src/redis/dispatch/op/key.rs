@@ -1,10 +1,9 @@
-//! Commands on a key of any type: whether it exists, and until when.
+//! The operations on a key of any type: whether it exists, and until when.
 
-use super::Op;
-use super::condition::{Condition, Expected};
+use super::condition::Condition;
 use super::expiry::{Expiry, Scale, When};
 use crate::protocol::{Class, UnixMillis};
-use crate::redis::dispatch::args::{Args, Keyword};
+use crate::redis::dispatch::args::Args;
 use crate::redis::dispatch::errors;
 use crate::value::{Draft, Reply};
 
@@ -26,48 +25,6 @@ pub struct Guards {
     xx: bool,
     gt: bool,
     lt: bool,
-}
-
-pub fn exists(_: Args) -> Result<Op, Reply> {
-    Ok(Op::Key(KeyOp::Exists))
-}
-
-pub fn type_of(_: Args) -> Result<Op, Reply> {
-    Ok(Op::Key(KeyOp::Type))
-}
-
-pub fn ttl(scale: Scale) -> Result<Op, Reply> {
-    Ok(Op::Key(KeyOp::Ttl(scale)))
-}
-
-pub fn del(_: Args) -> Result<Op, Reply> {
-    Ok(Op::Key(KeyOp::Delete(Some(Condition::Always))))
-}
-
-pub fn delex(mut args: Args) -> Result<Op, Reply> {
-    match args.len() {
-        0 => del(args),
-        2 => {
-            let keyword = Keyword::new(args.word()?);
-            Ok(Op::Key(KeyOp::Delete(Condition::comparison(keyword.upper(), args.string()?))))
-        }
-        _ => Err(errors::wrong_arity(args.command)),
-    }
-}
-
-pub fn delifeq(mut args: Args) -> Result<Op, Reply> {
-    let condition = Condition::Matches(Expected::String(args.string()?));
-    Ok(Op::Key(KeyOp::Delete(Some(condition))))
-}
-
-pub fn expire(mut args: Args, scale: Scale) -> Result<Op, Reply> {
-    let amount = args.word()?;
-    let guards = Guards::parse(&mut args)?;
-    Ok(Op::Key(KeyOp::Expire(scale.parse(args.command, amount)?, guards)))
-}
-
-pub fn persist(_: Args) -> Result<Op, Reply> {
-    Ok(Op::Key(KeyOp::Persist))
 }
 
 impl KeyOp {
@@ -107,7 +64,7 @@ impl KeyOp {
 }
 
 impl Guards {
-    fn parse(args: &mut Args) -> Result<Self, Reply> {
+    pub fn parse(args: &mut Args) -> Result<Self, Reply> {
         let mut guards = Self::default();
         while let Some(keyword) = args.keyword() {
             match keyword.upper() {

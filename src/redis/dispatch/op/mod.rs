@@ -11,7 +11,6 @@ use std::sync::Arc;
 
 use super::args::Args;
 use crate::protocol::Class;
-use crate::redis::commands::strings::counters;
 use crate::redis::resp::Words;
 use crate::value::{Draft, Reply};
 use key::KeyOp;
@@ -53,7 +52,7 @@ impl Op {
             Self::Key(op) => op.run(draft),
             Self::Set(op) => op.run(draft),
             Self::String(op) => op.run(draft),
-            Self::Add(step) => counters::add(draft, *step),
+            Self::Add(step) => number::add(draft, *step),
             Self::Unparsed { command, run, words, .. } => run(draft, Args::new(command, words, 2)),
         };
         result.unwrap_or_else(|error| error)

@@ -47,3 +47,7 @@ impl Number for i64 {
         Reply::Integer(self)
     }
 }
+
+pub fn add<N: Number>(draft: &mut Draft, step: N) -> Result<Reply, Reply> {
+    Ok(N::load(draft)?.plus(step).ok_or(N::OVERFLOW)?.store(draft))
+}

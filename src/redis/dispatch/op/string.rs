@@ -1,12 +1,11 @@
-//! Reading strings, and changing parts of them.
+//! The operations that read a string, or change a part of it.
 
 use bytes::Bytes;
 
-use super::expiry::{Expiry, ExpiryOption};
-use super::{Op, condition};
+use super::condition;
+use super::expiry::Expiry;
 use crate::limits;
 use crate::protocol::Class;
-use crate::redis::dispatch::args::Args;
 use crate::redis::dispatch::errors;
 use crate::value::{Blob, Draft, Reply};
 
@@ -23,54 +22,6 @@ pub enum StringOp {
     Digest,
     Append(Blob),
     SetRange(usize, Blob),
-}
-
-pub fn get(_: Args) -> Result<Op, Reply> {
-    Ok(Op::String(StringOp::Get))
-}
-
-pub fn mget(_: Args) -> Result<Op, Reply> {
-    Ok(Op::String(StringOp::GetIfString))
-}
-
-pub fn getdel(_: Args) -> Result<Op, Reply> {
-    Ok(Op::String(StringOp::GetDel))
-}
-
-pub fn getex(mut args: Args) -> Result<Op, Reply> {
-    let mut expiry = None;
-    while let Some(keyword) = args.keyword() {
-        match keyword.upper() {
-            b"PERSIST" => ExpiryOption::Persist.choose(&mut expiry)?,
-            name => ExpiryOption::timed(name, &mut args)?.choose(&mut expiry)?,
-        }
-    }
-    let op = expiry.map_or(StringOp::Get, |option| StringOp::GetEx(option.parse(args.command)));
-    Ok(Op::String(op))
-}
-
-pub fn getrange(mut args: Args) -> Result<Op, Reply> {
-    Ok(Op::String(StringOp::GetRange(args.integer()?, args.integer()?)))
-}
-
-pub fn strlen(_: Args) -> Result<Op, Reply> {
-    Ok(Op::String(StringOp::Strlen))
-}
-
-pub fn digest(_: Args) -> Result<Op, Reply> {
-    Ok(Op::String(StringOp::Digest))
-}
-
-pub fn append(mut args: Args) -> Result<Op, Reply> {
-    Ok(Op::String(StringOp::Append(args.string()?)))
-}
-
-pub fn setrange(mut args: Args) -> Result<Op, Reply> {
-    let offset = args.integer()?.try_into().or(Err(Reply::error("ERR offset is out of range")))?;
-    let bytes = args.string()?;
-    // Writing nothing neither creates the key nor pads it.
-    let op = if bytes.is_empty() { StringOp::Strlen } else { StringOp::SetRange(offset, bytes) };
-    Ok(Op::String(op))
 }
 
 impl StringOp {

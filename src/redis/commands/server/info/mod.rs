@@ -1,15 +1,26 @@
 //! `INFO`: the fields of Redis that clients and dashboards read, and a section of our own.
 
 mod quorate;
+mod report;
 
-use std::fmt::Display;
 use std::{env, process};
 
 use crate::redis::commands::common::REDIS_VERSION;
 use crate::redis::commands::sentinel;
-use crate::redis::dispatch::{Args, Session};
+use crate::redis::dispatch::Flag::*;
+use crate::redis::dispatch::Handler::*;
+use crate::redis::dispatch::{Args, Session, Spec, command};
 use crate::status::usage;
 use crate::value::Reply;
+use report::Report;
+
+pub const ROWS: &[Spec] = &[command("info", -1, &[Loading, Stale], Local(info))
+    .usage("[section ...]")
+    .summary("Reports on this replica and its peers.")
+    .differs(
+        "A subset of the fields, a Quorate section, and no Keyspace section. `used_memory` is \
+             the resident size.",
+    )];
 
 type Section = fn(&Session, &mut Report);
 
@@ -25,9 +36,7 @@ const SECTIONS: [(&str, Section); 9] = [
     ("Quorate", |session, report| quorate::section(session.status(), report)),
 ];
 
-struct Report(String);
-
-pub fn info(session: &mut Session, args: Args) -> Result<Reply, Reply> {
+fn info(session: &mut Session, args: Args) -> Result<Reply, Reply> {
     let named = |name: &str| args.clone().any(|w| w.eq_ignore_ascii_case(name.as_bytes()));
     let all = args.len() == 0 || ["default", "all", "everything"].into_iter().any(named);
     let sections = SECTIONS.iter().filter(|(title, _)| all || named(title)).map(|(title, fill)| {
@@ -36,14 +45,6 @@ pub fn info(session: &mut Session, args: Args) -> Result<Reply, Reply> {
         report.0
     });
     Ok(Reply::Text(sections.collect::<Vec<_>>().join("\r\n")))
-}
-
-impl Report {
-    /// Some values are the operator's text, which must not start a line of its own.
-    fn field(&mut self, name: impl Display, value: impl Display) {
-        self.0 += &format!("{name}:{value}").replace(char::is_control, " ");
-        self.0 += "\r\n";
-    }
 }
 
 fn server(session: &Session, report: &mut Report) {

@@ -1,6 +1,6 @@
 //! The section of `INFO` that Redis does not have.
 
-use super::Report;
+use super::report::Report;
 use crate::protocol::ReplicaId;
 use crate::protocol::level::Level;
 use crate::status::Status;
