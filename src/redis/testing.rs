@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::commands::TABLE;
 use super::dispatch::{Call, FrontEnd, Op, Plan, Session, dispatch};
 use super::shared::Endpoints;
 use crate::config::{Protection, Settings, Transport};
@@ -38,7 +39,8 @@ pub fn loading_replica() -> Arc<FrontEnd> {
 
 /// One that does not serve yet.
 pub fn replica_with(settings: Settings) -> Arc<FrontEnd> {
-    Arc::new(FrontEnd::new(Arc::new(Status::new(settings, Incarnation(1), None))))
+    let status = Arc::new(Status::new(settings, Incarnation(1), None));
+    Arc::new(FrontEnd::new(status, &TABLE))
 }
 
 pub fn replica() -> Arc<FrontEnd> {
@@ -61,11 +63,11 @@ pub fn session(replica: &Arc<FrontEnd>) -> Session {
 
 /// The arguments of `line` are separated by spaces.
 pub fn call(line: &str) -> Result<Call, Reply> {
-    Call::resolve(line.split(' ').collect())
+    Ok(TABLE.resolve(line.split(' ').collect())?)
 }
 
 pub fn plan(session: &mut Session, line: &str) -> Plan {
-    dispatch(session, call(line))
+    dispatch(session, TABLE.resolve(line.split(' ').collect()))
 }
 
 /// The reply to a command that reaches no key.

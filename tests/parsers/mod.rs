@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 use crate::cli::admin::archive;
 use crate::protocol::level::Level;
 use crate::protocol::{Identity, Incarnation, ReplicaId, ShardId};
-use crate::redis::dispatch::Call;
+use crate::redis::commands::TABLE;
 use crate::redis::resp::{Request, Requests};
 use crate::replica::transport::frame::FrameWriter;
 use crate::replica::transport::handshake::{Handshake, Role};
@@ -25,7 +25,7 @@ pub fn request(input: &[u8]) {
     let Some((&split, stream)) = input.split_first() else { return };
     let whole = requests(stream, usize::MAX);
     assert_eq!(whole, requests(stream, usize::from(split) + 1));
-    for call in whole.0.into_iter().flat_map(|request| Call::resolve(request.arguments)) {
+    for call in whole.0.into_iter().flat_map(|request| TABLE.resolve(request.arguments)) {
         assert!(call.sole_key().is_none() || call.excerpt().is_none_or(|it| it.arguments > 0));
     }
 }

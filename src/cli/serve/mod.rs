@@ -18,6 +18,7 @@ use crate::cli::admin::service::Admin;
 use crate::config::tls::{Acceptor, Mutual};
 use crate::config::{Settings, Transport};
 use crate::protocol::{Incarnation, ShardId};
+use crate::redis::commands;
 use crate::redis::dispatch::FrontEnd;
 use crate::replica::listener::{self, Listener};
 use crate::replica::storage::Storage;
@@ -116,7 +117,7 @@ fn start(
         None => (Incarnation(fastrand::u128(..)), None),
     };
     let status = Arc::new(Status::new(settings, incarnation, view));
-    let front_end = Arc::new(FrontEnd::new(status.clone()));
+    let front_end = Arc::new(FrontEnd::new(status.clone(), &commands::TABLE));
     thread::Builder::new().name("progress".into()).spawn({
         let status = status.clone();
         move || log_copies(&status)

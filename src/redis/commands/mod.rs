@@ -8,7 +8,7 @@ mod keys;
 mod lists;
 mod locks;
 mod once;
-pub mod pubsub;
+mod pubsub;
 #[cfg(test)]
 mod reference;
 mod scripting;
@@ -19,12 +19,17 @@ mod sorted_sets;
 mod strings;
 #[cfg(test)]
 mod tests;
-pub mod transactions;
+mod transactions;
 
-use crate::redis::dispatch::Family;
+use std::sync::LazyLock;
+
+use crate::redis::dispatch::{Family, Table};
+
+/// The machinery and the commands do not import this. They find it in their `FrontEnd`.
+pub static TABLE: LazyLock<Table> = LazyLock::new(|| Table::new(FAMILIES));
 
 /// In the order of `COMMAND` and of `docs/commands.md`.
-pub const FAMILIES: &[Family] = &[
+const FAMILIES: &[Family] = &[
     strings::FAMILY,
     keys::FAMILY,
     hashes::FAMILY,

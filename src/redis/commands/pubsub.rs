@@ -47,21 +47,6 @@ const ROWS: &[Spec] = &[
     command("pubsub|help", 2, &[Loading, Stale], Local(help)).summary("Lists the subcommands."),
 ];
 
-/// What a subscription takes beyond its name.
-const SUBSCRIPTION_OVERHEAD: usize = 256;
-
-#[derive(Default)]
-pub struct Subscriptions {
-    topics: indexmap::IndexSet<Topic>,
-    bytes: usize,
-}
-
-impl Subscriptions {
-    pub fn is_empty(&self) -> bool {
-        self.topics.is_empty()
-    }
-}
-
 fn channel(name: &[u8]) -> Result<Bytes, Reply> {
     let fits = name.len() <= limits::KEY_BYTES;
     fits.then(|| Bytes::copy_from_slice(name)).ok_or(Reply::error("ERR channel name is too long"))
@@ -82,30 +67,21 @@ fn topics(call: &Call) -> Result<Vec<Topic>, Reply> {
     call.args().map(topic).collect()
 }
 
-fn weight(topic: &Topic) -> usize {
-    topic.name().len() + SUBSCRIPTION_OVERHEAD
-}
-
 fn confirmation(session: &Session, call: &Call, name: Reply) -> Reply {
     Reply::Push(vec![
         Reply::bulk(call.spec().name),
         name,
-        Reply::count(session.subscriptions.topics.len()),
+        Reply::count(session.subscriptions.topics().len()),
     ])
 }
 
 fn subscribe(session: &mut Session, call: Call) -> Result<Plan, Reply> {
     let topics = topics(&call)?;
-    if session.subscriptions.bytes + topics.iter().map(weight).sum::<usize>()
-        > limits::SUBSCRIPTION_BYTES
-    {
+    if !session.subscriptions.has_room_for(&topics) {
         return Err(Reply::error("ERR too many subscriptions"));
     }
     let subscribe = |topic: Topic| {
-        if session.subscriptions.topics.insert(topic.clone()) {
-            session.subscriptions.bytes += weight(&topic);
-            session.front_end.channels.subscribe(&topic, &session.client);
-        }
+        session.subscribe(&topic);
         confirmation(session, &call, Reply::bulk(topic.name()))
     };
     Ok(Plan::Reply(Reply::Several(topics.into_iter().map(subscribe).collect())))
@@ -115,14 +91,11 @@ fn unsubscribe(session: &mut Session, call: Call) -> Result<Plan, Reply> {
     let mut topics = topics(&call)?;
     if topics.is_empty() {
         let of_this_kind = |it: &&Topic| matches!(it, Topic::Pattern(_)) == is_for_patterns(&call);
-        topics.extend(session.subscriptions.topics.iter().filter(of_this_kind).cloned());
+        topics.extend(session.subscriptions.topics().iter().filter(of_this_kind).cloned());
     }
     let mut confirmations = Vec::new();
     for topic in topics {
-        if session.subscriptions.topics.swap_remove(&topic) {
-            session.subscriptions.bytes -= weight(&topic);
-            session.front_end.channels.unsubscribe(&topic, &session.client);
-        }
+        session.unsubscribe(&topic);
         confirmations.push(confirmation(session, &call, Reply::bulk(topic.name())));
     }
     if confirmations.is_empty() {
@@ -130,13 +103,6 @@ fn unsubscribe(session: &mut Session, call: Call) -> Result<Plan, Reply> {
     }
     // After its last confirmation, a RESP2 client would take a message for a reply.
     Ok(Plan::Reply(Reply::Several([session.client.inbox.take(), confirmations].concat())))
-}
-
-pub fn unsubscribe_all(session: &mut Session) {
-    for topic in std::mem::take(&mut session.subscriptions).topics {
-        session.front_end.channels.unsubscribe(&topic, &session.client);
-    }
-    session.client.inbox.take();
 }
 
 fn publish(scope: &mut Scope, mut args: Args) -> Result<Reply, Reply> {

@@ -13,7 +13,7 @@ use crate::redis::dispatch::Flag::*;
 use crate::redis::dispatch::Handler::*;
 use crate::redis::dispatch::Keys::Counted;
 use crate::redis::dispatch::{
-    Args, Call, Family, Flag, Plan, Scope, Session, Spec, command, errors,
+    Args, Call, Family, Flag, Plan, Scope, Session, Spec, Unresolved, command, errors,
 };
 use crate::redis::resp::Words;
 use crate::redis::script;
@@ -203,9 +203,14 @@ fn run(
 
 /// As in Redis, a script that has begun to write is not stopped for want of memory.
 fn permitted(scope: &Scope, words: Words, read_only: bool, wrote: bool) -> Result<Call, Reply> {
-    Call::row_for(&words).or(Err(Reply::error("ERR Unknown Redis command called from script")))?;
-    let call = Call::resolve(words)
-        .or(Err(Reply::error("ERR Wrong number of args calling Redis command from script")))?;
+    let call = scope.front_end.table.resolve(words).map_err(|unresolved| {
+        Reply::error(match unresolved {
+            Unresolved::Unknown(_) => "ERR Unknown Redis command called from script",
+            Unresolved::WrongArity(_) => {
+                "ERR Wrong number of args calling Redis command from script"
+            }
+        })
+    })?;
     if call.spec().has(Flag::Noscript) || !call.spec().can_nest() {
         return Err(Reply::error("ERR This Redis command is not allowed from script"));
     } else if read_only && (call.spec().has(Flag::Write) || call.spec().has(Flag::Pubsub)) {

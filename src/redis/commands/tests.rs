@@ -1,7 +1,9 @@
 //! What must hold for every row of the table.
 
+use super::TABLE;
 use crate::protocol::{Key, Value as _};
-use crate::redis::dispatch::{Flag, Row, SingleCommand};
+use crate::redis::dispatch::usage::{Argument, Shape};
+use crate::redis::dispatch::{Flag, Row, SingleCommand, usage};
 use crate::redis::testing::{ask, call, plan, replica, session};
 use crate::transaction::{Prefetched, Run, ScriptTime, Workspace};
 use crate::value::{Draft, Reply, Value};
@@ -23,7 +25,7 @@ fn random_line(row: &Row, rng: &mut fastrand::Rng) -> String {
 #[test]
 fn no_arguments_make_planning_panic() {
     let (mut rng, front_end) = (fastrand::Rng::with_seed(3), replica());
-    for row in Row::all() {
+    for row in TABLE.all() {
         for _ in 0..100 {
             drop(plan(&mut session(&front_end), &random_line(row, &mut rng)));
         }
@@ -37,7 +39,7 @@ fn on_keys_of_any_type_a_command_that_fails_or_only_reads_writes_nothing() {
     let mut values: Vec<_> =
         WORDS.split(' ').map(|name| (Key::new(0, name.as_bytes()), Value::Absent)).collect();
     let rows: Vec<_> =
-        Row::all().iter().filter(|row| row.spec.can_nest() && row.group != "scripting").collect();
+        TABLE.all().filter(|row| row.spec.can_nest() && row.group != "scripting").collect();
     let mut written = 0;
     for _ in 0..60_000 {
         let row = rows[rng.usize(..rows.len())];
@@ -85,4 +87,33 @@ fn a_local_command_cannot_ask_for_unbounded_work() {
     assert_eq!(ask(&mut session, &long), "-ERR pattern is too long");
     let name = format!("CLIENT SETNAME {}", "n".repeat(2000));
     assert_eq!(ask(&mut session, &name), "-ERR Client names cannot be longer than 1024 bytes.");
+}
+
+/// The fewest words that satisfy `argument`, and whether more could.
+fn width(argument: &Argument) -> (usize, bool) {
+    let (least, open) = match &argument.shape {
+        Shape::Token => (0, false),
+        Shape::Placeholder => (1, false),
+        Shape::Group(parts) => total_width(parts),
+        Shape::Choice(choices) => {
+            let least = choices.iter().map(width).min().unwrap().0;
+            (least, choices.iter().any(|choice| width(choice) != (least, false)))
+        }
+    };
+    let least = least + usize::from(argument.token.is_some());
+    if argument.optional { (0, true) } else { (least, open || argument.repeated) }
+}
+
+fn total_width(arguments: &[Argument]) -> (usize, bool) {
+    arguments.iter().map(width).fold((0, false), |a, b| (a.0 + b.0, a.1 || b.1))
+}
+
+#[test]
+fn every_usage_agrees_with_its_arity() {
+    for row in TABLE.all().filter(|row| row.subcommands.is_empty()) {
+        let (least, open) = total_width(&usage::parse(row.spec.usage));
+        let words = least + row.spec.name.split('|').count();
+        assert_eq!(row.spec.arity.unsigned_abs() as usize, words, "{}", row.spec.name);
+        assert!(!open || row.spec.arity < 0, "{}", row.spec.name);
+    }
 }

@@ -8,7 +8,8 @@ use crate::redis::dispatch::Flag::*;
 use crate::redis::dispatch::Handler::*;
 use crate::redis::dispatch::Keys::Span;
 use crate::redis::dispatch::{
-    Args, Call, Done, Family, Flag, Handler, Plan, Session, Setting, Spec, command, errors,
+    Args, Call, Done, Family, Flag, Handler, Pending, Plan, Queue, Session, SessionUpdate, Setting,
+    Spec, command, errors, multi,
 };
 use crate::transaction::{self, Access, Body, Interruption, Step, Transaction, Workspace};
 use crate::value::{Nonce, Reply};
@@ -32,83 +33,8 @@ const ROWS: &[Spec] = &[
         .summary("Forgets the watched keys."),
 ];
 
-/// These run at once, even after `MULTI`.
-const NEVER_QUEUED: [&str; 6] = ["multi", "exec", "discard", "watch", "quit", "reset"];
-
 const WATCH_FAILED: Reply =
     Reply::error("EXECABORT Transaction discarded because of: a WATCH before it failed");
-
-/// What a connection has done toward its next `EXEC`.
-#[derive(Default)]
-pub struct Pending {
-    queue: Option<Queue>,
-    watched: indexmap::IndexMap<Key, Nonce>,
-    /// The `WATCH`es that have come and not succeeded. While there is one, a key that the client
-    /// relies on is unguarded, so `EXEC` aborts. Counting each as it comes covers every way to fail.
-    unmet_watches: u64,
-}
-
-#[derive(Default)]
-struct Queue {
-    calls: Vec<Call>,
-    bytes: usize,
-    /// Whether a command was refused, and so `EXEC` will be.
-    doomed: bool,
-}
-
-impl Pending {
-    pub fn bytes(&self) -> usize {
-        self.queue.as_ref().map_or(0, |queue| queue.bytes)
-    }
-
-    pub fn calls(&self) -> &[Call] {
-        self.queue.as_ref().map_or(&[], |queue| &queue.calls)
-    }
-}
-
-/// Must see every call before it can be refused. As in Redis, a `WATCH` inside `MULTI` has no effect.
-pub fn note(session: &mut Session, call: &Call) {
-    if call.spec().name == "watch" && session.pending.queue.is_none() {
-        session.pending.unmet_watches += 1;
-    }
-}
-
-pub fn is_queued(session: &Session, call: &Call) -> bool {
-    session.pending.queue.is_some() && !NEVER_QUEUED.contains(&call.spec().name)
-}
-
-pub fn queue(session: &mut Session, call: Call) -> Reply {
-    let queue = session.pending.queue.get_or_insert_default();
-    queue.bytes += call.words.bytes();
-    if !call.spec().can_nest() && !matches!(call.spec().handler, Handler::Local(_)) {
-        return refuse(session, Reply::error("ERR Command not allowed inside a transaction"));
-    } else if queue.bytes > limits::REQUEST_BYTES {
-        return refuse(session, Reply::error("ERR the transaction exceeds maximum allowed size"));
-    } else if !queue.doomed {
-        queue.calls.push(call);
-    }
-    Reply::simple("QUEUED")
-}
-
-/// A command that is refused dooms the transaction that it was meant for.
-pub fn refuse(session: &mut Session, refusal: Reply) -> Reply {
-    if let Some(queue) = &mut session.pending.queue {
-        *queue = Queue { doomed: true, ..Queue::default() };
-    }
-    refusal
-}
-
-pub fn refuse_exec(session: &mut Session, refusal: Reply) -> Reply {
-    session.pending = Pending::default();
-    match refusal {
-        // Clients must be able to tell that this one is safe to retry.
-        Reply::Error(why) if !why.starts_with(b"LOADING") => {
-            let why = why.strip_prefix(b"ERR ").unwrap_or(&why);
-            errors::quoting("EXECABORT Transaction discarded because of: ", why, "")
-        }
-        refusal => refusal,
-    }
-}
 
 fn multi(session: &mut Session, _: Args) -> Result<Reply, Reply> {
     if session.pending.queue.is_some() {
@@ -143,11 +69,8 @@ fn watch(session: &mut Session, call: Call) -> Result<Plan, Reply> {
         let values =
             transaction::on_each_key(&handle, keys.clone(), || Step::Watch(Nonce::draw())).await?;
         let marks = values.into_iter().map(|value| value.tags().watch.expect("it is marked").mark);
-        let remember = move |session: &mut Session| {
-            session.pending.watched.extend(keys.into_iter().zip(marks));
-            session.pending.unmet_watches -= 1;
-        };
-        Ok(Done { reply: Reply::OK, then: Some(Box::new(remember)) })
+        let update = SessionUpdate::Watched(keys.into_iter().zip(marks).collect());
+        Ok(Done { reply: Reply::OK, update: Some(update) })
     }))
 }
 
@@ -162,7 +85,7 @@ fn exec(session: &mut Session, _: Call) -> Result<Plan, Reply> {
     } else if session.status().memory.is_full()
         && queue.calls.iter().any(|it| it.spec().has(Flag::Denyoom))
     {
-        return Err(refuse_exec(session, errors::OUT_OF_MEMORY));
+        return Err(multi::refuse_exec(session, errors::OUT_OF_MEMORY));
     }
     let accesses = queue.calls.iter().filter(|call| call.spec().can_nest()).map(Call::access);
     let access = accesses.max().unwrap_or(Access::Reads);
@@ -178,7 +101,7 @@ fn exec(session: &mut Session, _: Call) -> Result<Plan, Reply> {
         let reply = Transaction::new(&handle, body, keys, access).run().await?;
         let database =
             if matches!(reply, Reply::Array(_)) { last_database } else { first_database };
-        Ok(Done { reply, then: Some(Box::new(move |session| session.select(database))) })
+        Ok(Done { reply, update: Some(SessionUpdate::Select(database)) })
     }))
 }
 

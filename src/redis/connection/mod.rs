@@ -19,12 +19,11 @@ use std::time::{Duration, Instant};
 use crate::limits;
 use crate::protocol::Failure;
 use crate::redis::dispatch::errors::NO_PASSWORD;
-use crate::redis::dispatch::{Call, Plan, Session, dispatch};
+use crate::redis::dispatch::{Call, Plan, Session, Table, Unresolved, dispatch};
 use crate::redis::resp::{Request, Requests};
 use crate::redis::shared::Share;
 use crate::transaction;
 use crate::transaction::task::{Moment, WorkId};
-use crate::value::Reply;
 use closing::Closing;
 use login_limit::LoginLimit;
 use output::Output;
@@ -64,7 +63,7 @@ enum Phase {
 }
 
 struct Received {
-    call: Result<Call, Reply>,
+    call: Result<Call, Unresolved>,
     offset: u64,
 }
 
@@ -213,7 +212,9 @@ impl Connection {
         if self.held.is_none() && matches!(self.phase, Phase::Open) {
             self.requests.restrict(is_stranger);
             match self.requests.pop() {
-                Ok(request) => self.held = request.map(Received::from),
+                Ok(request) => {
+                    self.held = request.map(|it| Received::new(it, self.session.front_end.table));
+                }
                 Err(error) => self.close(Closing::with_error(error.into())),
             }
         }
@@ -311,8 +312,8 @@ impl Connection {
     }
 }
 
-impl From<Request> for Received {
-    fn from(Request { arguments, offset }: Request) -> Self {
-        Self { call: Call::resolve(arguments), offset }
+impl Received {
+    fn new(Request { arguments, offset }: Request, table: &'static Table) -> Self {
+        Self { call: table.resolve(arguments), offset }
     }
 }

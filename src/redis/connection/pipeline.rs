@@ -178,8 +178,8 @@ impl Pipeline {
             |part, request: Request| submit(WorkId { command: self.first, part }, request.into());
         *front = Started::Done(match task.poll(moment, send) {
             None => return,
-            Some(Ok(Done { reply, then })) => {
-                then.into_iter().for_each(|then| then(session));
+            Some(Ok(Done { reply, update })) => {
+                update.into_iter().for_each(|update| session.apply(update));
                 reply
             }
             Some(Err(failure)) => {

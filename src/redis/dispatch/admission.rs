@@ -1,11 +1,10 @@
 //! Whether a connection may run a command now, must queue it, or is refused.
 
-use super::call::Call;
-use super::errors;
+use super::flags::Flag;
 use super::plan::Plan;
-use super::session::Session;
-use super::spec::Flag;
-use crate::redis::commands::transactions as multi;
+use super::table::Unresolved;
+use super::types::{Call, Session};
+use super::{errors, multi};
 use crate::value::Reply;
 
 /// What a RESP2 connection can still send once it has subscribed.
@@ -16,12 +15,12 @@ const NO_TIME: Reply = Reply::error(
     "NOQUORUM no majority has told this replica the time; the command did not take effect",
 );
 
-pub fn dispatch(session: &mut Session, call: Result<Call, Reply>) -> Plan {
+pub fn dispatch(session: &mut Session, call: Result<Call, Unresolved>) -> Plan {
     let call = match call {
         Ok(call) => call,
-        Err(refusal) => {
-            let is_exec = refusal == errors::wrong_arity("exec");
-            return refuse(session, is_exec, refusal);
+        Err(unresolved) => {
+            let is_exec = matches!(unresolved, Unresolved::WrongArity(spec) if spec.name == "exec");
+            return refuse(session, is_exec, unresolved.into());
         }
     };
     session.client.record(call.row.number);

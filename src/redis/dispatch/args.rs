@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use super::errors::{self, until_nul};
 use crate::limits;
+use crate::protocol::Key;
 use crate::redis::resp::Words;
 use crate::value::{Blob, Reply};
 
@@ -132,5 +133,13 @@ pub fn timeout(word: &[u8]) -> Result<Option<Duration>, Reply> {
         // In Redis, one that overflows comes out negative.
         millis if millis < 0.0 || millis >= i64::MAX as f64 => Err(errors::NEGATIVE_TIMEOUT),
         millis => Ok(Some(Duration::from_millis(millis as u64))),
+    }
+}
+
+pub fn key(database: u8, name: &[u8]) -> Result<Key, Reply> {
+    if name.len() > limits::KEY_BYTES {
+        Err(errors::KEY_TOO_LONG)
+    } else {
+        Ok(Key::new(database, name))
     }
 }

@@ -1,22 +1,14 @@
-//! What all the connections to one replica share, on whichever threads they are.
+//! Making the state that a replica's connections share, and delivering messages to it.
 
 use std::sync::Arc;
 
+use super::types::{FrontEnd, Table};
 use crate::redis::shared::{Buffers, Channels, ClientList, SCRIPT_FLUSH, Scripts, SlowLog};
 use crate::status::Status;
 use crate::transaction::Publication;
 
-pub struct FrontEnd {
-    pub status: Arc<Status>,
-    pub clients: ClientList,
-    pub buffers: Buffers,
-    pub channels: Channels,
-    pub scripts: Scripts,
-    pub slowlog: SlowLog,
-}
-
 impl FrontEnd {
-    pub fn new(status: Arc<Status>) -> Self {
+    pub fn new(status: Arc<Status>, table: &'static Table) -> Self {
         Self {
             clients: ClientList::default(),
             buffers: Buffers::new(status.settings.maxmemory_clients),
@@ -24,6 +16,7 @@ impl FrontEnd {
             scripts: Scripts::default(),
             slowlog: SlowLog::default(),
             status,
+            table,
         }
     }
 

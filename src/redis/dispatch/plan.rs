@@ -5,11 +5,10 @@ use std::sync::Arc;
 
 use super::admin::AdminRequest;
 use super::op::Op;
-use super::session::Session;
 use crate::protocol::{Class, Failure, Key};
 use crate::transaction::task::TaskHandle;
 use crate::transaction::{Access, Body, Transaction, Workspace};
-use crate::value::Reply;
+use crate::value::{Nonce, Reply};
 
 pub enum Plan {
     /// Nothing is left to do but answer.
@@ -26,10 +25,15 @@ type Start = Box<dyn FnOnce(TaskHandle) -> Pin<Box<dyn Future<Output = Result<Do
 /// What a task ends with.
 pub struct Done {
     pub reply: Reply,
-    pub then: Option<SessionUpdate>,
+    pub update: Option<SessionUpdate>,
 }
 
-type SessionUpdate = Box<dyn FnOnce(&mut Session)>;
+/// A task cannot borrow its session, so it says what is to change there once it has succeeded.
+pub enum SessionUpdate {
+    Select(u8),
+    /// A `WATCH` has found these marks on its keys.
+    Watched(Vec<(Key, Nonce)>),
+}
 
 impl Plan {
     pub fn task<D: Into<Done>>(
@@ -61,7 +65,7 @@ fn start<D: Into<Done>>(
 
 impl From<Reply> for Done {
     fn from(reply: Reply) -> Self {
-        Self { reply, then: None }
+        Self { reply, update: None }
     }
 }
 

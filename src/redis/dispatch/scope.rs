@@ -4,34 +4,13 @@ use std::sync::Arc;
 
 use fastrand::Rng;
 
-use super::call::{Call, operation};
+use super::args::key;
 use super::errors;
-use super::front_end::FrontEnd;
-use super::session::Session;
-use super::spec::{Flag, Handler};
-use crate::limits;
-use crate::protocol::Key;
+use super::flags::Flag;
+use super::op::Op;
+use super::types::{Call, FrontEnd, Handler, Scope, Session};
 use crate::transaction::{Body, Workspace};
 use crate::value::{Draft, Reply};
-
-pub struct Scope<'s, 'd> {
-    pub workspace: &'s mut Workspace<'d>,
-    pub front_end: &'s FrontEnd,
-    pub database: u8,
-    /// For `math.random` and random members. It is the same in each run, so that a script names the same
-    /// keys again.
-    pub rng: Rng,
-    /// Set by an `EVALSHA` that found nothing to run.
-    pub lacks_script: bool,
-}
-
-pub fn key(database: u8, name: &[u8]) -> Result<Key, Reply> {
-    if name.len() > limits::KEY_BYTES {
-        Err(errors::KEY_TOO_LONG)
-    } else {
-        Ok(Key::new(database, name))
-    }
-}
 
 impl Scope<'_, '_> {
     pub fn draft(&mut self, name: &[u8]) -> Result<&mut Draft, Reply> {
@@ -48,7 +27,7 @@ impl Scope<'_, '_> {
         match (spec.handler, spec.nested) {
             (Handler::Atomic(run), _) | (_, Some(run)) => run(self, args),
             (Handler::OneKey(parse), _) => {
-                let (key, op) = operation(self.database, parse, args)?;
+                let (key, op) = Op::parse(self.database, parse, args)?;
                 Ok(op.run(self.workspace.draft(key)))
             }
             (Handler::OnDraft(run), _) => {
@@ -60,7 +39,7 @@ impl Scope<'_, '_> {
             }
             (Handler::EachKey(step, parse, gather), _) => {
                 let parts = std::iter::from_fn(|| args.split_off(step));
-                let parts = parts.map(|part| operation(self.database, parse, part));
+                let parts = parts.map(|part| Op::parse(self.database, parse, part));
                 let parts = parts.collect::<Result<Vec<_>, _>>()?.into_iter();
                 Ok(gather.reply(parts.map(|(key, op)| op.run(self.workspace.draft(key))).collect()))
             }

@@ -1,26 +1,12 @@
-//! What a connection remembers from one command to the next.
+//! Opening, changing and closing a connection's session.
 
 use std::sync::Arc;
 
-use super::front_end::FrontEnd;
-use crate::redis::commands::pubsub;
-use crate::redis::commands::pubsub::Subscriptions;
-use crate::redis::commands::transactions::Pending;
-use crate::redis::shared::{ClientInfo, Endpoints, Inbox};
+use super::plan::SessionUpdate;
+use super::types::{FrontEnd, Session};
+use crate::redis::shared::{ClientInfo, Endpoints, Inbox, Topic};
 use crate::status::Status;
 use crate::value::Version;
-
-pub struct Session {
-    pub front_end: Arc<FrontEnd>,
-    pub client: Arc<ClientInfo>,
-    pub pending: Pending,
-    pub subscriptions: Subscriptions,
-    // The client's profile shows these two to others. Every command reads them, without its lock.
-    database: u8,
-    version: Version,
-    closing: bool,
-    logged_in: bool,
-}
 
 impl Session {
     /// Registers a new client, unless the replica has as many as it allows.
@@ -76,7 +62,7 @@ impl Session {
     }
 
     pub fn is_subscribed(&self) -> bool {
-        !self.subscriptions.is_empty()
+        !self.subscriptions.topics().is_empty()
     }
 
     /// RESP2 cannot tell a message from a reply, so a subscriber may send few commands.
@@ -101,11 +87,41 @@ impl Session {
     pub fn close(&mut self) {
         self.closing = true;
     }
+
+    pub fn subscribe(&mut self, topic: &Topic) {
+        if self.subscriptions.insert(topic) {
+            self.front_end.channels.subscribe(topic, &self.client);
+        }
+    }
+
+    pub fn unsubscribe(&mut self, topic: &Topic) {
+        if self.subscriptions.remove(topic) {
+            self.front_end.channels.unsubscribe(topic, &self.client);
+        }
+    }
+
+    /// Also drops the messages that it has not been sent yet.
+    pub fn unsubscribe_all(&mut self) {
+        for topic in std::mem::take(&mut self.subscriptions).topics() {
+            self.front_end.channels.unsubscribe(topic, &self.client);
+        }
+        self.client.inbox.take();
+    }
+
+    pub fn apply(&mut self, update: SessionUpdate) {
+        match update {
+            SessionUpdate::Select(database) => self.select(database),
+            SessionUpdate::Watched(marks) => {
+                self.pending.watched.extend(marks);
+                self.pending.unmet_watches -= 1;
+            }
+        }
+    }
 }
 
 impl Drop for Session {
     fn drop(&mut self) {
-        pubsub::unsubscribe_all(self);
+        self.unsubscribe_all();
         self.front_end.clients.remove(&self.client);
     }
 }

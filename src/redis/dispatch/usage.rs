@@ -110,36 +110,6 @@ impl Argument {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::redis::dispatch::Row;
-
-    /// The fewest words that satisfy `argument`, and whether more could.
-    fn width(argument: &Argument) -> (usize, bool) {
-        let (least, open) = match &argument.shape {
-            Shape::Token => (0, false),
-            Shape::Placeholder => (1, false),
-            Shape::Group(parts) => total_width(parts),
-            Shape::Choice(choices) => {
-                let least = choices.iter().map(width).min().unwrap().0;
-                (least, choices.iter().any(|choice| width(choice) != (least, false)))
-            }
-        };
-        let least = least + usize::from(argument.token.is_some());
-        if argument.optional { (0, true) } else { (least, open || argument.repeated) }
-    }
-
-    fn total_width(arguments: &[Argument]) -> (usize, bool) {
-        arguments.iter().map(width).fold((0, false), |a, b| (a.0 + b.0, a.1 || b.1))
-    }
-
-    #[test]
-    fn every_usage_agrees_with_its_arity() {
-        for row in Row::all().iter().filter(|row| row.subcommands.is_empty()) {
-            let (least, open) = total_width(&parse(row.spec.usage));
-            let words = least + row.spec.name.split('|').count();
-            assert_eq!(row.spec.arity.unsigned_abs() as usize, words, "{}", row.spec.name);
-            assert!(!open || row.spec.arity < 0, "{}", row.spec.name);
-        }
-    }
 
     #[test]
     fn a_leading_token_attaches_to_what_follows_it() {

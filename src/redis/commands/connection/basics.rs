@@ -2,7 +2,7 @@
 
 use super::client;
 use crate::redis::commands::common::REDIS_VERSION;
-use crate::redis::commands::{pubsub, sentinel};
+use crate::redis::commands::sentinel;
 use crate::redis::dispatch::Flag::*;
 use crate::redis::dispatch::Handler::*;
 use crate::redis::dispatch::{Args, Flag, Scope, Session, Spec, command, errors};
@@ -86,7 +86,7 @@ fn quit(session: &mut Session, _: Args) -> Result<Reply, Reply> {
 
 fn reset(session: &mut Session, _: Args) -> Result<Reply, Reply> {
     session.pending = Default::default();
-    pubsub::unsubscribe_all(session);
+    session.unsubscribe_all();
     session.set_logged_in(false);
     session.select(0);
     session.speak(Version::Resp2);

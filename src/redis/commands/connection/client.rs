@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::redis::commands::common::help::help;
 use crate::redis::dispatch::Flag::*;
 use crate::redis::dispatch::Handler::*;
-use crate::redis::dispatch::{Args, Flag, Keyword, Row, Session, Spec, args, command, errors};
+use crate::redis::dispatch::{Args, Flag, Keyword, Session, Spec, Table, args, command, errors};
 use crate::redis::shared::ClientInfo;
 use crate::value::Reply;
 
@@ -109,7 +109,7 @@ fn switch(word: &[u8], on: &[u8], off: &[u8]) -> Result<bool, Reply> {
 }
 
 fn info(session: &mut Session, _: Args) -> Result<Reply, Reply> {
-    Ok(Reply::Text(describe(&session.client)))
+    Ok(Reply::Text(describe(&session.client, session.front_end.table)))
 }
 
 fn list(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
@@ -124,10 +124,12 @@ fn list(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
         }
         _ => return Err(errors::SYNTAX),
     }
-    Ok(Reply::Text(clients.iter().map(|client| describe(client)).collect()))
+    Ok(Reply::Text(
+        clients.iter().map(|client| describe(client, session.front_end.table)).collect(),
+    ))
 }
 
-fn describe(client: &ClientInfo) -> String {
+fn describe(client: &ClientInfo, table: &Table) -> String {
     let profile = client.profile.lock();
     format!(
         "id={} addr={} laddr={} name={} age={} idle={} flags={} db={} sub={} psub={} ssub=0 \
@@ -148,7 +150,7 @@ fn describe(client: &ClientInfo) -> String {
         profile.database,
         profile.channels,
         profile.patterns,
-        client.last_command().map_or("NULL", |number| Row::all()[number].spec.name),
+        client.last_command().map_or("NULL", |number| table.name_of(number)),
         if profile.resp3 { 3 } else { 2 },
         profile.library,
         profile.library_version,

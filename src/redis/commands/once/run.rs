@@ -11,7 +11,7 @@ use crate::redis::dispatch::Flag::*;
 use crate::redis::dispatch::Handler::*;
 use crate::redis::dispatch::op::expiry::{Scale, When};
 use crate::redis::dispatch::{
-    Args, Call, Keyword, Plan, Scope, Session, SingleCommand, Spec, command, errors, key,
+    Args, Call, Keyword, Plan, Scope, Session, SingleCommand, Spec, Table, command, errors, key,
 };
 use crate::transaction::spaces::RECEIPTS;
 use crate::transaction::{Access, Interruption};
@@ -45,7 +45,7 @@ impl Receipt {
     }
 }
 
-fn parse(mut args: Args) -> Result<(Key, When, Call), Reply> {
+fn parse(mut args: Args, table: &'static Table) -> Result<(Key, When, Call), Reply> {
     let receipt = key(RECEIPTS, args.word()?)?;
     let expiry = match args.word()? {
         word if Keyword::new(word).upper() == b"PXAT" => {
@@ -56,7 +56,7 @@ fn parse(mut args: Args) -> Result<(Key, When, Call), Reply> {
     if args.len() == 0 {
         return Err(errors::wrong_arity(args.command));
     }
-    let call = Call::resolve(args.collect())?;
+    let call = table.resolve(args.collect())?;
     if !call.spec().can_nest() || call.spec().name == "once" {
         return Err(errors::formatted(format!("ERR ONCE cannot run '{}'", call.spec().name)));
     }
@@ -64,13 +64,13 @@ fn parse(mut args: Args) -> Result<(Key, When, Call), Reply> {
 }
 
 fn plan(session: &mut Session, call: Call) -> Result<Plan, Reply> {
-    let (receipt, _, inner) = parse(call.args())?;
+    let (receipt, _, inner) = parse(call.args(), session.front_end.table)?;
     let keys = [vec![receipt], inner.keys(session.database())?].concat();
     Ok(Plan::transaction(SingleCommand::new(session, call), keys, Access::Writes))
 }
 
 fn once(scope: &mut Scope, args: Args) -> Result<Reply, Reply> {
-    let (key, expiry, call) = parse(args)?;
+    let (key, expiry, call) = parse(args, scope.front_end.table)?;
     let kept_until = match expiry {
         When::At(deadline) if scope.workspace.now() > deadline => return Err(TOO_LATE),
         When::At(deadline) => {

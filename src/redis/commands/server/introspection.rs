@@ -5,9 +5,8 @@ use crate::redis::dispatch::Flag::*;
 use crate::redis::dispatch::Handler::*;
 use crate::redis::dispatch::usage::{Argument, Shape};
 use crate::redis::dispatch::{
-    Args, Call, Flag, Keys, Keyword, Row, Session, Spec, command, errors, usage,
+    Args, Flag, Keys, Keyword, Row, Session, Spec, Table, Unresolved, command, errors, usage,
 };
-use crate::redis::resp::Words;
 use crate::value::{Glob, Reply};
 
 const ANY_TIME: &[Flag] = &[Loading, Stale];
@@ -35,21 +34,21 @@ pub const ROWS: &[Spec] = &[
     command("command|help", 2, ANY_TIME, Local(help)).summary("Lists the subcommands."),
 ];
 
-fn count(_: &mut Session, _: Args) -> Result<Reply, Reply> {
-    Ok(Reply::Integer(top_level().count() as i64))
+fn count(session: &mut Session, _: Args) -> Result<Reply, Reply> {
+    Ok(Reply::Integer(session.front_end.table.top_level().len() as i64))
 }
 
-fn info(_: &mut Session, args: Args) -> Result<Reply, Reply> {
-    let rows = named_or_all(args).into_iter();
+fn info(session: &mut Session, args: Args) -> Result<Reply, Reply> {
+    let rows = named_or_all(session.front_end.table, args).into_iter();
     Ok(Reply::Array(rows.map(|row| row.map_or(Reply::Null, describe)).collect()))
 }
 
-fn docs(_: &mut Session, args: Args) -> Result<Reply, Reply> {
-    Ok(document_each(named_or_all(args).into_iter().flatten()))
+fn docs(session: &mut Session, args: Args) -> Result<Reply, Reply> {
+    Ok(document_each(named_or_all(session.front_end.table, args).into_iter().flatten()))
 }
 
-fn list(_: &mut Session, mut args: Args) -> Result<Reply, Reply> {
-    let mut rows: Vec<_> = Row::all().iter().collect();
+fn list(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
+    let mut rows: Vec<_> = session.front_end.table.all().collect();
     while let Some(keyword) = args.keyword() {
         if keyword.upper() != b"FILTERBY" || args.len() != 2 {
             return Err(errors::SYNTAX);
@@ -70,27 +69,25 @@ fn list(_: &mut Session, mut args: Args) -> Result<Reply, Reply> {
     Ok(Reply::Array(rows.iter().map(|row| Reply::bulk(row.spec.name)).collect()))
 }
 
-fn getkeys(_: &mut Session, args: Args) -> Result<Reply, Reply> {
-    let words: Words = args.collect();
-    let row = Call::row_for(&words).or(Err(Reply::error("ERR Invalid command specified")))?;
-    if matches!(row.spec.keys, Keys::None) {
-        return Err(Reply::error("ERR The command has no key arguments"));
+fn getkeys(session: &mut Session, args: Args) -> Result<Reply, Reply> {
+    let has_keys = |spec: &Spec| !matches!(spec.keys, Keys::None);
+    match session.front_end.table.resolve(args.collect()) {
+        Ok(call) if has_keys(call.spec()) => {
+            Ok(Reply::Array(call.key_names().map(Reply::bulk).collect()))
+        }
+        Err(Unresolved::Unknown(_)) => Err(Reply::error("ERR Invalid command specified")),
+        Err(Unresolved::WrongArity(spec)) if has_keys(spec) => {
+            Err(Reply::error("ERR Invalid number of arguments specified for command"))
+        }
+        _ => Err(Reply::error("ERR The command has no key arguments")),
     }
-    let call = Call::resolve(words)
-        .or(Err(Reply::error("ERR Invalid number of arguments specified for command")))?;
-    Ok(Reply::Array(call.key_names().map(Reply::bulk).collect()))
 }
 
-fn top_level() -> impl Iterator<Item = &'static Row> {
-    Row::all().iter().filter(|row| !row.is_subcommand())
-}
-
-fn named_or_all(names: Args) -> Vec<Option<&'static Row>> {
+fn named_or_all<'t>(table: &'t Table, names: Args) -> Vec<Option<&'t Row>> {
     if names.len() == 0 {
-        return top_level().map(Some).collect();
+        return table.top_level().iter().map(Some).collect();
     }
-    let find =
-        |name| Row::all().iter().find(|row| row.spec.name.as_bytes().eq_ignore_ascii_case(name));
+    let find = |name| table.all().find(|row| row.spec.name.as_bytes().eq_ignore_ascii_case(name));
     names.map(find).collect()
 }
 
@@ -112,7 +109,7 @@ fn describe(row: &Row) -> Reply {
         Keys::Counted(at) => vec![counted(at)],
         Keys::StoredAndCounted => vec![key_spec(spec, first, "range", span), counted(2)],
     };
-    let subcommands: Vec<_> = row.subcommands().map(describe).collect();
+    let subcommands: Vec<_> = row.subcommands.iter().map(describe).collect();
     Reply::Array(vec![
         Reply::bulk(spec.name),
         Reply::Integer(spec.arity.into()),
@@ -167,7 +164,7 @@ fn categories(row: &Row) -> impl Iterator<Item = &'static str> + use<> {
     categories.into_iter().filter_map(|(name, applies)| applies.then_some(name))
 }
 
-fn document_each(rows: impl Iterator<Item = &'static Row>) -> Reply {
+fn document_each<'t>(rows: impl Iterator<Item = &'t Row>) -> Reply {
     Reply::map(rows.map(|row| (row.spec.name, document(row))))
 }
 
@@ -178,7 +175,7 @@ fn document(row: &Row) -> Reply {
         fields.push(("arguments", document_arguments(&usage::parse(row.spec.usage))));
     }
     if !row.subcommands.is_empty() {
-        fields.push(("subcommands", document_each(row.subcommands())));
+        fields.push(("subcommands", document_each(row.subcommands.iter())));
     }
     Reply::map(fields)
 }

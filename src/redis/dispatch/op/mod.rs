@@ -9,13 +9,16 @@ pub mod string;
 
 use std::sync::Arc;
 
-use super::args::Args;
-use crate::protocol::Class;
+use super::args::{self, Args};
+use crate::protocol::{Class, Key};
 use crate::redis::resp::Words;
 use crate::value::{Draft, Reply};
 use key::KeyOp;
 use set::Set;
 use string::StringOp;
+
+/// Reads the arguments that follow a key, before the command is sent to the protocol.
+pub type Parser = fn(Args) -> Result<Op, Reply>;
 
 /// Reads the arguments that follow a key, and runs on its draft.
 pub type DraftFn = fn(&mut Draft, Args) -> Result<Reply, Reply>;
@@ -36,6 +39,11 @@ pub enum Op {
 }
 
 impl Op {
+    /// `args` is a key and the arguments that go with it.
+    pub fn parse(database: u8, parser: Parser, mut args: Args) -> Result<(Key, Self), Reply> {
+        Ok((args::key(database, args.word()?)?, parser(args)?))
+    }
+
     pub fn class(&self) -> Class {
         match self {
             Self::Key(op) => op.class(),

@@ -1,0 +1,38 @@
+//! The plain data in a row: the command's flags, and where its keys are.
+
+use strum::IntoStaticStr;
+
+/// Redis's command flags, under its names for them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
+pub enum Flag {
+    Write,
+    Readonly,
+    Denyoom,
+    Admin,
+    Pubsub,
+    Noscript,
+    Blocking,
+    /// Allowed before the replica serves.
+    Loading,
+    Stale,
+    SkipMonitor,
+    SkipSlowlog,
+    Fast,
+    NoAuth,
+    NoMandatoryKeys,
+    Movablekeys,
+    AllowBusy,
+}
+
+/// Which words are keys, by their places.
+#[derive(Clone, Copy)]
+pub enum Keys {
+    None,
+    /// The first, the last and the step. A negative last counts from the end.
+    Span(usize, isize, usize),
+    /// Their number is here, and they follow it.
+    Counted(usize),
+    /// A destination, and then a number of keys.
+    StoredAndCounted,
+}

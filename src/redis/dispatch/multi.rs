@@ -1,0 +1,63 @@
+//! Queueing the commands that come between `MULTI` and `EXEC`.
+
+use super::errors;
+use super::types::{Call, Handler, Pending, Queue, Session};
+use crate::limits;
+use crate::value::Reply;
+
+/// These run at once, even after `MULTI`.
+const NEVER_QUEUED: [&str; 6] = ["multi", "exec", "discard", "watch", "quit", "reset"];
+
+impl Pending {
+    pub fn bytes(&self) -> usize {
+        self.queue.as_ref().map_or(0, |queue| queue.bytes)
+    }
+
+    pub fn calls(&self) -> &[Call] {
+        self.queue.as_ref().map_or(&[], |queue| &queue.calls)
+    }
+}
+
+/// Must see every call before it can be refused. As in Redis, a `WATCH` inside `MULTI` has no effect.
+pub fn note(session: &mut Session, call: &Call) {
+    if call.spec().name == "watch" && session.pending.queue.is_none() {
+        session.pending.unmet_watches += 1;
+    }
+}
+
+pub fn is_queued(session: &Session, call: &Call) -> bool {
+    session.pending.queue.is_some() && !NEVER_QUEUED.contains(&call.spec().name)
+}
+
+pub fn queue(session: &mut Session, call: Call) -> Reply {
+    let queue = session.pending.queue.get_or_insert_default();
+    queue.bytes += call.words.bytes();
+    if !call.spec().can_nest() && !matches!(call.spec().handler, Handler::Local(_)) {
+        return refuse(session, Reply::error("ERR Command not allowed inside a transaction"));
+    } else if queue.bytes > limits::REQUEST_BYTES {
+        return refuse(session, Reply::error("ERR the transaction exceeds maximum allowed size"));
+    } else if !queue.doomed {
+        queue.calls.push(call);
+    }
+    Reply::simple("QUEUED")
+}
+
+/// A command that is refused dooms the transaction that it was meant for.
+pub fn refuse(session: &mut Session, refusal: Reply) -> Reply {
+    if let Some(queue) = &mut session.pending.queue {
+        *queue = Queue { doomed: true, ..Queue::default() };
+    }
+    refusal
+}
+
+pub fn refuse_exec(session: &mut Session, refusal: Reply) -> Reply {
+    session.pending = Pending::default();
+    match refusal {
+        // Clients must be able to tell that this one is safe to retry.
+        Reply::Error(why) if !why.starts_with(b"LOADING") => {
+            let why = why.strip_prefix(b"ERR ").unwrap_or(&why);
+            errors::quoting("EXECABORT Transaction discarded because of: ", why, "")
+        }
+        refusal => refusal,
+    }
+}
