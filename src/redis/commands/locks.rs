@@ -27,6 +27,7 @@ const ROWS: &[Spec] = &[
     command("lock.acquire", -4, &[Write, Denyoom], Planned(acquire_or_wait))
         .keys(Span(1, 1, 1))
         .nested(acquire)
+        .blocks_past(4)
         .usage("key owner ttl-ms [WAIT milliseconds]")
         .summary("Takes a lease, and gives its fencing token or nil.")
         .differs("Not in Redis; see [Locks and counters](locks.md)."),

@@ -20,16 +20,20 @@ const ROWS: &[Spec] = &[
         .summary("Sends a message to the subscribers on every replica, at most once.")
         .differs("Counts only this replica's subscribers, as Redis Cluster does."),
     command("subscribe", -2, &[Pubsub, Noscript, Loading, Stale], Planned(subscribe))
+        .for_subscribers()
         .usage("channel ...")
         .summary("Listens to channels.")
         .differs("Refused inside MULTI, as are the next three."),
     command("psubscribe", -2, &[Pubsub, Noscript, Loading, Stale], Planned(subscribe))
+        .for_subscribers()
         .usage("pattern ...")
         .summary("Listens to the channels that match."),
     command("unsubscribe", -1, &[Pubsub, Noscript, Loading, Stale], Planned(unsubscribe))
+        .for_subscribers()
         .usage("[channel ...]")
         .summary("Stops listening to channels."),
     command("punsubscribe", -1, &[Pubsub, Noscript, Loading, Stale], Planned(unsubscribe))
+        .for_subscribers()
         .usage("[pattern ...]")
         .summary("Stops listening to patterns."),
     command("pubsub", -2, &[], Local(help)).summary("Inspects the subscriptions."),

@@ -8,8 +8,8 @@ use crate::redis::dispatch::Flag::*;
 use crate::redis::dispatch::Handler::*;
 use crate::redis::dispatch::Keys::Span;
 use crate::redis::dispatch::{
-    Args, Call, Done, Family, Flag, Handler, Pending, Plan, Queue, Session, SessionUpdate, Setting,
-    Spec, command, errors, multi,
+    Args, Call, Done, Family, Flag, Handler, MultiRole, Pending, Plan, Queue, Session,
+    SessionUpdate, Setting, Spec, command, errors, multi,
 };
 use crate::transaction::{self, Access, Body, Interruption, Step, Transaction, Workspace};
 use crate::value::{Nonce, Reply};
@@ -18,14 +18,18 @@ pub const FAMILY: Family = Family { group: "transactions", title: "Transactions"
 
 const ROWS: &[Spec] = &[
     command("multi", 1, &[Noscript, Loading, Stale, Fast, AllowBusy], Local(multi))
+        .multi_role(MultiRole::NeverQueued)
         .summary("Starts queueing commands."),
     command("exec", 1, &[Noscript, Stale, SkipSlowlog], Planned(exec))
+        .multi_role(MultiRole::Exec)
         .summary("Runs the queued commands as one.")
         .differs("See [Transactions](compatibility.md#transactions)."),
     command("discard", 1, &[Noscript, Loading, Stale, Fast, AllowBusy], Local(discard))
+        .multi_role(MultiRole::NeverQueued)
         .summary("Drops the queued commands."),
     command("watch", -2, &[Noscript, Stale, Fast, AllowBusy], Planned(watch))
         .keys(Span(1, -1, 1))
+        .multi_role(MultiRole::Watch)
         .usage("key ...")
         .summary("Makes the next EXEC fail if any of these keys changes.")
         .differs("The watch on an absent key may lapse after 5 minutes, and EXEC then gives nil."),

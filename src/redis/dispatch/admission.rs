@@ -7,10 +7,6 @@ use super::types::{Call, Session};
 use super::{errors, multi};
 use crate::value::Reply;
 
-/// What a RESP2 connection can still send once it has subscribed.
-const FOR_SUBSCRIBERS: [&str; 7] =
-    ["subscribe", "unsubscribe", "psubscribe", "punsubscribe", "ping", "quit", "reset"];
-
 const NO_TIME: Reply = Reply::error(
     "NOQUORUM no majority has told this replica the time; the command did not take effect",
 );
@@ -19,14 +15,14 @@ pub fn dispatch(session: &mut Session, call: Result<Call, Unresolved>) -> Plan {
     let call = match call {
         Ok(call) => call,
         Err(unresolved) => {
-            let is_exec = matches!(unresolved, Unresolved::WrongArity(spec) if spec.name == "exec");
+            let is_exec = matches!(unresolved, Unresolved::WrongArity(spec) if spec.is_exec());
             return refuse(session, is_exec, unresolved.into());
         }
     };
     session.client.record(call.row.number);
     multi::note(session, &call);
     match admit(session, &call) {
-        Err(refusal) => refuse(session, call.spec().name == "exec", refusal),
+        Err(refusal) => refuse(session, call.spec().is_exec(), refusal),
         Ok(()) if multi::is_queued(session, &call) => Plan::Reply(multi::queue(session, call)),
         Ok(()) => match call.plan(session).unwrap_or_else(Plan::Reply) {
             Plan::One(..) | Plan::Task(_) if session.status().time.is_missing() => {
@@ -58,7 +54,7 @@ fn admit(session: &Session, call: &Call) -> Result<(), Reply> {
     if session.status().memory.is_full() && spec.has(Flag::Denyoom) {
         return Err(errors::OUT_OF_MEMORY);
     }
-    if session.only_listens() && !FOR_SUBSCRIBERS.contains(&spec.name) {
+    if session.only_listens() && !spec.for_subscribers {
         return Err(errors::formatted(format!(
             "ERR Can't execute '{}': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET \
              are allowed in this context",

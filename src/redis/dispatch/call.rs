@@ -8,10 +8,6 @@ use crate::redis::shared::Excerpt;
 use crate::transaction::Access;
 use crate::value::Reply;
 
-/// The commands that take an item for the client, and never wait for one.
-const POPS: [&str; 9] =
-    ["lpop", "rpop", "lmpop", "lmove", "rpoplpush", "spop", "zpopmin", "zpopmax", "zmpop"];
-
 impl Call {
     pub fn spec(&self) -> &'static Spec {
         self.row.spec
@@ -35,13 +31,13 @@ impl Call {
     /// Whether it may wait for an item or a lock.
     pub fn may_block(&self) -> bool {
         self.spec().has(Flag::Blocking)
-            || (self.words.len() > 4 && self.spec().name == "lock.acquire")
+            || self.spec().blocks_past.is_some_and(|words| self.words.len() > words)
     }
 
     /// Whether it takes something that is lost to others if the client is not there to receive it.
     pub fn takes(&self, session: &Session) -> bool {
-        let takes = |call: &Self| call.may_block() || POPS.contains(&call.spec().name);
-        takes(self) || (self.spec().name == "exec" && session.pending.calls().iter().any(takes))
+        let takes = |call: &Self| call.may_block() || call.spec().pops;
+        takes(self) || (self.spec().is_exec() && session.pending.calls().iter().any(takes))
     }
 
     /// Roughly the memory that it takes.

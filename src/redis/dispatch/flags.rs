@@ -1,4 +1,4 @@
-//! The plain data in a row: the command's flags, and where its keys are.
+//! The plain data in a row: the command's flags, where its keys are, and its part in `MULTI`.
 
 use strum::IntoStaticStr;
 
@@ -35,4 +35,16 @@ pub enum Keys {
     Counted(usize),
     /// A destination, and then a number of keys.
     StoredAndCounted,
+}
+
+/// What part a command plays between `MULTI` and `EXEC`.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum MultiRole {
+    Queued,
+    /// It runs at once, as do the next two.
+    NeverQueued,
+    /// If it fails, so does the next `EXEC`.
+    Watch,
+    /// It ends the transaction, even if it is refused.
+    Exec,
 }

@@ -24,7 +24,7 @@ pub mod usage;
 pub use admin::{AdminRequest, Load, LoadKind};
 pub use admission::dispatch;
 pub use args::{Args, Keyword, key};
-pub use flags::{Flag, Keys};
+pub use flags::{Flag, Keys, MultiRole};
 pub use gather::Gather;
 pub use op::Op;
 pub use operation::{HaltFlag, Operation};

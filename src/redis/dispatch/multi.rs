@@ -1,12 +1,10 @@
 //! Queueing the commands that come between `MULTI` and `EXEC`.
 
 use super::errors;
+use super::flags::MultiRole;
 use super::types::{Call, Handler, Pending, Queue, Session};
 use crate::limits;
 use crate::value::Reply;
-
-/// These run at once, even after `MULTI`.
-const NEVER_QUEUED: [&str; 6] = ["multi", "exec", "discard", "watch", "quit", "reset"];
 
 impl Pending {
     pub fn bytes(&self) -> usize {
@@ -20,13 +18,13 @@ impl Pending {
 
 /// Must see every call before it can be refused. As in Redis, a `WATCH` inside `MULTI` has no effect.
 pub fn note(session: &mut Session, call: &Call) {
-    if call.spec().name == "watch" && session.pending.queue.is_none() {
+    if call.spec().multi_role == MultiRole::Watch && session.pending.queue.is_none() {
         session.pending.unmet_watches += 1;
     }
 }
 
 pub fn is_queued(session: &Session, call: &Call) -> bool {
-    session.pending.queue.is_some() && !NEVER_QUEUED.contains(&call.spec().name)
+    session.pending.queue.is_some() && call.spec().multi_role == MultiRole::Queued
 }
 
 pub fn queue(session: &mut Session, call: Call) -> Reply {

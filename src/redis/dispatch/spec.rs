@@ -1,6 +1,6 @@
 //! How a row of the command table is written, and what can be read off it.
 
-use super::flags::{Flag, Keys};
+use super::flags::{Flag, Keys, MultiRole};
 use super::types::{Handler, ScopeFn, Spec};
 
 pub const fn command(
@@ -14,7 +14,21 @@ pub const fn command(
         Handler::EachKey(step, ..) => Keys::Span(1, -1, step),
         _ => Keys::None,
     };
-    Spec { name, arity, flags, handler, keys, nested: None, usage: "", summary: "", difference: "" }
+    Spec {
+        name,
+        arity,
+        flags,
+        handler,
+        keys,
+        nested: None,
+        multi_role: MultiRole::Queued,
+        pops: false,
+        blocks_past: None,
+        for_subscribers: false,
+        usage: "",
+        summary: "",
+        difference: "",
+    }
 }
 
 impl Spec {
@@ -34,6 +48,22 @@ impl Spec {
         Self { nested: Some(nested), ..self }
     }
 
+    pub const fn multi_role(self, multi_role: MultiRole) -> Self {
+        Self { multi_role, ..self }
+    }
+
+    pub const fn pops(self) -> Self {
+        Self { pops: true, ..self }
+    }
+
+    pub const fn blocks_past(self, words: usize) -> Self {
+        Self { blocks_past: Some(words), ..self }
+    }
+
+    pub const fn for_subscribers(self) -> Self {
+        Self { for_subscribers: true, ..self }
+    }
+
     pub const fn differs(self, difference: &'static str) -> Self {
         Self { difference, ..self }
     }
@@ -51,6 +81,10 @@ impl Spec {
     pub fn syntax(&self) -> String {
         let name = self.name.replace('|', " ").to_ascii_uppercase();
         format!("{name} {}", self.usage).trim_end().to_owned()
+    }
+
+    pub fn is_exec(&self) -> bool {
+        self.multi_role == MultiRole::Exec
     }
 
     pub fn has(&self, flag: Flag) -> bool {

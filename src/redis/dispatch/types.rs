@@ -13,7 +13,7 @@ use indexmap::IndexMap;
 
 use super::admin::AdminRequest;
 use super::args::Args;
-use super::flags::{Flag, Keys};
+use super::flags::{Flag, Keys, MultiRole};
 use super::gather::Gather;
 use super::op::{DraftFn, Parser};
 use super::plan::Plan;
@@ -36,6 +36,13 @@ pub struct Spec {
     pub keys: Keys,
     /// What runs it inside a transaction, if its handler cannot.
     pub nested: Option<ScopeFn>,
+    pub multi_role: MultiRole,
+    /// Whether it takes an item out of a collection, which is lost unless the client gets the reply.
+    pub pops: bool,
+    /// It may wait if the request has more words than this, though it lacks [`Flag::Blocking`].
+    pub blocks_past: Option<usize>,
+    /// Whether a RESP2 connection can still send it once it has subscribed.
+    pub for_subscribers: bool,
     /// The arguments, in the notation that `usage` reads.
     pub usage: &'static str,
     pub summary: &'static str,

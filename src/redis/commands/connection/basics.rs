@@ -5,7 +5,7 @@ use crate::redis::commands::common::REDIS_VERSION;
 use crate::redis::commands::sentinel;
 use crate::redis::dispatch::Flag::*;
 use crate::redis::dispatch::Handler::*;
-use crate::redis::dispatch::{Args, Flag, Scope, Session, Spec, command, errors};
+use crate::redis::dispatch::{Args, Flag, MultiRole, Scope, Session, Spec, command, errors};
 use crate::value::{Reply, Version};
 
 const HANDSHAKE: &[Flag] = &[Noscript, Loading, Stale, Fast, NoAuth, AllowBusy];
@@ -13,6 +13,7 @@ const HANDSHAKE: &[Flag] = &[Noscript, Loading, Stale, Fast, NoAuth, AllowBusy];
 pub const ROWS: &[Spec] = &[
     command("ping", -1, &[Fast], Local(ping))
         .nested(|_, args| pong(args))
+        .for_subscribers()
         .usage("[message]")
         .summary("Checks that this replica serves."),
     command("echo", 2, &[Loading, Stale, Fast], Local(|_, args| echo(args)))
@@ -35,8 +36,12 @@ pub const ROWS: &[Spec] = &[
         .usage("index")
         .summary("Switches to another database."),
     command("reset", 1, HANDSHAKE, Local(reset))
+        .multi_role(MultiRole::NeverQueued)
+        .for_subscribers()
         .summary("Undoes all that the connection has chosen or begun."),
     command("quit", -1, HANDSHAKE, Local(quit))
+        .multi_role(MultiRole::NeverQueued)
+        .for_subscribers()
         .summary("Ends the connection after the replies so far."),
     command("wait", 3, &[Noscript], Local(wait))
         .usage("numreplicas timeout")

@@ -17,10 +17,12 @@ use crate::value::collections::weight;
 pub const ROWS: &[Spec] = &[
     command("lmove", 5, &[Write, Denyoom], Atomic(lmove))
         .keys(Span(1, 2, 1))
+        .pops()
         .usage("source destination (LEFT | RIGHT) (LEFT | RIGHT)")
         .summary("Moves an item from one list to another."),
     command("rpoplpush", 3, &[Write, Denyoom], Atomic(rpoplpush))
         .keys(Span(1, 2, 1))
+        .pops()
         .usage("source destination")
         .summary("The same as LMOVE with RIGHT LEFT."),
     command("blmove", 6, &[Write, Denyoom, Noscript, Blocking], Planned(blocking::shift))

@@ -13,13 +13,16 @@ use crate::value::{Blob, Draft, Reply};
 
 pub const ROWS: &[Spec] = &[
     command("lpop", -2, &[Write, Fast], OnDraft(|key, args| pop(key, args, Front)))
+        .pops()
         .usage("key [count]")
         .summary("Takes items from the front."),
     command("rpop", -2, &[Write, Fast], OnDraft(|key, args| pop(key, args, Back)))
+        .pops()
         .usage("key [count]")
         .summary("Takes items from the back."),
     command("lmpop", -4, &[Write, Movablekeys], Atomic(lmpop))
         .keys(Counted(1))
+        .pops()
         .usage("numkeys key ... (LEFT | RIGHT) [COUNT count]")
         .summary("Takes items from the first list that has any."),
     command("blpop", -3, &[Write, Noscript, Blocking], Planned(blocking::pop))

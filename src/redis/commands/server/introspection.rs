@@ -139,7 +139,8 @@ fn key_spec(spec: &Spec, first: i64, kind: &str, rule: [(&'static str, i64); 3])
     ])
 }
 
-/// Redis's ACL categories, which follow from the group and the flags.
+/// The row's ACL categories, which follow from its group and its flags. All of Redis's are listed,
+/// so that a new family need not add its own.
 fn categories(row: &Row) -> impl Iterator<Item = &'static str> + use<> {
     let has = |flag| row.spec.has(flag);
     let categories = [
@@ -151,6 +152,10 @@ fn categories(row: &Row) -> impl Iterator<Item = &'static str> + use<> {
         ("@hash", row.group == "hash"),
         ("@set", row.group == "set"),
         ("@sortedset", row.group == "sorted-set"),
+        ("@bitmap", row.group == "bitmap"),
+        ("@hyperloglog", row.group == "hyperloglog"),
+        ("@geo", row.group == "geo"),
+        ("@stream", row.group == "stream"),
         ("@pubsub", row.group == "pubsub"),
         ("@blocking", has(Flag::Blocking)),
         ("@transaction", row.group == "transactions"),

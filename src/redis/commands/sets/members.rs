@@ -31,6 +31,7 @@ pub const ROWS: &[Spec] = &[
         .usage("key")
         .summary("Gives every member."),
     command("spop", -2, &[Write, Fast], OnDraft(spop))
+        .pops()
         .usage("key [count]")
         .summary("Takes members at random."),
     command("srandmember", -2, &[Readonly], OnDraft(srandmember))

@@ -13,6 +13,7 @@ use crate::value::{Blob, Draft, Reply};
 
 pub const ROWS: &[Spec] = &[
     command("zpopmin", -2, &[Write, Fast], OnDraft(|key, args| zpop(key, args, Front)))
+        .pops()
         .usage("key [count]")
         .summary("Takes the lowest members."),
     command("bzpopmin", -3, &[Write, Noscript, Blocking, Fast], Planned(blocking::pop))
@@ -22,6 +23,7 @@ pub const ROWS: &[Spec] = &[
         .summary("Waits for the lowest member of any of the sets.")
         .differs("As BLPOP."),
     command("zpopmax", -2, &[Write, Fast], OnDraft(|key, args| zpop(key, args, Back)))
+        .pops()
         .usage("key [count]")
         .summary("Takes the highest members."),
     command("bzpopmax", -3, &[Write, Noscript, Blocking, Fast], Planned(blocking::pop))
@@ -32,6 +34,7 @@ pub const ROWS: &[Spec] = &[
         .differs("As BLPOP."),
     command("zmpop", -4, &[Write, Movablekeys], Atomic(zmpop))
         .keys(Counted(1))
+        .pops()
         .usage("numkeys key ... (MIN | MAX) [COUNT count]")
         .summary("Takes members from the first set that has any."),
     command("bzmpop", -5, &[Write, Blocking, Movablekeys], Planned(blocking::pop_many))
