@@ -33,28 +33,29 @@ pub const OUTPUT_BYTES: usize = 64 * MIB;
 pub const OPS_IN_FLIGHT: usize = 256;
 /// Commands on one key stop overlapping once those in flight add up to this.
 pub const BYTES_IN_FLIGHT: usize = 4 * MIB;
-/// Or once this many of them are reads, each of which may return a copy of the largest value.
+/// They also stop once this many are reads, each of which may return a copy of the largest value.
 pub const READS_IN_FLIGHT: usize = 16;
 
 /// How long a client whose output is full may read nothing, before it is sent an error.
-pub const FULL_OUTPUT_PATIENCE: Duration = Duration::from_secs(2);
+pub const FULL_OUTPUT_TIMEOUT: Duration = Duration::from_secs(2);
 /// How long a client that is being closed may read nothing, before its last replies are dropped.
-pub const CLOSING_PATIENCE: Duration = Duration::from_secs(5);
+pub const CLOSING_TIMEOUT: Duration = Duration::from_secs(5);
 /// How long input is discarded after the last reply, so that the close does not become a reset.
 pub const LINGER: Duration = Duration::from_secs(2);
 /// A silence that ends the linger early.
 pub const LINGER_SILENCE: Duration = Duration::from_millis(500);
 
-/// A stranger is a client that has yet to give the password. Past these, or with more than
-/// `LEAN_BYTES` of an unfinished request, it is disconnected.
-pub const STRANGER_ARGUMENTS: usize = 10;
-pub const STRANGER_ARGUMENT_BYTES: usize = 16 * KIB;
-pub const STRANGER_COMMANDS: u32 = 256;
-pub const STRANGER_TIME: Duration = Duration::from_secs(30);
+/// A client that has yet to give the password is disconnected once it passes one of these four, or
+/// holds more than `SMALL_BUFFER_BYTES` of an unfinished request.
+pub const UNAUTHENTICATED_ARGUMENTS: usize = 10;
+pub const UNAUTHENTICATED_ARGUMENT_BYTES: usize = 16 * KIB;
+pub const UNAUTHENTICATED_COMMANDS: u32 = 256;
+pub const UNAUTHENTICATED_TIME: Duration = Duration::from_secs(30);
 
 /// How much input is read while commands wait. The longest line must fit.
 pub const READ_AHEAD_BYTES: usize = 2 * INLINE_BYTES;
 /// Past `--maxmemory-clients`, this stands in for `READ_AHEAD_BYTES` and `OUTPUT_BYTES`.
-pub const LEAN_BYTES: usize = 4 * KIB;
-/// And a client whose unfinished request or transaction is larger than this is disconnected.
-pub const LEAN_REQUEST_BYTES: usize = 64 * KIB;
+pub const SMALL_BUFFER_BYTES: usize = 4 * KIB;
+/// Past `--maxmemory-clients`, a client whose unfinished request or transaction is larger than this is
+/// disconnected.
+pub const SMALL_REQUEST_BYTES: usize = 64 * KIB;

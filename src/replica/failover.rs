@@ -14,7 +14,7 @@ use crate::config::host_and_port;
 use crate::protocol::ReplicaId;
 use crate::redis::dispatch::FrontEnd;
 use crate::replica::net;
-use crate::status::{QUORUM_PATIENCE, Status};
+use crate::status::{QUORUM_TIMEOUT, Status};
 use crate::transaction::Publication;
 
 /// A member has failed once it is missing at this many looks in a row. They are counted, and not
@@ -26,7 +26,7 @@ pub fn watch(front_end: &FrontEnd) {
     let (status, mut watched) = (&*front_end.status, Watched::default());
     loop {
         for _ in 0..LOOKS {
-            thread::sleep(QUORUM_PATIENCE / LOOKS);
+            thread::sleep(QUORUM_TIMEOUT / LOOKS);
             watched.meet(status.voting_peers());
             for (old, new) in watched.look(status.serving_members()) {
                 announce(front_end, &old, &new);

@@ -133,7 +133,7 @@ impl Membership {
                 let seat = view.seat_of(self.me);
                 self.epoch.store(view.epoch.0, Ordering::Release);
                 self.votes.store(seat.is_some_and(|seat| seat.votes()), Ordering::Release);
-                info!("epoch {}: members {}", view.epoch.0, roll(view));
+                info!("epoch {}: members {}", view.epoch.0, list_members(view));
                 if was_waiting && view.epoch == Epoch(1) {
                     warn!("every replica has lost its data, so this is a new and empty cluster");
                 }
@@ -154,7 +154,7 @@ impl Membership {
     }
 }
 
-fn roll(view: &View) -> String {
+fn list_members(view: &View) -> String {
     let seats = view.seats.iter().map(|seat| match seat.duty {
         Duty::Voter if !seat.is_vacant() => seat.holder.id.to_string(),
         _ => format!("{} ({})", seat.holder.id, seat.role()),

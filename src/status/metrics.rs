@@ -105,9 +105,10 @@ impl Metrics {
         // A series that starts at zero shows its first increase.
         Failure::iter()
             .for_each(|kind| _ = self.failures.with_label_values::<&str>(&[kind.into()]));
-        let local = |path: Path| self.operations.with_label_values::<&str>(&[path.into()]).local();
+        let histogram =
+            |path: Path| self.operations.with_label_values::<&str>(&[path.into()]).local();
         Meter {
-            operations: Path::iter().map(local).collect(),
+            operations: Path::iter().map(histogram).collect(),
             failures: self.failures.clone(),
             reported: Tally::default(),
         }

@@ -31,7 +31,7 @@ use memory::Memory;
 pub use metrics::Meter;
 use metrics::Metrics;
 pub use peers::{PeerReport, PeerState, Peers};
-pub use reach::QUORUM_PATIENCE;
+pub use reach::QUORUM_TIMEOUT;
 use reach::Reach;
 pub use time::{ClusterTime, Exchange, wall_clock};
 

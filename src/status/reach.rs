@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 
 /// A busy peer is suspected now and then, so a majority is lost only if it is not seen for this long.
-pub const QUORUM_PATIENCE: Duration = Duration::from_secs(1);
+pub const QUORUM_TIMEOUT: Duration = Duration::from_secs(1);
 
 #[derive(Default)]
 pub struct Reach {
@@ -22,7 +22,7 @@ impl Reach {
     }
 
     pub(super) fn has_majority(&self) -> bool {
-        self.last_majority.lock().is_some_and(|seen| seen.elapsed() < QUORUM_PATIENCE)
+        self.last_majority.lock().is_some_and(|seen| seen.elapsed() < QUORUM_TIMEOUT)
     }
 
     pub fn set_successor(&self, address: Option<String>) {

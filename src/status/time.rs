@@ -22,7 +22,7 @@ pub struct ClusterTime {
     /// The zero of the monotonic clock.
     origin: Instant,
     /// How long requests wait for the time, before they are refused.
-    patience: Duration,
+    longest_wait: Duration,
     state: Mutex<State>,
     /// Copies of what is behind the lock, for the hot path.
     offset: AtomicI64,
@@ -72,7 +72,7 @@ impl ClusterTime {
         let (keeper, wrong, wall) = (Timekeeper::new(me), ReplicaSet::default(), wall_clock());
         Self {
             origin: Instant::now(),
-            patience: request_timeout.min(LONGEST_WAIT),
+            longest_wait: request_timeout.min(LONGEST_WAIT),
             state: Mutex::new(State { keeper, unsure_since: None, wrong }),
             offset: wall.into(),
             certainty: (Certainty::Sure as u8).into(),
@@ -150,7 +150,7 @@ impl ClusterTime {
         state.unsure_since = can_ask.then(|| state.unsure_since.unwrap_or(now));
         let certainty = match state.unsure_since {
             _ if is_sure => Certainty::Sure,
-            Some(since) if now - since < self.patience => Certainty::Asking,
+            Some(since) if now - since < self.longest_wait => Certainty::Asking,
             _ => Certainty::Unsure,
         };
         // Readers load these in the opposite order. So one that sees no jump sees the doubt that a jump

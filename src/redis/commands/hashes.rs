@@ -122,21 +122,26 @@ fn hstrlen(draft: &mut Draft, mut args: Args) -> Result<Reply, Reply> {
 }
 
 fn hincrby(draft: &mut Draft, mut args: Args) -> Result<Reply, Reply> {
-    let (name, step) = (args.word()?, args::integer(args.word()?)?);
-    add(draft, name, step, Reply::error("ERR hash value is not an integer"))
+    let (name, amount) = (args.word()?, args::integer(args.word()?)?);
+    add(draft, name, amount, Reply::error("ERR hash value is not an integer"))
 }
 
 fn hincrbyfloat(draft: &mut Draft, mut args: Args) -> Result<Reply, Reply> {
-    let (name, step) = (args.word()?, Float::parse(args.word()?).ok_or(Float::INVALID)?);
-    if Float::ZERO.plus(step).is_none() {
+    let (name, amount) = (args.word()?, Float::parse(args.word()?).ok_or(Float::INVALID)?);
+    if Float::ZERO.plus(amount).is_none() {
         return Err(Reply::error("ERR value is NaN or Infinity"));
     }
-    add(draft, name, step, Reply::error("ERR hash value is not a float"))
+    add(draft, name, amount, Reply::error("ERR hash value is not a float"))
 }
 
-fn add<N: Number>(draft: &mut Draft, name: &[u8], step: N, invalid: Reply) -> Result<Reply, Reply> {
+fn add<N: Number>(
+    draft: &mut Draft,
+    name: &[u8],
+    amount: N,
+    invalid: Reply,
+) -> Result<Reply, Reply> {
     let old = draft.hash()?.get(name).map_or(Some(N::ZERO), |value| N::parse(value));
-    let sum = old.ok_or(invalid)?.plus(step).ok_or(N::OVERFLOW)?;
+    let sum = old.ok_or(invalid)?.plus(amount).ok_or(N::OVERFLOW)?;
     let edit = Edit::PutField(name.into(), sum.to_blob());
     draft.make_room(edit.weight())?;
     draft.edit(edit);

@@ -1,7 +1,8 @@
 //! `LOCK.*`: leases with fencing tokens.
 //!
-//! A lock's key goes when it expires, so the last token is kept apart, in a register that stays. The
-//! keys share a fixed number of these. Acquiring is a transaction on the key and its register.
+//! A lock's key is removed when it expires, so the last token is kept in another key, its fence,
+//! which never expires. There is a fixed number of fences, which the locks share by the hash of their
+//! names. Acquiring is a transaction on the lock's key and its fence.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -9,7 +10,7 @@ use std::time::Duration;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::common::blocking;
-use super::common::blocking::Patience;
+use super::common::blocking::Waiting;
 use crate::protocol::{Key, UnixMillis};
 use crate::redis::dispatch::Flag::*;
 use crate::redis::dispatch::Handler::*;
@@ -26,7 +27,7 @@ pub const FAMILY: Family = Family { group: "lock", title: "Locks", rows: &[ROWS]
 const ROWS: &[Spec] = &[
     command("lock.acquire", -4, &[Write, Denyoom], Planned(acquire_or_wait))
         .keys(Span(1, 1, 1))
-        .nested(acquire)
+        .in_transaction(acquire)
         .blocks_past(4)
         .usage("key owner ttl-ms [WAIT milliseconds]")
         .summary("Takes a lease, and gives its fencing token or nil.")
@@ -78,7 +79,7 @@ fn acquire_or_wait(session: &mut Session, call: Call) -> Result<Plan, Reply> {
     blocking::retry(
         session,
         call,
-        Patience { keys, until: Until::Gone, timeout, otherwise: Reply::Null },
+        Waiting { keys, until: Until::Gone, timeout, otherwise: Reply::Null },
     )
 }
 
@@ -96,8 +97,8 @@ fn acquire(scope: &mut Scope, args: Args) -> Result<Reply, Reply> {
     Ok(Reply::Integer(token))
 }
 
-/// The register alone makes tokens rise. The clock is a floor for when a restore into a new cluster,
-/// or a recovery, has lost the register.
+/// The fence alone makes tokens rise. The clock is a floor for when a restore into a new cluster,
+/// or a recovery, has lost the fence.
 fn next_token(scope: &mut Scope, name: &[u8]) -> Result<i64, Reply> {
     let (fence, floor) =
         ((xxh3_64(name) % FENCE_COUNT) as u16, scope.workspace.now().saturating_mul(1000));

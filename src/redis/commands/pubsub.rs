@@ -36,19 +36,19 @@ const ROWS: &[Spec] = &[
         .for_subscribers()
         .usage("[pattern ...]")
         .summary("Stops listening to patterns."),
-    command("pubsub", -2, &[], Local(help)).summary("Inspects the subscriptions."),
-    command("pubsub|channels", -2, &[Pubsub, Loading, Stale], Local(channels))
+    command("pubsub", -2, &[], Immediate(help)).summary("Inspects the subscriptions."),
+    command("pubsub|channels", -2, &[Pubsub, Loading, Stale], Immediate(channels))
         .usage("[pattern]")
         .summary("Names the channels that have subscribers.")
         .differs("Sees only this replica's subscribers."),
-    command("pubsub|numsub", -2, &[Pubsub, Loading, Stale], Local(numsub))
+    command("pubsub|numsub", -2, &[Pubsub, Loading, Stale], Immediate(numsub))
         .usage("[channel ...]")
         .summary("Counts the subscribers of channels.")
         .differs("Sees only this replica's subscribers."),
-    command("pubsub|numpat", 2, &[Pubsub, Loading, Stale], Local(numpat))
+    command("pubsub|numpat", 2, &[Pubsub, Loading, Stale], Immediate(numpat))
         .summary("Counts the patterns.")
         .differs("Sees only this replica's subscribers."),
-    command("pubsub|help", 2, &[Loading, Stale], Local(help)).summary("Lists the subcommands."),
+    command("pubsub|help", 2, &[Loading, Stale], Immediate(help)).summary("Lists the subcommands."),
 ];
 
 fn channel(name: &[u8]) -> Result<Bytes, Reply> {

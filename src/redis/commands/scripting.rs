@@ -1,7 +1,8 @@
-//! `EVAL`, its kin, and `SCRIPT`.
+//! `EVAL`, its variants, and `SCRIPT`.
 //!
-//! A script's source is a register, so every replica can find it. It first runs on the worker, with
-//! very little time. If that is not enough, it runs again on another thread, under intents.
+//! A script's source is stored under a key of its own, so every replica can find it. The script first
+//! runs on the worker, with very little time. If that is not enough, it runs again on another thread,
+//! while its transaction holds its keys.
 
 use std::time::{Duration, Instant};
 
@@ -66,7 +67,7 @@ const ROWS: &[Spec] = &[
     .usage("sha1 numkeys [key ...] [argument ...]")
     .summary("Runs a known script that may not write.")
     .differs("As EVAL."),
-    command("script", -2, &[], Local(help)).summary("Manages the known scripts."),
+    command("script", -2, &[], Immediate(help)).summary("Manages the known scripts."),
     command("script|load", 3, &[Noscript, Stale], Atomic(load))
         .usage("script")
         .summary("Makes a script known to every replica.")
@@ -78,16 +79,16 @@ const ROWS: &[Spec] = &[
         .usage("[ASYNC | SYNC]")
         .summary("Forgets every script.")
         .differs("Another replica may still run one for up to a second."),
-    command("script|kill", 2, &[Noscript, AllowBusy], Local(kill))
+    command("script|kill", 2, &[Noscript, AllowBusy], Immediate(kill))
         .summary("Does nothing.")
         .differs("Always gives NOTBUSY: a script ends by itself at its time limit."),
-    command("script|help", 2, &[Loading, Stale], Local(help)).summary("Lists the subcommands."),
+    command("script|help", 2, &[Loading, Stale], Immediate(help)).summary("Lists the subcommands."),
 ];
 
 /// Well below the time after which peers stop waiting for this replica.
 const TIME_ON_WORKER: Duration = Duration::from_millis(2);
 const BYTES_ON_WORKER: usize = 1 << 20;
-/// The compiler does not look at the clock.
+/// Lua's compiler cannot be interrupted, so a longer script is not even tried on the worker.
 const SOURCE_BYTES_ON_WORKER: usize = 32 << 10;
 const SHA_DIGITS: usize = 40;
 
@@ -99,7 +100,7 @@ fn eval(scope: &mut Scope, mut args: Args, read_only: bool) -> Result<Reply, Rep
     if scope.front_end.scripts.get(&script.sha).is_none() {
         check(scope, &script)?;
         // So that a later EVALSHA finds it, through any replica.
-        scope.workspace.read_outside(register(&script.sha), Some(script.source.clone()));
+        scope.workspace.read_outside(source_key(&script.sha), Some(script.source.clone()));
         if !scope.workspace.has_needs() {
             scope.front_end.scripts.insert(&script.sha, script.source.clone());
         }
@@ -110,7 +111,7 @@ fn eval(scope: &mut Scope, mut args: Args, read_only: bool) -> Result<Reply, Rep
 fn evalsha(scope: &mut Scope, mut args: Args, read_only: bool) -> Result<Reply, Reply> {
     let (sha, keys) = (sha(args.word()?).ok_or(NO_SCRIPT)?, declared_keys(&mut args)?);
     let source = scope.front_end.scripts.get(&sha).or_else(|| {
-        let stored = scope.workspace.read_outside(register(&sha), None);
+        let stored = scope.workspace.read_outside(source_key(&sha), None);
         stored.inspect(|source| scope.front_end.scripts.insert(&sha, source.clone()))
     });
     scope.lacks_script = source.is_none();
@@ -120,7 +121,7 @@ fn evalsha(scope: &mut Scope, mut args: Args, read_only: bool) -> Result<Reply, 
 fn load(scope: &mut Scope, mut args: Args) -> Result<Reply, Reply> {
     let script = from_source(args.word()?)?;
     check(scope, &script)?;
-    let draft = scope.workspace.draft(register(&script.sha));
+    let draft = scope.workspace.draft(source_key(&script.sha));
     if !draft.exists() || draft.deadline().is_some() {
         draft.set_string(script.source);
         draft.set_deadline(None);
@@ -130,7 +131,7 @@ fn load(scope: &mut Scope, mut args: Args) -> Result<Reply, Reply> {
 
 fn exists(scope: &mut Scope, shas: Args) -> Result<Reply, Reply> {
     let mut exists =
-        |word| sha(word).is_some_and(|sha| scope.workspace.draft(register(&sha)).exists());
+        |word| sha(word).is_some_and(|sha| scope.workspace.draft(source_key(&sha)).exists());
     Ok(Reply::Array(shas.map(|word| exists(word).into()).collect()))
 }
 
@@ -159,7 +160,7 @@ fn sha(word: &[u8]) -> Option<String> {
     (word.len() == SHA_DIGITS).then(|| String::from_utf8_lossy(word).to_ascii_lowercase())
 }
 
-fn register(sha: &str) -> Key {
+fn source_key(sha: &str) -> Key {
     Key::new(SCRIPTS, sha.as_bytes())
 }
 
@@ -211,7 +212,7 @@ fn permitted(scope: &Scope, words: Words, read_only: bool, wrote: bool) -> Resul
             }
         })
     })?;
-    if call.spec().has(Flag::Noscript) || !call.spec().can_nest() {
+    if call.spec().has(Flag::Noscript) || !call.spec().can_run_in_transaction() {
         return Err(Reply::error("ERR This Redis command is not allowed from script"));
     } else if read_only && (call.spec().has(Flag::Write) || call.spec().has(Flag::Pubsub)) {
         return Err(Reply::error("ERR Write commands are not allowed from read-only scripts."));

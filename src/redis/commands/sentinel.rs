@@ -10,7 +10,7 @@ use crate::config::host_and_port;
 use crate::redis::dispatch::Flag::*;
 use crate::redis::dispatch::Handler::*;
 use crate::redis::dispatch::{Args, Family, Flag, Session, Spec, command};
-use crate::status::{PeerState, QUORUM_PATIENCE};
+use crate::status::{PeerState, QUORUM_TIMEOUT};
 use crate::value::Reply;
 
 pub const FAMILY: Family = Family { group: "sentinel", title: "Sentinel", rows: &[ROWS] };
@@ -18,30 +18,31 @@ pub const FAMILY: Family = Family { group: "sentinel", title: "Sentinel", rows: 
 const FLAGS: &[Flag] = &[Admin, Noscript, Loading, Stale];
 
 const ROWS: &[Spec] = &[
-    command("sentinel", -2, &[], Local(help)).summary("Tells a client which replica to use."),
-    command("sentinel|get-master-addr-by-name", 3, FLAGS, Local(master_address))
+    command("sentinel", -2, &[], Immediate(help)).summary("Tells a client which replica to use."),
+    command("sentinel|get-master-addr-by-name", 3, FLAGS, Immediate(master_address))
         .usage("name")
         .summary("Gives this replica's address, or a peer's if it cannot serve, or else nil.")
         .differs("See [Sentinel](compatibility.md#sentinel)."),
-    command("sentinel|masters", 2, FLAGS, Local(masters))
+    command("sentinel|masters", 2, FLAGS, Immediate(masters))
         .summary("Describes the master, under each of its names."),
-    command("sentinel|master", 3, FLAGS, Local(master))
+    command("sentinel|master", 3, FLAGS, Immediate(master))
         .usage("name")
         .summary("Describes the master: this replica, or a peer if it cannot serve."),
-    command("sentinel|sentinels", 3, FLAGS, Local(sentinels))
+    command("sentinel|sentinels", 3, FLAGS, Immediate(sentinels))
         .usage("name")
         .summary("Describes the other replicas as sentinels."),
-    command("sentinel|replicas", 3, FLAGS, Local(replicas))
+    command("sentinel|replicas", 3, FLAGS, Immediate(replicas))
         .usage("name")
         .summary("Gives an empty list."),
-    command("sentinel|slaves", 3, FLAGS, Local(replicas))
+    command("sentinel|slaves", 3, FLAGS, Immediate(replicas))
         .usage("name")
         .summary("An old name for REPLICAS."),
-    command("sentinel|ckquorum", 3, FLAGS, Local(ckquorum))
+    command("sentinel|ckquorum", 3, FLAGS, Immediate(ckquorum))
         .usage("name")
         .summary("Tells whether this replica has a majority."),
-    command("sentinel|myid", 2, FLAGS, Local(myid)).summary("Gives this replica's id."),
-    command("sentinel|help", 2, &[Loading, Stale], Local(help)).summary("Lists the subcommands."),
+    command("sentinel|myid", 2, FLAGS, Immediate(myid)).summary("Gives this replica's id."),
+    command("sentinel|help", 2, &[Loading, Stale], Immediate(help))
+        .summary("Lists the subcommands."),
 ];
 
 fn masters(session: &mut Session, _: Args) -> Result<Reply, Reply> {
@@ -133,7 +134,7 @@ fn describe_master(session: &Session, name: &str) -> Reply {
         ("port", port),
         ("runid", format!("{:040x}", status.run_id)),
         ("flags", flags.into()),
-        ("down-after-milliseconds", QUORUM_PATIENCE.as_millis().to_string()),
+        ("down-after-milliseconds", QUORUM_TIMEOUT.as_millis().to_string()),
         ("role-reported", "master".into()),
         ("config-epoch", status.membership.epoch().0.to_string()),
         ("num-slaves", "0".into()),

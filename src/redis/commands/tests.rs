@@ -38,8 +38,10 @@ fn on_keys_of_any_type_a_command_that_fails_or_only_reads_writes_nothing() {
     let (mut rng, session) = (fastrand::Rng::with_seed(4), session(&replica()));
     let mut values: Vec<_> =
         WORDS.split(' ').map(|name| (Key::new(0, name.as_bytes()), Value::Absent)).collect();
-    let rows: Vec<_> =
-        TABLE.all().filter(|row| row.spec.can_nest() && row.group != "scripting").collect();
+    let rows: Vec<_> = TABLE
+        .all()
+        .filter(|row| row.spec.can_run_in_transaction() && row.group != "scripting")
+        .collect();
     let mut written = 0;
     for _ in 0..60_000 {
         let row = rows[rng.usize(..rows.len())];
@@ -79,7 +81,7 @@ fn only_a_call_that_is_a_single_operation_has_a_sole_key() {
 }
 
 #[test]
-fn a_local_command_cannot_ask_for_unbounded_work() {
+fn an_immediate_command_cannot_ask_for_unbounded_work() {
     let mut session = session(&replica());
     let many = format!("COMMAND DOCS{}", " client".repeat(2000));
     assert_eq!(ask(&mut session, &many), "-ERR too many arguments");

@@ -8,8 +8,8 @@ use crate::redis::dispatch::Flag::*;
 use crate::redis::dispatch::Handler::*;
 use crate::redis::dispatch::Keys::Span;
 use crate::redis::dispatch::{
-    Args, Call, Done, Family, Flag, Handler, MultiRole, Pending, Plan, Queue, Session,
-    SessionUpdate, Setting, Spec, command, errors, multi,
+    Args, Call, Done, Environment, Family, Flag, Handler, MultiRole, Pending, Plan, Queue, Session,
+    SessionUpdate, Spec, command, errors, multi,
 };
 use crate::transaction::{self, Access, Body, Interruption, Step, Transaction, Workspace};
 use crate::value::{Nonce, Reply};
@@ -17,14 +17,14 @@ use crate::value::{Nonce, Reply};
 pub const FAMILY: Family = Family { group: "transactions", title: "Transactions", rows: &[ROWS] };
 
 const ROWS: &[Spec] = &[
-    command("multi", 1, &[Noscript, Loading, Stale, Fast, AllowBusy], Local(multi))
+    command("multi", 1, &[Noscript, Loading, Stale, Fast, AllowBusy], Immediate(multi))
         .multi_role(MultiRole::NeverQueued)
         .summary("Starts queueing commands."),
     command("exec", 1, &[Noscript, Stale, SkipSlowlog], Planned(exec))
         .multi_role(MultiRole::Exec)
         .summary("Runs the queued commands as one.")
         .differs("See [Transactions](compatibility.md#transactions)."),
-    command("discard", 1, &[Noscript, Loading, Stale, Fast, AllowBusy], Local(discard))
+    command("discard", 1, &[Noscript, Loading, Stale, Fast, AllowBusy], Immediate(discard))
         .multi_role(MultiRole::NeverQueued)
         .summary("Drops the queued commands."),
     command("watch", -2, &[Noscript, Stale, Fast, AllowBusy], Planned(watch))
@@ -33,7 +33,7 @@ const ROWS: &[Spec] = &[
         .usage("key ...")
         .summary("Makes the next EXEC fail if any of these keys changes.")
         .differs("The watch on an absent key may lapse after 5 minutes, and EXEC then gives nil."),
-    command("unwatch", 1, &[Noscript, Loading, Stale, Fast, AllowBusy], Local(unwatch))
+    command("unwatch", 1, &[Noscript, Loading, Stale, Fast, AllowBusy], Immediate(unwatch))
         .summary("Forgets the watched keys."),
 ];
 
@@ -84,23 +84,25 @@ fn exec(session: &mut Session, _: Call) -> Result<Plan, Reply> {
     if queue.doomed {
         return Err(Reply::error("EXECABORT Transaction discarded because of previous errors."));
     } else if unmet_watches > 0 {
-        // As a task, so that in a pipeline it is refused like all else that was sent behind a failure.
+        // A task, and not a reply: a connection refuses the tasks that were pipelined behind a failed
+        // command, and this EXEC must get that same refusal if the failure was its WATCH.
         return Ok(Plan::task(async |_| Ok(WATCH_FAILED)));
     } else if session.status().memory.is_full()
         && queue.calls.iter().any(|it| it.spec().has(Flag::Denyoom))
     {
         return Err(multi::refuse_exec(session, errors::OUT_OF_MEMORY));
     }
-    let accesses = queue.calls.iter().filter(|call| call.spec().can_nest()).map(Call::access);
+    let accesses =
+        queue.calls.iter().filter(|call| call.spec().can_run_in_transaction()).map(Call::access);
     let access = accesses.max().unwrap_or(Access::Reads);
-    let (mut keys, setting): (Vec<_>, _) =
-        (watched.keys().cloned().collect(), Setting::of(session));
+    let (mut keys, environment): (Vec<_>, _) =
+        (watched.keys().cloned().collect(), Environment::of(session));
     let first_database = session.database();
     let entries = queue.calls.into_iter().map(|call| prepare(session, call, &mut keys)).collect();
     let last_database = session.database();
     session.select(first_database);
 
-    let body = Arc::new(Exec { setting, watched: watched.into_iter().collect(), entries });
+    let body = Arc::new(Exec { environment, watched: watched.into_iter().collect(), entries });
     Ok(Plan::task(async move |handle| {
         let reply = Transaction::new(&handle, body, keys, access).run().await?;
         let database =
@@ -109,11 +111,12 @@ fn exec(session: &mut Session, _: Call) -> Result<Plan, Reply> {
     }))
 }
 
-/// A command about the connection or the replica runs now, and only once.
+/// An immediate command runs now, since it changes the session and the body may run many times. Any
+/// other is kept for the body, and its keys are added to `keys`.
 fn prepare(session: &mut Session, call: Call, keys: &mut Vec<Key>) -> Entry {
-    if let Handler::Local(_) = call.spec().handler {
+    if let Handler::Immediate(_) = call.spec().handler {
         let (Ok(Plan::Reply(reply)) | Err(reply)) = call.plan(session) else {
-            unreachable!("a local command is answered at once");
+            unreachable!("an immediate command is answered at once");
         };
         return Entry::Answered(reply);
     }
@@ -127,7 +130,7 @@ enum Entry {
 }
 
 struct Exec {
-    setting: Setting,
+    environment: Environment,
     watched: Vec<(Key, Nonce)>,
     entries: Vec<Entry>,
 }
@@ -139,7 +142,8 @@ impl Body for Exec {
                 return Reply::NullArray;
             }
         }
-        let (mut scope, mut replies, mut weight) = (self.setting.scope(workspace), Vec::new(), 0);
+        let (mut scope, mut replies, mut weight) =
+            (self.environment.scope(workspace), Vec::new(), 0);
         for entry in &self.entries {
             let reply = match entry {
                 _ if scope.workspace.is_hopeless() => break,

@@ -16,7 +16,7 @@ impl LoginLimit {
     }
 
     pub fn is_over(&mut self, now: Instant) -> bool {
-        self.commands >= limits::STRANGER_COMMANDS
-            || now - *self.since.get_or_insert(now) >= limits::STRANGER_TIME
+        self.commands >= limits::UNAUTHENTICATED_COMMANDS
+            || now - *self.since.get_or_insert(now) >= limits::UNAUTHENTICATED_TIME
     }
 }

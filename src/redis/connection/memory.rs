@@ -12,23 +12,27 @@ use crate::value::Reply;
 impl Connection {
     /// How much more input it would take now.
     pub fn input_room(&self) -> usize {
-        let lean = self.share.is_short() || self.session.is_stranger();
+        let is_restricted = self.share.total_is_over_limit() || self.session.is_unauthenticated();
         match self.requests.backlog() {
             _ if self.input_ended => 0,
-            // Whatever is buffered is then less than a request.
-            _ if lean && self.held.is_none() => limits::LEAN_BYTES,
-            backlog if lean => limits::LEAN_BYTES.saturating_sub(backlog),
+            // No whole request is buffered, so it must be able to read on, however much it holds.
+            _ if is_restricted && self.held.is_none() => limits::SMALL_BUFFER_BYTES,
+            backlog if is_restricted => limits::SMALL_BUFFER_BYTES.saturating_sub(backlog),
             backlog => limits::READ_AHEAD_BYTES.saturating_sub(backlog),
         }
     }
 
     pub(super) fn output_is_full(&self) -> bool {
-        let limit = if self.share.is_short() { limits::LEAN_BYTES } else { limits::OUTPUT_BYTES };
+        let limit = if self.share.total_is_over_limit() {
+            limits::SMALL_BUFFER_BYTES
+        } else {
+            limits::OUTPUT_BYTES
+        };
         self.output.len() >= limit
     }
 
     pub(super) fn has_no_room_for(&self, bytes: usize) -> bool {
-        self.share.is_short() && bytes > limits::LEAN_REQUEST_BYTES
+        self.share.total_is_over_limit() && bytes > limits::SMALL_REQUEST_BYTES
     }
 
     /// What has come of a request or a transaction that cannot start until more comes.
@@ -44,13 +48,14 @@ impl Connection {
 
     /// The error to close with, if it holds too much. Its output has been `stalled` this long.
     pub(super) fn excess(&self, stalled: Duration) -> Option<Reply> {
-        if self.output_is_full() && stalled >= limits::FULL_OUTPUT_PATIENCE {
+        if self.output_is_full() && stalled >= limits::FULL_OUTPUT_TIMEOUT {
             Some(failure::NOT_READING)
         } else if self.has_no_room_for(self.unfinished_bytes()) {
             Some(failure::NO_ROOM)
         } else {
-            let waits_for_more = self.session.is_stranger() && self.held.is_none();
-            (waits_for_more && self.input_bytes() > limits::LEAN_BYTES).then_some(NO_PASSWORD)
+            let waits_for_more = self.session.is_unauthenticated() && self.held.is_none();
+            (waits_for_more && self.input_bytes() > limits::SMALL_BUFFER_BYTES)
+                .then_some(NO_PASSWORD)
         }
     }
 

@@ -2,6 +2,9 @@
 //!
 //! The worker moves bytes with [`Connection::receive`] and [`Connection::output`], reports results
 //! with [`Connection::complete`], and calls [`Connection::advance`] after any of them.
+//!
+//! Start from `advance`. It hands each request to [`dispatch`], and the plan that comes back to
+//! `pipeline`, which keeps the commands in order.
 
 mod closing;
 mod failure;
@@ -142,7 +145,7 @@ impl Connection {
         (self.phase, self.output) = (Phase::Finished, Output::default());
     }
 
-    /// Takes the result of submitted work: once for each ticket, in any order.
+    /// Takes the result of submitted work: once for each id, in any order.
     pub fn complete(&mut self, work_id: WorkId, result: Result<transaction::Output, Failure>) {
         self.pipeline.complete(work_id, result);
     }
@@ -174,7 +177,7 @@ impl Connection {
         }
         self.count_buffers();
         self.close_when_due(moment.now);
-        self.output.cork_for(self.pipeline.run_offset(), self.requests.received(), moment.now);
+        self.output.cork_for(self.pipeline.group_offset(), self.requests.received(), moment.now);
     }
 
     /// Whether time alone can change anything. While so, call [`Self::advance`] every 100 ms or so.
@@ -182,8 +185,8 @@ impl Connection {
     /// This can hold with no output waiting: a closing connection lingers after its last reply.
     pub fn wants_tick(&self) -> bool {
         !self.output.is_empty()
-            || self.session.is_stranger()
-            || self.unfinished_bytes() > limits::LEAN_REQUEST_BYTES
+            || self.session.is_unauthenticated()
+            || self.unfinished_bytes() > limits::SMALL_REQUEST_BYTES
             || matches!(self.phase, Phase::Closing(_))
     }
 
@@ -203,14 +206,14 @@ impl Connection {
     }
 
     fn next_to_start(&mut self, now: Instant) -> Option<Received> {
-        let is_stranger = self.session.is_stranger();
-        if !is_stranger {
+        let is_unauthenticated = self.session.is_unauthenticated();
+        if !is_unauthenticated {
             self.login_limit = LoginLimit::default();
         } else if matches!(self.phase, Phase::Open) && self.login_limit.is_over(now) {
             self.close(Closing::with_error(NO_PASSWORD));
         }
         if self.held.is_none() && matches!(self.phase, Phase::Open) {
-            self.requests.restrict(is_stranger);
+            self.requests.restrict(is_unauthenticated);
             match self.requests.pop() {
                 Ok(request) => {
                     self.held = request.map(|it| Received::new(it, self.session.front_end.table));
@@ -302,7 +305,7 @@ impl Connection {
         }
         let flushed = self.pipeline.is_empty() && self.output.is_empty();
         let due = match &mut self.phase {
-            Phase::Closing(_) if !flushed => stalled >= limits::CLOSING_PATIENCE,
+            Phase::Closing(_) if !flushed => stalled >= limits::CLOSING_TIMEOUT,
             Phase::Closing(closing) => self.input_ended || closing.has_lingered(now),
             Phase::Open | Phase::Finished => self.input_ended && flushed,
         };

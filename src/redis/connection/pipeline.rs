@@ -30,7 +30,7 @@ pub struct Pipeline {
     halt: HaltFlag,
     /// Whether a command has failed since the connection last cleared this.
     pub failing: bool,
-    /// Once no command may wait any more: what one that would is answered.
+    /// Set once no command may wait any more. It is the reply to one that would have to.
     instead_of_waiting: Option<Reply>,
     /// This many commands, from the front, had started before a pause.
     late: usize,
@@ -46,7 +46,7 @@ struct SameKeyGroup {
 enum Started {
     One(Key, Op, Instant),
     /// It met an intent, or was behind one that did. It runs again, alone, once it is at the front.
-    /// Only the former keeps its deadline.
+    /// One that met the intent itself keeps its deadline, and one that was behind it gets a new one.
     Again(Key, Op, Option<Instant>),
     Task(Task<Result<Done, Failure>>),
     Admin,
@@ -73,7 +73,7 @@ impl Pipeline {
     }
 
     /// Where in the stream the commands in flight began, if they are single operations.
-    pub fn run_offset(&self) -> Option<u64> {
+    pub fn group_offset(&self) -> Option<u64> {
         self.group
             .as_ref()
             .filter(|_| matches!(self.commands.front(), Some(Started::One(..))))
@@ -125,7 +125,7 @@ impl Pipeline {
     }
 
     pub fn complete(&mut self, work_id: WorkId, result: Result<Output, Failure>) {
-        // A task does not wait for all that it starts.
+        // A task may end before all its work is answered, so its command may be gone.
         let Some(started) =
             self.commands.get_mut(work_id.command.wrapping_sub(self.first) as usize)
         else {
@@ -138,7 +138,7 @@ impl Pipeline {
             (Started::One(key, op, deadline), Ok(output)) => {
                 Started::Again(key.clone(), op.clone(), output.intent().map(|_| *deadline))
             }
-            (Started::Admin, Ok(output)) => unreachable!("an errand gave {output:?}"),
+            (Started::Admin, Ok(output)) => unreachable!("an admin request gave {output:?}"),
             (started, Err(failure)) => {
                 // One that only reads has no effect to be uncertain of.
                 let reads = matches!(started, Started::One(_, op, _) if op.class() == Class::Read);

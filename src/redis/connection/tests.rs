@@ -181,7 +181,7 @@ fn commands_that_were_deferred_run_again_one_at_a_time_and_in_order() {
 }
 
 #[test]
-fn a_command_that_failed_and_is_still_with_the_protocol_shares_no_brake_with_a_later_one() {
+fn a_command_that_failed_and_is_still_with_the_protocol_shares_no_halt_flag_with_a_later_one() {
     let (mut connection, mut submitted) = (Driver::new().connection, Vec::new());
     for line in ["INCR a\n", "SET b 1\n"] {
         let moment = Moment { now: Instant::now(), wall: 0 };
@@ -311,7 +311,7 @@ fn a_client_that_keeps_sending_prolongs_the_linger_only_so_far() {
 fn a_full_output_holds_commands_back_for_as_long_as_the_client_reads() {
     let mut driver = Driver::with_full_output("INCR n\n");
     for _ in 0..4 {
-        driver.wait(limits::FULL_OUTPUT_PATIENCE / 2);
+        driver.wait(limits::FULL_OUTPUT_TIMEOUT / 2);
         driver.connection.sent(1);
     }
     assert!(driver.in_flight.is_empty());
@@ -323,7 +323,7 @@ fn a_full_output_holds_commands_back_for_as_long_as_the_client_reads() {
 #[test]
 fn a_client_that_leaves_its_output_full_gets_an_error_after_its_replies() {
     let mut driver = Driver::with_full_output("INCR n\n");
-    driver.wait(limits::FULL_OUTPUT_PATIENCE);
+    driver.wait(limits::FULL_OUTPUT_TIMEOUT);
     let output = driver.read();
     assert!(output[limits::OUTPUT_BYTES..].contains("v\r\n-ERR output buffer limit reached"));
     driver.wait(limits::LINGER_SILENCE);
@@ -334,9 +334,9 @@ fn a_client_that_leaves_its_output_full_gets_an_error_after_its_replies() {
 fn a_client_that_never_reads_its_last_replies_is_dropped() {
     let mut driver = Driver::after("PING\n*x\r\n");
     driver.wait(Duration::ZERO);
-    driver.wait(limits::CLOSING_PATIENCE / 2);
+    driver.wait(limits::CLOSING_TIMEOUT / 2);
     assert!(!driver.connection.is_finished());
-    driver.wait(limits::CLOSING_PATIENCE / 2);
+    driver.wait(limits::CLOSING_TIMEOUT / 2);
     assert!(driver.connection.is_finished());
 }
 
@@ -348,7 +348,7 @@ fn a_client_that_sits_on_a_large_unfinished_request_keeps_being_looked_at() {
 }
 
 #[test]
-fn a_stranger_is_let_go_after_a_while() {
+fn an_unauthenticated_client_is_let_go_after_a_while() {
     let mut settings = replica().status.settings.clone();
     settings.protection.password = Some("word".into());
     let replica = replica_with(settings);
@@ -357,7 +357,7 @@ fn a_stranger_is_let_go_after_a_while() {
             Driver { connection: Connection::new(session(&replica), TIMEOUT), ..Driver::new() };
         driver.send(input);
         driver.read();
-        driver.wait(limits::STRANGER_TIME);
+        driver.wait(limits::UNAUTHENTICATED_TIME);
         driver.read_codes() != ["-NOAUTH"]
     };
     assert_eq!(

@@ -18,7 +18,7 @@ pub enum AdminRequest {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, EnumString)]
 #[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
 pub enum LoadKind {
-    /// These two visit each key once, however long that takes.
+    /// This and `Clear` visit each key once, however long that takes.
     Fill,
     Clear,
     Classic,

@@ -11,6 +11,7 @@ const NO_TIME: Reply = Reply::error(
     "NOQUORUM no majority has told this replica the time; the command did not take effect",
 );
 
+/// Every request comes through here, in the order that its connection sent it.
 pub fn dispatch(session: &mut Session, call: Result<Call, Unresolved>) -> Plan {
     let call = match call {
         Ok(call) => call,
@@ -20,7 +21,7 @@ pub fn dispatch(session: &mut Session, call: Result<Call, Unresolved>) -> Plan {
         }
     };
     session.client.record(call.row.number);
-    multi::note(session, &call);
+    multi::note_watch(session, &call);
     match admit(session, &call) {
         Err(refusal) => refuse(session, call.spec().is_exec(), refusal),
         Ok(()) if multi::is_queued(session, &call) => Plan::Reply(multi::queue(session, call)),
@@ -43,7 +44,7 @@ fn refuse(session: &mut Session, is_exec: bool, refusal: Reply) -> Plan {
 
 fn admit(session: &Session, call: &Call) -> Result<(), Reply> {
     let spec = call.spec();
-    if session.is_stranger() && !spec.has(Flag::NoAuth) {
+    if session.is_unauthenticated() && !spec.has(Flag::NoAuth) {
         return Err(errors::NO_PASSWORD);
     }
     if let Some(why) = session.status().loading()

@@ -34,9 +34,9 @@ impl<'a> Args<'a> {
 
     pub fn integer_within(&mut self, range: RangeInclusive<i64>) -> Result<i64, Reply> {
         let (number, least, most) = (self.integer()?, range.start(), range.end());
-        let complaint =
+        let message =
             || format!("ERR value is out of range, value must between {least} and {most}");
-        if range.contains(&number) { Ok(number) } else { Err(errors::formatted(complaint())) }
+        if range.contains(&number) { Ok(number) } else { Err(errors::formatted(message())) }
     }
 
     /// Anything but such an integer gets `otherwise`.

@@ -22,7 +22,9 @@ impl Call {
     pub fn sole_key(&self) -> Option<&[u8]> {
         let single = match self.spec().handler {
             Handler::OneKey(_) | Handler::OnDraft(_) => true,
-            Handler::EachKey(step, _, gather) => self.words.len() == 1 + step && gather.is_flat(),
+            Handler::EachKey(stride, _, gather) => {
+                self.words.len() == 1 + stride && gather.is_flat()
+            }
             _ => false,
         };
         single.then(|| &self.words[1])
@@ -52,23 +54,23 @@ impl Call {
             .then(|| Excerpt::new(spec.name, self.args()))
     }
 
-    /// The names of the keys that it declares. None, if a count of them makes no sense.
+    /// The names of the keys that it declares. There are none if its `numkeys` is not valid.
     pub fn key_names(&self) -> impl Iterator<Item = &[u8]> {
         let len = self.words.len();
         let counted = |at: usize| {
             let count = args::integer(&self.words[at]).ok().and_then(|it| usize::try_from(it).ok());
             at + 1..at + 1 + count.filter(|&count| count < len - at).unwrap_or(0)
         };
-        let (stored, places, step) = match self.spec().keys {
+        let (stored, places, stride) = match self.spec().keys {
             Keys::None => (None, 0..0, 1),
-            Keys::Span(first, last @ 0.., step) => (None, first..last as usize + 1, step),
-            Keys::Span(first, last, step) => {
-                (None, first..len.saturating_add_signed(last + 1), step)
+            Keys::Span(first, last @ 0.., stride) => (None, first..last as usize + 1, stride),
+            Keys::Span(first, last, stride) => {
+                (None, first..len.saturating_add_signed(last + 1), stride)
             }
             Keys::Counted(at) => (None, counted(at), 1),
             Keys::StoredAndCounted => (Some(&self.words[1]), counted(2), 1),
         };
-        stored.into_iter().chain(self.words.range(places).step_by(step))
+        stored.into_iter().chain(self.words.range(places).step_by(stride))
     }
 
     pub fn keys(&self, database: u8) -> Result<Vec<Key>, Reply> {

@@ -25,15 +25,15 @@ pub enum Flag {
     AllowBusy,
 }
 
-/// Which words are keys, by their places.
+/// Which words are keys, by their places in the request. The command's name is at 0.
 #[derive(Clone, Copy)]
 pub enum Keys {
     None,
-    /// The first, the last and the step. A negative last counts from the end.
+    /// The first, the last and the stride. A negative last counts from the end.
     Span(usize, isize, usize),
-    /// Their number is here, and they follow it.
+    /// The word at this place is the number of keys, and they follow it.
     Counted(usize),
-    /// A destination, and then a number of keys.
+    /// A destination, then the number of other keys, and then those.
     StoredAndCounted,
 }
 

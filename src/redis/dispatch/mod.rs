@@ -29,7 +29,7 @@ pub use gather::Gather;
 pub use op::Op;
 pub use operation::{HaltFlag, Operation};
 pub use plan::{Done, Plan, SessionUpdate, retry};
-pub use scope::{Setting, SingleCommand};
+pub use scope::{Environment, SingleCommand};
 pub use spec::command;
 pub use table::{Family, Unresolved};
 pub use types::{Call, FrontEnd, Handler, Pending, Queue, Row, Scope, Session, Spec, Table};

@@ -16,8 +16,9 @@ impl Pending {
     }
 }
 
-/// Must see every call before it can be refused. As in Redis, a `WATCH` inside `MULTI` has no effect.
-pub fn note(session: &mut Session, call: &Call) {
+/// Counts a `WATCH` as unmet until it succeeds. It must be called before anything can refuse the call.
+/// As in Redis, a `WATCH` inside `MULTI` has no effect.
+pub fn note_watch(session: &mut Session, call: &Call) {
     if call.spec().multi_role == MultiRole::Watch && session.pending.queue.is_none() {
         session.pending.unmet_watches += 1;
     }
@@ -30,7 +31,9 @@ pub fn is_queued(session: &Session, call: &Call) -> bool {
 pub fn queue(session: &mut Session, call: Call) -> Reply {
     let queue = session.pending.queue.get_or_insert_default();
     queue.bytes += call.words.bytes();
-    if !call.spec().can_nest() && !matches!(call.spec().handler, Handler::Local(_)) {
+    if !call.spec().can_run_in_transaction()
+        && !matches!(call.spec().handler, Handler::Immediate(_))
+    {
         return refuse(session, Reply::error("ERR Command not allowed inside a transaction"));
     } else if queue.bytes > limits::REQUEST_BYTES {
         return refuse(session, Reply::error("ERR the transaction exceeds maximum allowed size"));
@@ -48,6 +51,7 @@ pub fn refuse(session: &mut Session, refusal: Reply) -> Reply {
     refusal
 }
 
+/// An `EXEC` that is refused drops its transaction, and says so.
 pub fn refuse_exec(session: &mut Session, refusal: Reply) -> Reply {
     session.pending = Pending::default();
     match refusal {

@@ -19,7 +19,8 @@ pub enum Operation {
 /// Shared by the commands that one connection has in flight on one key. Once one of them has met an
 /// intent, none of them takes effect, so the connection can run them again in order.
 ///
-/// Applying it is a side effect of executing, but a harmless one: it only makes commands run again.
+/// `execute` sets it, though it should have no side effect. That is harmless: the flag only makes
+/// commands run again.
 #[derive(Clone, Default)]
 pub struct HaltFlag(Arc<AtomicBool>);
 
@@ -28,7 +29,8 @@ impl HaltFlag {
         self.0.load(Relaxed)
     }
 
-    /// Whether it will do for a new run. A command that has failed may still be with the protocol.
+    /// Whether the next group of commands can reuse it. It cannot while the protocol holds a clone,
+    /// as it may for a command that has already failed.
     pub fn is_unused(&self) -> bool {
         Arc::strong_count(&self.0) == 1 && !self.is_on()
     }
@@ -40,7 +42,8 @@ impl Command for Operation {
 
     fn class(&self) -> Class {
         match self {
-            // It will write nothing, so it must not pass for the write that makes a batch blind.
+            // A halted write does nothing. As a `Write`, it would let the protocol run its batch without
+            // reading the key's value first.
             Self::Client(op, halt) if halt.is_on() && op.class() == Class::Write => Class::Rmw,
             Self::Client(op, _) => op.class(),
             Self::Step(step) => step.class(),

@@ -13,7 +13,7 @@ use crate::value::{Nonce, Reply};
 pub enum Plan {
     /// Nothing is left to do but answer.
     Reply(Reply),
-    /// The operation's output is the answer, unless it meets an intent.
+    /// The operation's output is the answer, unless it meets an intent, a transaction's lock on the key.
     One(Key, Op),
     Task(Start),
     /// Its outcome is the answer.
@@ -47,7 +47,7 @@ impl Plan {
     }
 }
 
-/// For an operation that has met an intent.
+/// Runs an operation again as a transaction, which can wait for the intent that blocked it.
 pub fn retry(key: Key, op: Op) -> Start {
     let access = if op.class() == Class::Read { Access::Reads } else { Access::Writes };
     transaction(Retry(key.clone(), op), vec![key], access)

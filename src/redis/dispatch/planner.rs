@@ -12,8 +12,8 @@ use super::types::{Call, Handler, Session};
 use crate::protocol::Class;
 use crate::value::Reply;
 
-/// A local command runs to its end on the worker, and each argument may ask for a long reply.
-const LOCAL_ARGUMENTS: usize = 1024;
+/// An immediate command runs to its end on the worker, and each argument may ask for a long reply.
+const IMMEDIATE_ARGUMENTS: usize = 1024;
 
 impl Call {
     pub fn plan(self, session: &mut Session) -> Result<Plan, Reply> {
@@ -28,7 +28,7 @@ impl Call {
                 let (key, words) = (key(database, &self.words[1])?, Arc::new(self.words));
                 Ok(Plan::One(key, Op::Unparsed { command: spec.name, run, words, class }))
             }
-            Handler::EachKey(step, ..) if !self.args().len().is_multiple_of(step) => {
+            Handler::EachKey(stride, ..) if !self.args().len().is_multiple_of(stride) => {
                 Err(errors::wrong_arity(spec.name))
             }
             Handler::EachKey(..) | Handler::Atomic(_) => {
@@ -37,10 +37,10 @@ impl Call {
             }
             Handler::Planned(plan) => plan(session, self),
             Handler::OffWorker(parse) => parse(self.args()).map(Plan::Admin),
-            Handler::Local(_) if self.words.len() > 1 + LOCAL_ARGUMENTS => {
+            Handler::Immediate(_) if self.words.len() > 1 + IMMEDIATE_ARGUMENTS => {
                 Err(Reply::error("ERR too many arguments"))
             }
-            Handler::Local(run) => run(session, self.args()).map(Plan::Reply),
+            Handler::Immediate(run) => run(session, self.args()).map(Plan::Reply),
         }
     }
 }

@@ -17,14 +17,14 @@ impl Scope<'_, '_> {
         Ok(self.workspace.draft(key(self.database, name)?))
     }
 
-    /// The call must be one that can nest.
+    /// The call must be one that can run in a transaction.
     pub fn run(&mut self, call: &Call) -> Reply {
         self.try_run(call).unwrap_or_else(|error| error)
     }
 
     fn try_run(&mut self, call: &Call) -> Result<Reply, Reply> {
         let (spec, mut args) = (call.spec(), call.args());
-        match (spec.handler, spec.nested) {
+        match (spec.handler, spec.in_transaction) {
             (Handler::Atomic(run), _) | (_, Some(run)) => run(self, args),
             (Handler::OneKey(parse), _) => {
                 let (key, op) = Op::parse(self.database, parse, args)?;
@@ -34,16 +34,16 @@ impl Scope<'_, '_> {
                 let seed = self.rng.u64(..);
                 run(self.draft(args.word()?)?.seed_rng(seed), args)
             }
-            (Handler::EachKey(step, ..), _) if !args.len().is_multiple_of(step) => {
+            (Handler::EachKey(stride, ..), _) if !args.len().is_multiple_of(stride) => {
                 Err(errors::wrong_arity(spec.name))
             }
-            (Handler::EachKey(step, parse, gather), _) => {
-                let parts = std::iter::from_fn(|| args.split_off(step));
+            (Handler::EachKey(stride, parse, gather), _) => {
+                let parts = std::iter::from_fn(|| args.split_off(stride));
                 let parts = parts.map(|part| Op::parse(self.database, parse, part));
                 let parts = parts.collect::<Result<Vec<_>, _>>()?.into_iter();
                 Ok(gather.reply(parts.map(|(key, op)| op.run(self.workspace.draft(key))).collect()))
             }
-            _ => unreachable!("{} cannot nest", spec.name),
+            _ => unreachable!("{} cannot run in a transaction", spec.name),
         }
     }
 
@@ -54,14 +54,14 @@ impl Scope<'_, '_> {
     }
 }
 
-/// What a body needs to make a scope.
-pub struct Setting {
+/// What a transaction's body keeps of the session, so that it can make the same scope on each run.
+pub struct Environment {
     front_end: Arc<FrontEnd>,
     database: u8,
     seed: u64,
 }
 
-impl Setting {
+impl Environment {
     pub fn of(session: &Session) -> Self {
         Self {
             front_end: session.front_end.clone(),
@@ -82,11 +82,11 @@ impl Setting {
 }
 
 /// A transaction of one command.
-pub struct SingleCommand(Setting, Call);
+pub struct SingleCommand(Environment, Call);
 
 impl SingleCommand {
     pub fn new(session: &Session, call: Call) -> Self {
-        Self(Setting::of(session), call)
+        Self(Environment::of(session), call)
     }
 }
 

@@ -36,7 +36,7 @@ impl Session {
     }
 
     /// Whether it has yet to give the password.
-    pub fn is_stranger(&self) -> bool {
+    pub fn is_unauthenticated(&self) -> bool {
         !self.logged_in && self.status().settings.protection.password.is_some()
     }
 

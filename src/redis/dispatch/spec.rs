@@ -3,6 +3,10 @@
 use super::flags::{Flag, Keys, MultiRole};
 use super::types::{Handler, ScopeFn, Spec};
 
+/// A row. The methods of [`Spec`] add the rest.
+///
+/// `OneKey`, `OnDraft` and `EachKey` imply where the keys are. With any other handler, a command that
+/// has keys must say so with [`Spec::keys`].
 pub const fn command(
     name: &'static str,
     arity: i32,
@@ -11,7 +15,7 @@ pub const fn command(
 ) -> Spec {
     let keys = match handler {
         Handler::OneKey(_) | Handler::OnDraft(_) => Keys::Span(1, 1, 1),
-        Handler::EachKey(step, ..) => Keys::Span(1, -1, step),
+        Handler::EachKey(stride, ..) => Keys::Span(1, -1, stride),
         _ => Keys::None,
     };
     Spec {
@@ -20,7 +24,7 @@ pub const fn command(
         flags,
         handler,
         keys,
-        nested: None,
+        in_transaction: None,
         multi_role: MultiRole::Queued,
         pops: false,
         blocks_past: None,
@@ -44,8 +48,8 @@ impl Spec {
         Self { keys, ..self }
     }
 
-    pub const fn nested(self, nested: ScopeFn) -> Self {
-        Self { nested: Some(nested), ..self }
+    pub const fn in_transaction(self, in_transaction: ScopeFn) -> Self {
+        Self { in_transaction: Some(in_transaction), ..self }
     }
 
     pub const fn multi_role(self, multi_role: MultiRole) -> Self {
@@ -68,12 +72,11 @@ impl Spec {
         Self { difference, ..self }
     }
 
-    /// Whether it can run inside a transaction.
-    pub fn can_nest(&self) -> bool {
-        self.nested.is_some()
+    pub fn can_run_in_transaction(&self) -> bool {
+        self.in_transaction.is_some()
             || !matches!(
                 self.handler,
-                Handler::Planned(_) | Handler::Local(_) | Handler::OffWorker(_)
+                Handler::Planned(_) | Handler::Immediate(_) | Handler::OffWorker(_)
             )
     }
 

@@ -35,7 +35,7 @@ pub struct Spec {
     pub handler: Handler,
     pub keys: Keys,
     /// What runs it inside a transaction, if its handler cannot.
-    pub nested: Option<ScopeFn>,
+    pub in_transaction: Option<ScopeFn>,
     pub multi_role: MultiRole,
     /// Whether it takes an item out of a collection, which is lost unless the client gets the reply.
     pub pops: bool,
@@ -51,11 +51,11 @@ pub struct Spec {
     pub difference: &'static str,
 }
 
-/// What runs a command. The first that fits is the cheapest.
+/// What runs a command.
 #[derive(Clone, Copy)]
 pub enum Handler {
     /// No keys: the replica answers at once, by itself.
-    Local(fn(&mut Session, Args) -> Result<Reply, Reply>),
+    Immediate(fn(&mut Session, Args) -> Result<Reply, Reply>),
     /// The first argument is the only key, and the rest are parsed into one of the commonest
     /// operations.
     OneKey(Parser),

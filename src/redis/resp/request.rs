@@ -41,9 +41,9 @@ pub enum ProtocolError {
     #[error("unbalanced quotes in request")]
     Quotes,
     #[error("unauthenticated multibulk length")]
-    StrangersArgumentCount,
+    UnauthenticatedArgumentCount,
     #[error("unauthenticated bulk length")]
-    StrangersBulkLength,
+    UnauthenticatedBulkLength,
     /// A web page can make a browser post to this port, and the body would run as inline commands.
     #[error("this port does not speak HTTP")]
     Http,
@@ -193,8 +193,8 @@ impl Input {
                 .filter(|&count| count <= limits::ARGUMENTS)
                 .ok_or(ProtocolError::ArgumentCount)
         })?;
-        let too_many = self.restricted && count > Some(limits::STRANGER_ARGUMENTS);
-        if too_many { Err(ProtocolError::StrangersArgumentCount) } else { Ok(count) }
+        let too_many = self.restricted && count > Some(limits::UNAUTHENTICATED_ARGUMENTS);
+        if too_many { Err(ProtocolError::UnauthenticatedArgumentCount) } else { Ok(count) }
     }
 
     fn bulk_length(&mut self) -> Parsed<usize> {
@@ -207,8 +207,8 @@ impl Input {
                 .filter(|&length| length <= limits::VALUE_BYTES)
                 .ok_or(ProtocolError::BulkLength)
         })?;
-        let too_long = self.restricted && length > Some(limits::STRANGER_ARGUMENT_BYTES);
-        if too_long { Err(ProtocolError::StrangersBulkLength) } else { Ok(length) }
+        let too_long = self.restricted && length > Some(limits::UNAUTHENTICATED_ARGUMENT_BYTES);
+        if too_long { Err(ProtocolError::UnauthenticatedBulkLength) } else { Ok(length) }
     }
 
     /// Moves what has arrived of an argument into `words`, and ends the word once it is whole.

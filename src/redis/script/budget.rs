@@ -51,14 +51,14 @@ pub fn check_time() -> mlua::Result<()> {
 /// Counts the work and the memory of something that is built outside the interpreter.
 #[derive(Default)]
 pub struct Meter {
-    steps: usize,
+    work: usize,
     bytes: usize,
 }
 
 impl Meter {
-    pub fn step(&mut self) -> mlua::Result<()> {
-        self.steps += 1;
-        if self.steps.is_multiple_of(1024) { check_time() } else { Ok(()) }
+    pub fn count_work(&mut self) -> mlua::Result<()> {
+        self.work += 1;
+        if self.work.is_multiple_of(1024) { check_time() } else { Ok(()) }
     }
 
     pub fn allocate(&mut self, bytes: usize) -> mlua::Result<()> {
@@ -66,6 +66,6 @@ impl Meter {
         if BUDGET.get().is_some_and(|budget| self.bytes > budget.bytes) {
             return overrun(Overrun::Memory);
         }
-        self.step()
+        self.count_work()
     }
 }

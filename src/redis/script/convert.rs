@@ -85,7 +85,7 @@ pub fn table(lua: &Lua, fields: impl Iterator<Item = Result<(Value, Value)>>) ->
     let (table, mut meter) = (lua.create_table()?, Meter::default());
     for field in fields {
         let (name, value) = field?;
-        meter.step()?;
+        meter.count_work()?;
         table.raw_set(name, value)?;
     }
     Ok(Value::Table(table))

@@ -76,7 +76,7 @@ impl Encoder {
     fn array_length(&mut self, table: &Table) -> Result<usize> {
         let (mut length, mut items) = (0, 0);
         for pair in table.pairs::<Value, Value>() {
-            self.meter.step()?;
+            self.meter.count_work()?;
             let Value::Integer(place @ 1..) = pair?.0 else { return Ok(0) };
             (length, items) = (length.max(place as usize), items + 1);
         }

@@ -77,7 +77,7 @@ impl Matcher<'_> {
 
     fn run(&mut self, mut at: usize, mut pattern: &[u8]) -> End {
         loop {
-            self.meter.step()?;
+            self.meter.count_work()?;
             let next = match pattern {
                 [] => return Ok(Some(at)),
                 [b'$'] => return Ok((at == self.text.len()).then_some(at)),
@@ -154,7 +154,7 @@ impl Matcher<'_> {
         }
         let mut depth = 1;
         for (place, &byte) in self.text.iter().enumerate().skip(at + 1) {
-            self.meter.step()?;
+            self.meter.count_work()?;
             depth += if byte == close { -1 } else { i32::from(byte == open) };
             if depth == 0 {
                 return Ok(Some(place + 1));
@@ -185,7 +185,7 @@ impl Matcher<'_> {
     }
 
     fn fits(&mut self, at: usize, class: &[u8]) -> Result<bool> {
-        class.iter().try_for_each(|_| self.meter.step())?;
+        class.iter().try_for_each(|_| self.meter.count_work())?;
         Ok(self.text.get(at).is_some_and(|&byte| in_class(byte, class)))
     }
 }

@@ -43,8 +43,7 @@ impl Share {
         }
     }
 
-    /// Whether the clients together are past the limit.
-    pub fn is_short(&self) -> bool {
+    pub fn total_is_over_limit(&self) -> bool {
         self.all.bytes() > self.all.limit
     }
 }

@@ -73,7 +73,7 @@ struct Registry {
 }
 
 impl ClientInfo {
-    /// Notes a command, by its place in the command table.
+    /// Notes a command, by the number of its row in the command table.
     pub fn record(&self, command: usize) {
         // With one writer, a load and a store count correctly and need no locked instruction.
         self.commands.store(self.commands.load(Relaxed) + 1, Relaxed);

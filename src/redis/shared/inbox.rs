@@ -17,7 +17,7 @@ pub struct Inbox {
 }
 
 impl Inbox {
-    /// `waker` is rung when a message finds the inbox empty.
+    /// `waker` is called when a message finds the inbox empty.
     pub fn set_waker(&self, waker: impl Fn() + Send + Sync + 'static) {
         self.waker.get_or_init(|| Box::new(waker));
     }
@@ -26,7 +26,7 @@ impl Inbox {
     pub(super) fn put(&self, message: Reply) {
         let (messages, bytes) = &mut *self.waiting.lock();
         if *bytes == 0 {
-            self.waker.get().inspect(|ring| ring());
+            self.waker.get().inspect(|wake| wake());
         }
         if *bytes <= limits::INBOX_BYTES {
             *bytes += OVERHEAD + message.weight();

@@ -1,4 +1,4 @@
-//! The scripts that were lately read from their registers, so that `EVALSHA` need not read each time.
+//! The scripts that were lately read from their keys, so that `EVALSHA` need not read each time.
 
 use std::time::{Duration, Instant};
 
@@ -15,7 +15,7 @@ pub const SCRIPT_FLUSH: Publication =
 
 /// Bounds how long a replica that misses that message can still run a flushed script.
 const LIFETIME: Duration = Duration::from_secs(1);
-/// It starts again from nothing when it holds this much.
+/// The cache is emptied when it holds this much.
 const MAX_BYTES: usize = 16 << 20;
 const OVERHEAD: usize = 128;
 

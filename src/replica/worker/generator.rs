@@ -18,7 +18,7 @@ pub struct Generator {
     load: Load,
     shards: ShardSet,
     until: Instant,
-    /// For a drill that visits each key.
+    /// For a load that visits each key.
     next: u32,
     rng: fastrand::Rng,
     halt: HaltFlag,

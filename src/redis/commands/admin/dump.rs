@@ -25,14 +25,14 @@ fn dump(_: &mut Session, call: Call) -> Result<Plan, Reply> {
         .nth(args.at_least(0, errors::NOT_AN_INTEGER)?)
         .ok_or(errors::NOT_AN_INTEGER)?;
     let place = Some(args.at_least(0, errors::NOT_AN_INTEGER)?).filter(|&cursor| cursor > 0);
-    let look = move |store: &Store<Value>, now| {
+    let visit = move |store: &Store<Value>, now| {
         let (registers, next) = store.page(place);
         let values = registers.iter().map(|(key, register)| (key, register));
         (FoundKeys::of(values.filter(|(key, _)| key.space() < limits::DATABASES), now), next)
     };
     Ok(Plan::task(async move |handle| {
         handle.set_deadline(handle.now() + GATHER_TIMEOUT);
-        let (found, next) = handle.scan_shard(shard, place.is_none(), look).await?;
+        let (found, next) = handle.scan_shard(shard, place.is_none(), visit).await?;
         let entries = found.resolve(&handle).await?.into_iter().filter_map(describe).collect();
         Ok(Reply::Array(vec![Reply::count(next.unwrap_or(0)), Reply::Array(entries)]))
     }))

@@ -18,8 +18,8 @@ pub const FAMILY: Family = Family {
     rows: &[&[CONTAINER], members::ROWS, dump::ROWS, load::ROWS, &[HELP]],
 };
 
-const CONTAINER: Spec = command("quorate", -2, &[], Local(help))
+const CONTAINER: Spec = command("quorate", -2, &[], Immediate(help))
     .summary("Manages the cluster. The quorate program's subcommands are built on these.");
 
-const HELP: Spec =
-    command("quorate|help", 2, &[Loading, Stale], Local(help)).summary("Lists the subcommands.");
+const HELP: Spec = command("quorate|help", 2, &[Loading, Stale], Immediate(help))
+    .summary("Lists the subcommands.");

@@ -9,14 +9,16 @@ use crate::transaction::Transaction;
 use crate::transaction::task::Until;
 use crate::value::Reply;
 
-/// A waiter looks again after this long, in case its replica has missed the write.
+/// A command that waits tries again after this long, in case its replica has missed the write.
 const RECHECK: Duration = Duration::from_secs(1);
 
-pub struct Patience {
+/// What a command waits for, and for how long.
+pub struct Waiting {
     pub keys: Vec<Key>,
     pub until: Until,
     /// `None` is for ever.
     pub timeout: Option<Duration>,
+    /// The reply if the time runs out.
     pub otherwise: Reply,
 }
 
@@ -49,34 +51,34 @@ fn for_items(
     retry(
         session,
         call,
-        Patience { keys, until: Until::Exists, timeout, otherwise: Reply::NullArray },
+        Waiting { keys, until: Until::Exists, timeout, otherwise: Reply::NullArray },
     )
 }
 
 /// Runs the call until it gives something other than nil.
-pub fn retry(session: &Session, call: Call, patience: Patience) -> Result<Plan, Reply> {
+pub fn retry(session: &Session, call: Call, waiting: Waiting) -> Result<Plan, Reply> {
     let (keys, access) = (call.keys(session.database())?, call.access());
     let (body, front_end) =
         (Arc::new(SingleCommand::new(session, call)), session.front_end.clone());
     Ok(Plan::task(async move |handle| {
-        let end = patience.timeout.and_then(|timeout| handle.now().checked_add(timeout));
+        let end = waiting.timeout.and_then(|timeout| handle.now().checked_add(timeout));
         let since = handle.moment().wall;
         let is_over = || end.is_some_and(|end| handle.now() >= end);
         loop {
             let reply = Transaction::new(&handle, body.clone(), keys.clone(), access).run().await?;
             if !reply.is_null() {
                 return Ok(reply);
-            } else if patience.timeout == Some(Duration::ZERO) {
-                return Ok(patience.otherwise);
+            } else if waiting.timeout == Some(Duration::ZERO) {
+                return Ok(waiting.otherwise);
             } else if !is_over() && handle.refusal().is_none() {
                 let (_counted, recheck) = (front_end.clients.block(), handle.now() + RECHECK);
                 let deadline = end.map_or(recheck, |end| end.min(recheck));
-                handle.wait(&patience.keys, patience.until, deadline, Some(since)).await;
+                handle.wait(&waiting.keys, waiting.until, deadline, Some(since)).await;
             }
             if let Some(refusal) = handle.refusal() {
                 return Ok(refusal);
             } else if is_over() {
-                return Ok(patience.otherwise);
+                return Ok(waiting.otherwise);
             }
             handle.renew();
         }

@@ -45,7 +45,7 @@ pub fn span(start: i64, stop: i64, len: usize) -> Range<usize> {
     if start < end { start as usize..end as usize } else { 0..0 }
 }
 
-/// Replaces a key, deadline and all, with the collection that these edits build.
+/// Replaces a key and its deadline with the collection that these edits build.
 pub fn store(destination: &mut Draft, edits: Vec<Edit>) -> Result<Reply, Reply> {
     Draft::new(&Value::Absent, 0).make_room(edits.iter().map(Edit::weight).sum())?;
     let count = edits.len();

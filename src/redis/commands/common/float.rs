@@ -173,14 +173,14 @@ fn shifted_left(number: u64, mut shift: u32) -> String {
     let mut limbs = vec![number % BASE, number / BASE % BASE, number / BASE / BASE];
     while shift > 0 {
         // Small enough that a carry fits one limb.
-        let step = shift.min(BASE.ilog2());
+        let bits = shift.min(BASE.ilog2());
         let mut carry = 0;
         for limb in &mut limbs {
-            let wide = (*limb << step) + carry;
+            let wide = (*limb << bits) + carry;
             (*limb, carry) = (wide % BASE, wide / BASE);
         }
         limbs.extend((carry > 0).then_some(carry));
-        shift -= step;
+        shift -= bits;
     }
     let digits: String = limbs.iter().rev().map(|limb| format!("{limb:09}")).collect();
     digits.trim_start_matches('0').to_owned()

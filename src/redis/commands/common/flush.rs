@@ -6,7 +6,7 @@ use crate::transaction::task::TaskHandle;
 use crate::transaction::{Step, listing, on_each_key};
 use crate::value::Reply;
 
-/// A flush gives this many keys the time of one request.
+/// This many keys are removed together, and each such batch gets a request timeout of its own.
 const REMOVALS_AT_ONCE: usize = 4096;
 
 pub fn check_flush_mode(mut args: Args) -> Result<(), Reply> {

@@ -11,39 +11,39 @@ use crate::value::{Reply, Version};
 const HANDSHAKE: &[Flag] = &[Noscript, Loading, Stale, Fast, NoAuth, AllowBusy];
 
 pub const ROWS: &[Spec] = &[
-    command("ping", -1, &[Fast], Local(ping))
-        .nested(|_, args| pong(args))
+    command("ping", -1, &[Fast], Immediate(ping))
+        .in_transaction(|_, args| pong(args))
         .for_subscribers()
         .usage("[message]")
         .summary("Checks that this replica serves."),
-    command("echo", 2, &[Loading, Stale, Fast], Local(|_, args| echo(args)))
-        .nested(|_, args| echo(args))
+    command("echo", 2, &[Loading, Stale, Fast], Immediate(|_, args| echo(args)))
+        .in_transaction(|_, args| echo(args))
         .usage("message")
         .summary("Sends the message back."),
-    command("hello", -1, HANDSHAKE, Local(hello))
+    command("hello", -1, HANDSHAKE, Immediate(hello))
         .usage("[protover [AUTH username password] [SETNAME name]]")
         .summary("Chooses RESP2 or RESP3, and describes the server.")
         .differs(
             "Every replica calls itself a standalone master of Redis 7.0.15, so that clients \
              write to it.",
         ),
-    command("auth", -2, HANDSHAKE, Local(auth))
+    command("auth", -2, HANDSHAKE, Immediate(auth))
         .usage("[username] password")
         .summary("Logs in with the password of `--requirepass`.")
         .differs("The only user is `default`."),
-    command("select", 2, &[Loading, Stale, Fast], Local(select))
-        .nested(select_nested)
+    command("select", 2, &[Loading, Stale, Fast], Immediate(select))
+        .in_transaction(select_in_transaction)
         .usage("index")
         .summary("Switches to another database."),
-    command("reset", 1, HANDSHAKE, Local(reset))
+    command("reset", 1, HANDSHAKE, Immediate(reset))
         .multi_role(MultiRole::NeverQueued)
         .for_subscribers()
         .summary("Undoes all that the connection has chosen or begun."),
-    command("quit", -1, HANDSHAKE, Local(quit))
+    command("quit", -1, HANDSHAKE, Immediate(quit))
         .multi_role(MultiRole::NeverQueued)
         .for_subscribers()
         .summary("Ends the connection after the replies so far."),
-    command("wait", 3, &[Noscript], Local(wait))
+    command("wait", 3, &[Noscript], Immediate(wait))
         .usage("numreplicas timeout")
         .summary("Tells at once how many other replicas are sure to have this client's writes.")
         .differs(
@@ -107,7 +107,7 @@ fn select(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
 }
 
 /// In a script, the choice lasts only until the script ends.
-fn select_nested(scope: &mut Scope, mut args: Args) -> Result<Reply, Reply> {
+fn select_in_transaction(scope: &mut Scope, mut args: Args) -> Result<Reply, Reply> {
     scope.database = args.database()?;
     Ok(Reply::OK)
 }
@@ -140,12 +140,12 @@ fn hello(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
             (b"AUTH", 2..) => log_in(session, args.word()?, args.word()?)?,
             (b"SETNAME", 1..) => client::rename(session, args.word()?)?,
             _ => {
-                let complaint = "ERR Syntax error in HELLO option '";
-                return Err(errors::quoting(complaint, keyword.as_sent, "'"));
+                let message = "ERR Syntax error in HELLO option '";
+                return Err(errors::quoting(message, keyword.as_sent, "'"));
             }
         }
     }
-    if session.is_stranger() {
+    if session.is_unauthenticated() {
         return Err(HELLO_NEEDS_AUTH);
     }
     if sentinel::refuses_handshake(session) {

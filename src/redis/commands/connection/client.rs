@@ -13,38 +13,38 @@ const OWN_CLIENT: &[Flag] = &[Noscript, Loading, Stale];
 const ADMIN: &[Flag] = &[Admin, Noscript, Loading, Stale];
 
 pub const ROWS: &[Spec] = &[
-    command("client", -2, &[], Local(help))
+    command("client", -2, &[], Immediate(help))
         .summary("Inspects and manages the connections to this replica."),
-    command("client|id", 2, OWN_CLIENT, Local(id))
+    command("client|id", 2, OWN_CLIENT, Immediate(id))
         .summary("Gives this connection's number.")
         .differs("Unique only within the replica."),
-    command("client|getname", 2, OWN_CLIENT, Local(getname))
+    command("client|getname", 2, OWN_CLIENT, Immediate(getname))
         .summary("Gives this connection's name."),
-    command("client|setname", 3, OWN_CLIENT, Local(setname))
+    command("client|setname", 3, OWN_CLIENT, Immediate(setname))
         .usage("name")
         .summary("Names this connection.")
         .differs("At most 1,024 bytes."),
-    command("client|setinfo", 4, OWN_CLIENT, Local(setinfo))
+    command("client|setinfo", 4, OWN_CLIENT, Immediate(setinfo))
         .usage("(LIB-NAME name | LIB-VER version)")
         .summary("Records which library this connection comes from.")
         .differs("From Redis 7.2."),
-    command("client|info", 2, OWN_CLIENT, Local(info))
+    command("client|info", 2, OWN_CLIENT, Immediate(info))
         .summary("Describes this connection.")
         .differs("No file descriptor or buffer sizes, and `multi` is always -1."),
-    command("client|list", -2, ADMIN, Local(list))
+    command("client|list", -2, ADMIN, Immediate(list))
         .usage("[TYPE (NORMAL | MASTER | REPLICA | PUBSUB) | ID client-id ...]")
         .summary("Describes the connections to this replica.")
         .differs("As CLIENT INFO. ID lists each client once, oldest first."),
-    command("client|kill", -3, ADMIN, Local(kill))
+    command("client|kill", -3, ADMIN, Immediate(kill))
         .usage(
             "(ip:port | (ID client-id | ADDR ip:port | LADDR ip:port | TYPE type | \
              USER username | SKIPME (YES | NO)) ...)",
         )
         .summary("Closes the connections to this replica that match every filter."),
-    command("client|no-evict", 3, ADMIN, Local(no_evict))
+    command("client|no-evict", 3, ADMIN, Immediate(no_evict))
         .usage("(ON | OFF)")
         .summary("Sets a flag that has no effect, since no client is ever evicted."),
-    command("client|help", 2, &[Loading, Stale], Local(help)).summary("Lists the subcommands."),
+    command("client|help", 2, &[Loading, Stale], Immediate(help)).summary("Lists the subcommands."),
 ];
 
 /// The only user.
@@ -86,12 +86,12 @@ pub fn rename(session: &Session, name: &[u8]) -> Result<(), Reply> {
 /// Text that cannot pass for another field or line of `CLIENT LIST`.
 fn label(what: &[u8], word: &[u8]) -> Result<String, Reply> {
     if word.len() > LABEL_BYTES {
-        let complaint = format!(" cannot be longer than {LABEL_BYTES} bytes.");
-        return Err(errors::quoting("ERR ", what, &complaint));
+        let message = format!(" cannot be longer than {LABEL_BYTES} bytes.");
+        return Err(errors::quoting("ERR ", what, &message));
     }
     if !word.iter().all(u8::is_ascii_graphic) {
-        let complaint = " cannot contain spaces, newlines or special characters.";
-        return Err(errors::quoting("ERR ", what, complaint));
+        let message = " cannot contain spaces, newlines or special characters.";
+        return Err(errors::quoting("ERR ", what, message));
     }
     Ok(String::from_utf8_lossy(word).into_owned())
 }

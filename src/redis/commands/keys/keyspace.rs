@@ -18,20 +18,20 @@ pub const ROWS: &[Spec] = &[
         .summary("Gives the keys that match.")
         .differs("Not atomic; see [Keyspace](compatibility.md#keyspace)."),
     command("randomkey", 1, &[Readonly], Planned(randomkey))
-        .nested(randomkey_nested)
+        .in_transaction(randomkey_in_transaction)
         .summary("Gives a key of a random shard.")
         .differs("Copies a shard from a majority first."),
     command("dbsize", 1, &[Readonly, Fast], Planned(dbsize))
-        .nested(dbsize_nested)
+        .in_transaction(dbsize_in_transaction)
         .summary("Counts the keys.")
         .differs("As KEYS, and as slow."),
     command("flushdb", -1, &[Write], Planned(flush))
-        .nested(flush_nested)
+        .in_transaction(flush_in_transaction)
         .usage("[ASYNC | SYNC]")
         .summary("Removes the keys of this database.")
         .differs("As KEYS. ASYNC waits too."),
     command("flushall", -1, &[Write], Planned(flush))
-        .nested(flush_nested)
+        .in_transaction(flush_in_transaction)
         .usage("[ASYNC | SYNC]")
         .summary("Removes the keys of every database.")
         .differs("As KEYS. ASYNC waits too."),
@@ -55,7 +55,7 @@ fn dbsize(session: &mut Session, _: Call) -> Result<Plan, Reply> {
     }))
 }
 
-fn dbsize_nested(scope: &mut Scope, _: Args) -> Result<Reply, Reply> {
+fn dbsize_in_transaction(scope: &mut Scope, _: Args) -> Result<Reply, Reply> {
     Ok(Reply::count(scope.workspace.list(scope.database, Glob::everything()).len()))
 }
 
@@ -63,11 +63,11 @@ fn randomkey(session: &mut Session, _: Call) -> Result<Plan, Reply> {
     let (database, mut shards) = (session.database(), ShardId::all().collect::<Vec<_>>());
     fastrand::shuffle(&mut shards);
     Ok(Plan::task(async move |handle| {
-        let look = move |store: &Store<Value>, now| {
+        let visit = move |store: &Store<Value>, now| {
             FoundKeys::of(store.registers().filter(|it| it.0.space() == database), now)
         };
         for shard in shards {
-            let found = handle.scan_shard(shard, true, look).await?.resolve(&handle).await?;
+            let found = handle.scan_shard(shard, true, visit).await?.resolve(&handle).await?;
             if let Some((key, _)) = fastrand::choice(found) {
                 return Ok(Reply::bulk(key.name()));
             }
@@ -77,7 +77,7 @@ fn randomkey(session: &mut Session, _: Call) -> Result<Plan, Reply> {
     }))
 }
 
-fn randomkey_nested(scope: &mut Scope, _: Args) -> Result<Reply, Reply> {
+fn randomkey_in_transaction(scope: &mut Scope, _: Args) -> Result<Reply, Reply> {
     let keys = scope.workspace.list(scope.database, Glob::everything());
     let chosen = scope.rng.choice(keys);
     Ok(chosen.map_or(Reply::Null, |key| Reply::bulk(key.name())))
@@ -95,7 +95,7 @@ fn flush(session: &mut Session, call: Call) -> Result<Plan, Reply> {
     Ok(Plan::task(async |handle| remove_all(&handle, wanted).await.map(|_| Reply::OK)))
 }
 
-fn flush_nested(scope: &mut Scope, args: Args) -> Result<Reply, Reply> {
+fn flush_in_transaction(scope: &mut Scope, args: Args) -> Result<Reply, Reply> {
     for database in flushed(args, scope.database)? {
         for key in scope.workspace.list(database, Glob::everything()) {
             scope.workspace.draft(key).remove();

@@ -1,7 +1,8 @@
 //! `SCAN`.
 //!
 //! Its cursor is a place in the order of the keys' hashes, which is the same on every replica, and
-//! the id of the replica that gave it. That one has brought the shard up to date already.
+//! the id of the replica that gave it. That replica has already brought the cursor's shard up to date
+//! from a majority, so only another has to do so again.
 
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -14,7 +15,7 @@ use crate::transaction::listing::FoundKeys;
 use crate::value::{Reply, Value};
 
 pub const ROWS: &[Spec] = &[command("scan", -2, &[Readonly], Planned(scan))
-    .nested(scan_nested)
+    .in_transaction(scan_in_transaction)
     .usage("cursor [MATCH pattern] [COUNT count] [TYPE type]")
     .summary("Gives a page of keys, and the next cursor.")
     .differs("A page may be far longer than COUNT. A cursor is good on any replica.")];
@@ -37,7 +38,7 @@ fn scan(session: &mut Session, call: Call) -> Result<Plan, Reply> {
             }
             let (first, options_there) = (place % SLICES, options.clone());
             let gather = first == 0 || cursor % (1 << REPLICA_BITS) != me;
-            let look = move |store: &Store<Value>, now| {
+            let visit = move |store: &Store<Value>, now| {
                 let width = options_there.count.saturating_mul(SLICES) / store.len().max(1);
                 let slices = first..first + width.max(SLICES / PAGES_PER_SHARD).min(SLICES - first);
                 let wanted = store.registers().filter(|(key, _)| {
@@ -47,7 +48,7 @@ fn scan(session: &mut Session, call: Call) -> Result<Plan, Reply> {
                 });
                 (FoundKeys::of(wanted, now), slices.len(), store.len() * slices.len() / SLICES)
             };
-            let (found, slices, keys) = handle.scan_shard(shard, gather, look).await?;
+            let (found, slices, keys) = handle.scan_shard(shard, gather, visit).await?;
             let found = found.resolve(&handle).await?.into_iter();
             let found = found.filter(|(_, entry)| options.wants(entry.data.type_name()));
             names.extend(found.map(|(key, _)| Reply::bulk(key.name())));
@@ -59,7 +60,7 @@ fn scan(session: &mut Session, call: Call) -> Result<Plan, Reply> {
 }
 
 /// Inside a transaction, the first page is the whole.
-fn scan_nested(scope: &mut Scope, mut args: Args) -> Result<Reply, Reply> {
+fn scan_in_transaction(scope: &mut Scope, mut args: Args) -> Result<Reply, Reply> {
     let (_, options) = (cursor(args.word()?)?, Options::parse(args, true)?);
     let mut keys = scope.workspace.list(scope.database, options.pattern.clone());
     if options.kind.is_some() {

@@ -27,13 +27,13 @@ pub const ROWS: &[Spec] = &[
         .summary("The same as LMOVE with RIGHT LEFT."),
     command("blmove", 6, &[Write, Denyoom, Noscript, Blocking], Planned(blocking::shift))
         .keys(Span(1, 2, 1))
-        .nested(lmove)
+        .in_transaction(lmove)
         .usage("source destination (LEFT | RIGHT) (LEFT | RIGHT) wait-seconds")
         .summary("LMOVE, with a wait.")
         .differs("As BLPOP."),
     command("brpoplpush", 4, &[Write, Denyoom, Noscript, Blocking], Planned(blocking::shift))
         .keys(Span(1, 2, 1))
-        .nested(rpoplpush)
+        .in_transaction(rpoplpush)
         .usage("source destination wait-seconds")
         .summary("RPOPLPUSH, with a wait.")
         .differs("As BLPOP."),

@@ -27,19 +27,19 @@ pub const ROWS: &[Spec] = &[
         .summary("Takes items from the first list that has any."),
     command("blpop", -3, &[Write, Noscript, Blocking], Planned(blocking::pop))
         .keys(Span(1, -2, 1))
-        .nested(|scope, args| pop_one(scope, args, Front))
+        .in_transaction(|scope, args| pop_one(scope, args, Front))
         .usage("key ... wait-seconds")
         .summary("Waits for an item at the front of any of the lists.")
         .differs("See [Waiting](compatibility.md#waiting)."),
     command("brpop", -3, &[Write, Noscript, Blocking], Planned(blocking::pop))
         .keys(Span(1, -2, 1))
-        .nested(|scope, args| pop_one(scope, args, Back))
+        .in_transaction(|scope, args| pop_one(scope, args, Back))
         .usage("key ... wait-seconds")
         .summary("Waits for an item at the back of any of the lists.")
         .differs("See [Waiting](compatibility.md#waiting)."),
     command("blmpop", -5, &[Write, Blocking, Movablekeys], Planned(blocking::pop_many))
         .keys(Counted(2))
-        .nested(blmpop)
+        .in_transaction(blmpop)
         .usage("wait-seconds numkeys key ... (LEFT | RIGHT) [COUNT count]")
         .summary("LMPOP, with a wait.")
         .differs("As BLPOP."),

@@ -18,7 +18,7 @@ use crate::transaction::{Access, Interruption};
 use crate::value::Reply;
 
 pub const ROWS: &[Spec] = &[command("once", -4, &[Write, Noscript], Planned(plan))
-    .nested(once)
+    .in_transaction(once)
     .usage("id (ttl-ms | PXAT unix-time-milliseconds) command [argument ...]")
     .summary("Runs a command at most once for this id, and gives its first reply.")
     .differs("Not in Redis; see [Locks and counters](locks.md).")];
@@ -57,7 +57,7 @@ fn parse(mut args: Args, table: &'static Table) -> Result<(Key, When, Call), Rep
         return Err(errors::wrong_arity(args.command));
     }
     let call = table.resolve(args.collect())?;
-    if !call.spec().can_nest() || call.spec().name == "once" {
+    if !call.spec().can_run_in_transaction() || call.spec().name == "once" {
         return Err(errors::formatted(format!("ERR ONCE cannot run '{}'", call.spec().name)));
     }
     Ok((receipt, expiry, call))

@@ -9,15 +9,15 @@ use crate::redis::dispatch::{Args, Session, Spec, command};
 use crate::value::{Glob, Reply};
 
 pub const ROWS: &[Spec] = &[
-    command("config", -2, &[], Local(help)).summary("Inspects this replica's settings."),
-    command("config|get", -3, &[Admin, Noscript, Loading, Stale], Local(get))
+    command("config", -2, &[], Immediate(help)).summary("Inspects this replica's settings."),
+    command("config|get", -3, &[Admin, Noscript, Loading, Stale], Immediate(get))
         .usage("pattern ...")
         .summary("Gives the settings whose names match.")
         .differs(
             "Quorate's main settings, and the few of Redis that clients ask for. There is no \
              CONFIG SET.",
         ),
-    command("config|help", 2, &[Loading, Stale], Local(help)).summary("Lists the subcommands."),
+    command("config|help", 2, &[Loading, Stale], Immediate(help)).summary("Lists the subcommands."),
 ];
 
 fn get(session: &mut Session, args: Args) -> Result<Reply, Reply> {

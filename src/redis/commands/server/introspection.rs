@@ -12,26 +12,26 @@ use crate::value::{Glob, Reply};
 const ANY_TIME: &[Flag] = &[Loading, Stale];
 
 pub const ROWS: &[Spec] = &[
-    command("command", -1, ANY_TIME, Local(info))
+    command("command", -1, ANY_TIME, Immediate(info))
         .summary("Gives every command's arity, flags and keys.")
         .differs(
             "No tips, versions or complexities. Key flags say only read or read-write. Summaries \
              and HELP texts are our own.",
         ),
-    command("command|count", 2, ANY_TIME, Local(count)).summary("Counts the commands."),
-    command("command|info", -2, ANY_TIME, Local(info))
+    command("command|count", 2, ANY_TIME, Immediate(count)).summary("Counts the commands."),
+    command("command|info", -2, ANY_TIME, Immediate(info))
         .usage("[name ...]")
         .summary("Gives the arity, flags and keys of commands."),
-    command("command|docs", -2, ANY_TIME, Local(docs))
+    command("command|docs", -2, ANY_TIME, Immediate(docs))
         .usage("[name ...]")
         .summary("Gives the purpose and arguments of commands."),
-    command("command|list", -2, ANY_TIME, Local(list))
+    command("command|list", -2, ANY_TIME, Immediate(list))
         .usage("[FILTERBY (MODULE name | ACLCAT category | PATTERN pattern)]")
         .summary("Names the commands."),
-    command("command|getkeys", -4, ANY_TIME, Local(getkeys))
+    command("command|getkeys", -4, ANY_TIME, Immediate(getkeys))
         .usage("command argument ...")
         .summary("Picks out the keys among a command's arguments."),
-    command("command|help", 2, ANY_TIME, Local(help)).summary("Lists the subcommands."),
+    command("command|help", 2, ANY_TIME, Immediate(help)).summary("Lists the subcommands."),
 ];
 
 fn count(session: &mut Session, _: Args) -> Result<Reply, Reply> {
@@ -93,13 +93,16 @@ fn named_or_all<'t>(table: &'t Table, names: Args) -> Vec<Option<&'t Row>> {
 
 fn describe(row: &Row) -> Reply {
     let spec = row.spec;
-    let (first, last, step) = match spec.keys {
-        Keys::Span(first, last, step) => (first as i64, last as i64, step as i64),
+    let (first, last, stride) = match spec.keys {
+        Keys::Span(first, last, stride) => (first as i64, last as i64, stride as i64),
         Keys::StoredAndCounted => (1, 1, 1),
         Keys::None | Keys::Counted(_) => (0, 0, 0),
     };
-    let span =
-        [("lastkey", if last < 0 { last } else { last - first }), ("keystep", step), ("limit", 0)];
+    let span = [
+        ("lastkey", if last < 0 { last } else { last - first }),
+        ("keystep", stride),
+        ("limit", 0),
+    ];
     let counted = |at| {
         key_spec(spec, at as i64, "keynum", [("keynumidx", 0), ("firstkey", 1), ("keystep", 1)])
     };
@@ -116,7 +119,7 @@ fn describe(row: &Row) -> Reply {
         names(spec.flags.iter().map(|flag| flag.into())),
         Reply::Integer(first),
         Reply::Integer(last),
-        Reply::Integer(step),
+        Reply::Integer(stride),
         names(categories(row)),
         // Tips, which only a sharding client has use for.
         names([]),

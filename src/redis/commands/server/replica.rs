@@ -9,11 +9,11 @@ use crate::redis::dispatch::{Args, Scope, Session, Spec, command};
 use crate::value::Reply;
 
 pub const ROWS: &[Spec] = &[
-    command("time", 1, &[Loading, Stale, Fast], Local(time))
-        .nested(time_nested)
+    command("time", 1, &[Loading, Stale, Fast], Immediate(time))
+        .in_transaction(time_in_transaction)
         .summary("Reads the cluster's time.")
         .differs("In a script it stands still, at a whole millisecond."),
-    command("role", 1, &[Noscript, Loading, Stale, Fast], Local(role))
+    command("role", 1, &[Noscript, Loading, Stale, Fast], Immediate(role))
         .summary("Says that this replica is a master, or on `--sentinel-port` a sentinel."),
 ];
 
@@ -27,7 +27,7 @@ fn time_reply(now: Duration) -> Reply {
 }
 
 /// A script sees the one reading of the clock that its keys expire by.
-fn time_nested(scope: &mut Scope, _: Args) -> Result<Reply, Reply> {
+fn time_in_transaction(scope: &mut Scope, _: Args) -> Result<Reply, Reply> {
     Ok(time_reply(Duration::from_millis(scope.workspace.now().max(0) as u64)))
 }
 

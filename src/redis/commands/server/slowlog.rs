@@ -10,18 +10,19 @@ use crate::value::Reply;
 const SLOWLOG: &[Flag] = &[Admin, Loading, Stale];
 
 pub const ROWS: &[Spec] = &[
-    command("slowlog", -2, &[], Local(help))
+    command("slowlog", -2, &[], Immediate(help))
         .summary("Inspects the commands that were slow on this replica."),
-    command("slowlog|get", -2, SLOWLOG, Local(get))
+    command("slowlog|get", -2, SLOWLOG, Immediate(get))
         .usage("[count]")
         .summary("Gives the latest of them, of at most 128.")
         .differs(
             "The time includes the wait for other replicas. An entry has the command's name and \
              first argument only. EXEC is one entry, and blocking commands are left out.",
         ),
-    command("slowlog|len", 2, SLOWLOG, Local(len)).summary("Counts them."),
-    command("slowlog|reset", 2, SLOWLOG, Local(reset)).summary("Forgets them."),
-    command("slowlog|help", 2, &[Loading, Stale], Local(help)).summary("Lists the subcommands."),
+    command("slowlog|len", 2, SLOWLOG, Immediate(len)).summary("Counts them."),
+    command("slowlog|reset", 2, SLOWLOG, Immediate(reset)).summary("Forgets them."),
+    command("slowlog|help", 2, &[Loading, Stale], Immediate(help))
+        .summary("Lists the subcommands."),
 ];
 
 const DEFAULT_COUNT: i64 = 10;

@@ -18,7 +18,7 @@ pub const ROWS: &[Spec] = &[
         .summary("Takes the lowest members."),
     command("bzpopmin", -3, &[Write, Noscript, Blocking, Fast], Planned(blocking::pop))
         .keys(Span(1, -2, 1))
-        .nested(|scope, args| pop_one(scope, args, Front))
+        .in_transaction(|scope, args| pop_one(scope, args, Front))
         .usage("key ... wait-seconds")
         .summary("Waits for the lowest member of any of the sets.")
         .differs("As BLPOP."),
@@ -28,7 +28,7 @@ pub const ROWS: &[Spec] = &[
         .summary("Takes the highest members."),
     command("bzpopmax", -3, &[Write, Noscript, Blocking, Fast], Planned(blocking::pop))
         .keys(Span(1, -2, 1))
-        .nested(|scope, args| pop_one(scope, args, Back))
+        .in_transaction(|scope, args| pop_one(scope, args, Back))
         .usage("key ... wait-seconds")
         .summary("Waits for the highest member of any of the sets.")
         .differs("As BLPOP."),
@@ -39,7 +39,7 @@ pub const ROWS: &[Spec] = &[
         .summary("Takes members from the first set that has any."),
     command("bzmpop", -5, &[Write, Blocking, Movablekeys], Planned(blocking::pop_many))
         .keys(Counted(2))
-        .nested(bzmpop)
+        .in_transaction(bzmpop)
         .usage("wait-seconds numkeys key ... (MIN | MAX) [COUNT count]")
         .summary("ZMPOP, with a wait.")
         .differs("As BLPOP."),

@@ -18,7 +18,7 @@ pub const ROWS: &[Spec] = &[command("increx", -2, &[Write, Denyoom, Fast], OnDra
     .differs("From Redis 8.8. BYFLOAT gives bulk strings in RESP3 too.")];
 
 struct Bounded<N> {
-    step: N,
+    amount: N,
     lower: N,
     upper: N,
     saturate: bool,
@@ -30,8 +30,8 @@ struct Bounded<N> {
 /// What bounds ask of a number, beyond adding.
 trait Boundable: Number {
     /// How an error says that an option's word is not one.
-    const COMPLAINT: &str;
-    const STEP_TOO_LARGE: Reply;
+    const PARSE_ERROR: &str;
+    const AMOUNT_TOO_LARGE: Reply;
 
     fn finite_range() -> (Self, Self);
     fn minus(self, other: Self) -> Option<Self>;
@@ -45,7 +45,7 @@ trait Boundable: Number {
 /// The options as they were sent. Unlike `SET`'s, none may be repeated.
 #[derive(Default)]
 struct Options<'a> {
-    step: Option<&'a [u8]>,
+    amount: Option<&'a [u8]>,
     by_float: bool,
     lower: Option<&'a [u8]>,
     upper: Option<&'a [u8]>,
@@ -70,7 +70,7 @@ impl<'a> Options<'a> {
             let repeated = match keyword.upper() {
                 name @ (b"BYINT" | b"BYFLOAT") => {
                     options.by_float = name == b"BYFLOAT";
-                    options.step.replace(args.word()?).is_some()
+                    options.amount.replace(args.word()?).is_some()
                 }
                 b"LBOUND" => options.lower.replace(args.word()?).is_some(),
                 b"UBOUND" => options.upper.replace(args.word()?).is_some(),
@@ -88,10 +88,11 @@ impl<'a> Options<'a> {
 
     fn parse<N: Boundable>(&self, command: &str) -> Result<Bounded<N>, Reply> {
         let number = |name: &str, word| {
-            N::parse(word).ok_or_else(|| errors::formatted(format!("ERR {name} {}", N::COMPLAINT)))
+            N::parse(word)
+                .ok_or_else(|| errors::formatted(format!("ERR {name} {}", N::PARSE_ERROR)))
         };
-        let step = number("Increment", self.step.unwrap_or(b"1"))?;
-        if !step.is_finite() {
+        let amount = number("Increment", self.amount.unwrap_or(b"1"))?;
+        if !amount.is_finite() {
             return Err(Reply::error("ERR BYFLOAT increment cannot be Infinity"));
         }
         let (least, greatest) = N::finite_range();
@@ -104,12 +105,19 @@ impl<'a> Options<'a> {
             return Err(Reply::error("ERR ENX flag requires an expiration"));
         }
         let expiry = self.expiry.map_or(Ok(Expiry::Keep), |option| option.parse(command))?;
-        Ok(Bounded { step, lower, upper, saturate: self.saturate, expiry, keep_deadline: self.enx })
+        Ok(Bounded {
+            amount,
+            lower,
+            upper,
+            saturate: self.saturate,
+            expiry,
+            keep_deadline: self.enx,
+        })
     }
 }
 
 impl<N: Boundable> Bounded<N> {
-    /// Answers with the new value and the step taken. A refused step changes nothing at all.
+    /// Answers with the new value and the amount added. A refusal changes nothing at all.
     fn run(&self, draft: &mut Draft) -> Result<Reply, Reply> {
         let old = N::load(draft)?;
         if !old.is_finite() {
@@ -120,29 +128,29 @@ impl<N: Boundable> Bounded<N> {
             Err(bound) if self.saturate => bound,
             Err(_) => return Ok(Reply::Array(vec![old.to_reply(), N::ZERO.to_reply()])),
         };
-        let step = new.minus(old).ok_or(N::STEP_TOO_LARGE)?;
+        let amount = new.minus(old).ok_or(N::AMOUNT_TOO_LARGE)?;
         let stored = new.store(draft);
         if !(self.keep_deadline && draft.deadline().is_some()) {
             self.expiry.apply(draft);
         }
-        Ok(Reply::Array(vec![stored, step.to_reply()]))
+        Ok(Reply::Array(vec![stored, amount.to_reply()]))
     }
 
     /// The sum, or else the bound that it passes.
     fn sum_within_bounds(&self, old: N) -> Result<N, N> {
-        match old.plus(self.step) {
+        match old.plus(self.amount) {
             Some(sum) if sum < self.lower => Err(self.lower),
             Some(sum) if sum > self.upper => Err(self.upper),
             Some(sum) => Ok(sum),
-            None if self.step < N::ZERO => Err(self.lower),
+            None if self.amount < N::ZERO => Err(self.lower),
             None => Err(self.upper),
         }
     }
 }
 
 impl Boundable for i64 {
-    const COMPLAINT: &str = "is not an integer or out of range";
-    const STEP_TOO_LARGE: Reply = Reply::error("ERR applied increment would overflow");
+    const PARSE_ERROR: &str = "is not an integer or out of range";
+    const AMOUNT_TOO_LARGE: Reply = Reply::error("ERR applied increment would overflow");
 
     fn finite_range() -> (Self, Self) {
         (Self::MIN, Self::MAX)
@@ -154,8 +162,8 @@ impl Boundable for i64 {
 }
 
 impl Boundable for Float {
-    const COMPLAINT: &str = "is not a valid float";
-    const STEP_TOO_LARGE: Reply = Reply::error("ERR applied increment would be Infinity");
+    const PARSE_ERROR: &str = "is not a valid float";
+    const AMOUNT_TOO_LARGE: Reply = Reply::error("ERR applied increment would be Infinity");
 
     fn finite_range() -> (Self, Self) {
         (-Self::largest(), Self::largest())

@@ -85,13 +85,13 @@ fn a_batch_equals_its_commands_one_at_a_time() {
     for _ in 0..2000 {
         batched.now += rng.i64(0..20);
         let batch: Vec<_> = (0..rng.usize(1..8)).map(|_| random_op(&mut rng)).collect();
-        let mut stepped = batched.clone();
+        let mut unbatched = batched.clone();
         let (outputs, change) = batched.execute(&batch);
-        let steps: Vec<_> = batch.chunks(1).map(|op| stepped.execute(op)).collect();
+        let singles: Vec<_> = batch.chunks(1).map(|op| unbatched.execute(op)).collect();
 
-        assert!(outputs.iter().eq(steps.iter().map(|step| &step.0[0])), "{batch:?}");
-        assert_eq!(change.is_some(), steps.iter().any(|step| step.1.is_some()), "{batch:?}");
-        assert_eq!(batched.value, stepped.value, "{batch:?}");
+        assert!(outputs.iter().eq(singles.iter().map(|single| &single.0[0])), "{batch:?}");
+        assert_eq!(change.is_some(), singles.iter().any(|single| single.1.is_some()), "{batch:?}");
+        assert_eq!(batched.value, unbatched.value, "{batch:?}");
     }
 }
 
@@ -227,7 +227,7 @@ fn delifeq_releases_only_its_owners_lock() {
 }
 
 #[test]
-fn increx_refuses_a_step_out_of_bounds_unless_it_saturates() {
+fn increx_refuses_an_amount_out_of_bounds_unless_it_saturates() {
     let mut register = Register::new();
     register.only_reads("INCREX k LBOUND 5", "[:0 :0]");
     register.writes("INCREX k BYINT 99", "[:99 :99]");

@@ -73,8 +73,8 @@ impl Scale {
     }
 }
 
-/// Whether now plus `millis` can be represented. A blind write cannot fail once it runs, so this
-/// is settled while parsing, and the clock is read only for an absurd amount.
+/// Whether now plus `millis` can be represented. A plain `SET` must not fail once it runs, so this
+/// is settled while parsing. The clock is read only for an absurd amount.
 fn is_reachable(millis: i64) -> bool {
     millis < i64::MAX / 2 || millis.checked_add(unix_time().as_millis() as i64).is_some()
 }

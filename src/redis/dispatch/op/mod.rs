@@ -29,7 +29,7 @@ pub enum Op {
     Set(Set),
     String(StringOp),
     Add(i64),
-    /// One that is parsed as it runs. `words` is the whole request.
+    /// Any other command. It reads its arguments from `words`, the whole request, each time it runs.
     Unparsed {
         command: &'static str,
         run: DraftFn,
@@ -60,7 +60,7 @@ impl Op {
             Self::Key(op) => op.run(draft),
             Self::Set(op) => op.run(draft),
             Self::String(op) => op.run(draft),
-            Self::Add(step) => number::add(draft, *step),
+            Self::Add(amount) => number::add(draft, *amount),
             Self::Unparsed { command, run, words, .. } => run(draft, Args::new(command, words, 2)),
         };
         result.unwrap_or_else(|error| error)

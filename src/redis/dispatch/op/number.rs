@@ -48,6 +48,6 @@ impl Number for i64 {
     }
 }
 
-pub fn add<N: Number>(draft: &mut Draft, step: N) -> Result<Reply, Reply> {
-    Ok(N::load(draft)?.plus(step).ok_or(N::OVERFLOW)?.store(draft))
+pub fn add<N: Number>(draft: &mut Draft, amount: N) -> Result<Reply, Reply> {
+    Ok(N::load(draft)?.plus(amount).ok_or(N::OVERFLOW)?.store(draft))
 }

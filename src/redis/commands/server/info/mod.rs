@@ -14,7 +14,7 @@ use crate::status::usage;
 use crate::value::Reply;
 use report::Report;
 
-pub const ROWS: &[Spec] = &[command("info", -1, &[Loading, Stale], Local(info))
+pub const ROWS: &[Spec] = &[command("info", -1, &[Loading, Stale], Immediate(info))
     .usage("[section ...]")
     .summary("Reports on this replica and its peers.")
     .differs(
