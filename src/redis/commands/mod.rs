@@ -1,4 +1,36 @@
-//! The Redis commands, by family.
+//! The Redis commands, in one file or folder for each family. Start from `hashes`, the simplest.
+//!
+//! # Adding a command
+//!
+//! Each file has its rows at the top, and below them the functions that they name. So a command is
+//! added to one file. This is all of `HLEN`:
+//!
+//! ```text
+//! command("hlen", 2, &[Readonly, Fast], OnDraft(hlen))
+//!     .usage("key")
+//!     .summary("Counts the fields."),
+//!
+//! fn hlen(draft: &mut Draft, _: Args) -> Result<Reply, Reply> {
+//!     Ok(Reply::count(draft.hash()?.fields().len()))
+//! }
+//! ```
+//!
+//! The name, the arity and the flags are Redis's. The [`Handler`](super::dispatch::Handler) is
+//! `OnDraft` for one key, `Atomic` for several, and `Immediate` for none. A function on keys may run
+//! many times, so it must change nothing but its drafts. It checks all that can fail before its first
+//! edit, and in the order that Redis does.
+//!
+//! `COMMAND` and `HELP` follow from the row. So does `docs/commands.md`, which
+//! `UPDATE_DOCS=1 scripts/check --lib reference` writes again.
+//!
+//! # Adding a family
+//!
+//! Give it a file with a `FAMILY`, as in `hashes`, or a folder if it needs several files, as `lists`
+//! does. Then declare the module here and add it to [`FAMILIES`].
+//!
+//! ```text
+//! pub const FAMILY: Family = Family { group: "hash", title: "Hashes", rows: &[ROWS] };
+//! ```
 
 mod admin;
 mod common;

@@ -10,12 +10,17 @@ const PAGE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/commands.md");
 const INTRODUCTION: &str = "\
 # Commands
 
-<!-- Generated from src/command/table by `UPDATE_DOCS=1 cargo test reference`. -->
+<!-- Generated from src/redis/commands by `UPDATE_DOCS=1 scripts/check --lib reference`. -->
 
-Replies and error texts are those of Redis 7.0, in RESP2 and RESP3. The last column says how a command
-differs, and [Compatibility](compatibility.md) has the differences that many commands share. Any
-command that is not on this page gets Redis's \"unknown command\" or \"unknown subcommand\" error.
-`[a]` is optional, `a | b` is a choice, and `a ...` may be repeated.
+This page lists every command that Quorate has. Any other gets Redis's \"unknown command\" or
+\"unknown subcommand\" error.
+
+A command takes the same arguments and gives the same replies and errors as in Redis 7.0, in both
+RESP2 and RESP3, unless the last column says otherwise. \"As BLPOP\" there means that it differs in the
+same way as `BLPOP` does. [Compatibility](compatibility.md) has the differences that many commands share.
+
+In the first column, a word in capitals is sent as it stands. `[a]` is optional, `a | b` is a choice,
+`(a b)` is a group, and `a ...` may be repeated.
 ";
 
 fn reference() -> String {
@@ -41,5 +46,5 @@ fn the_reference_is_that_of_the_table() {
         std::fs::write(PAGE, reference()).unwrap();
     }
     let page = std::fs::read_to_string(PAGE).unwrap();
-    assert!(page == reference(), "run `UPDATE_DOCS=1 cargo test reference`");
+    assert!(page == reference(), "run `UPDATE_DOCS=1 scripts/check --lib reference`");
 }

@@ -1,4 +1,15 @@
-//! The machinery that runs commands.
+//! The machinery that runs commands. It names none of them: it is handed their [`Table`].
+//!
+//! Start from `types`, and then follow a request:
+//!
+//! 1. `table` resolves its words into a [`Call`].
+//! 2. `admission` refuses the call, or has `multi` queue it, or lets it through.
+//! 3. `planner` gives it to its row's [`Handler`], and the result is a [`Plan`].
+//!
+//! A plan is a reply, or an [`Op`] on one key, or a task. The protocol runs an `Op`, as an
+//! [`Operation`]. A task is most often a transaction, whose commands run in a [`Scope`].
+//!
+//! `spec`, `flags` and `usage` say how a row is written. `args` and `errors` are for handlers.
 
 mod admin;
 mod admission;

@@ -1,4 +1,9 @@
-//! One client's command on one key.
+//! One client's command on one key: a pure function of the key's value and the time, which the
+//! protocol runs as often as it needs to. Start from [`Op`].
+//!
+//! The commonest commands are parsed once into a variant of their own, which is cheap to send and to
+//! run again. The other files here are those variants. A new command needs none: with
+//! [`Handler::OnDraft`](super::Handler::OnDraft) it becomes an [`Op::Unparsed`].
 
 pub mod condition;
 pub mod expiry;
