@@ -5,6 +5,9 @@
 
 mod cli;
 mod config;
+#[cfg(test)]
+#[path = "../tests/layout/mod.rs"]
+mod layout;
 mod limits;
 #[cfg(any(test, feature = "fuzzing"))]
 #[doc(hidden)]
