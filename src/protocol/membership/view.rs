@@ -299,10 +299,7 @@ impl View {
             Amendment::Remove(leaver) => next.remove(*leaver)?,
             Amendment::Vacate(absentee) => {
                 next.seat_mut(*absentee)?.holder.incarnation = absentee.incarnation.vacated();
-                // Without a quorum of voters, nobody could ever copy, and so refill the seat.
-                if next.seats.iter().filter(|seat| seat.votes()).count() < next.majority() {
-                    return Err(Objection::NoMajority);
-                }
+                next.check_majority()?;
             }
             Amendment::Promote(member, finished) => {
                 let seat = next.seat_mut(*member)?;
@@ -326,7 +323,13 @@ impl View {
             let backfill = Backfill { since: self.epoch, sources: self.majority() as u8 };
             self.seats.iter_mut().for_each(|seat| seat.duty = Duty::Refreshing(backfill));
         }
-        Ok(())
+        self.check_majority()
+    }
+
+    /// Without a quorum of voters nobody could ever copy, and so refill the vacant seats.
+    fn check_majority(&self) -> Result<(), Objection> {
+        let voters = self.seats.iter().filter(|seat| seat.votes()).count();
+        if voters < self.majority() { Err(Objection::NoMajority) } else { Ok(()) }
     }
 
     /// Allows a change in the number of seats only if a majority of them has nothing left to copy.

@@ -49,6 +49,15 @@ fn no_seat_is_vacated_that_a_majority_of_voters_needs() {
     }
 }
 
+#[test]
+fn no_member_is_removed_that_a_majority_of_voters_needs() {
+    let vacate = |view: View, id| view.amended(&Amendment::Vacate(founder(ReplicaId(id)))).unwrap();
+    let view = [4, 5].into_iter().fold(founded(5), vacate);
+    let remove = |seat: usize| view.amended(&Amendment::Remove(view.seats[seat].holder));
+    assert_eq!(remove(2), Err(Objection::NoMajority));
+    assert_eq!(remove(4).map(|view| view.seats.len()), Ok(4));
+}
+
 /// Those that the first of three would unseat, after each run of chores in which it heard those peers.
 fn unwanted<const N: usize>(reclaiming: Reclaiming, runs: [(u32, &[u8]); N]) -> [Vec<u8>; N] {
     let (members, mut absences) = (founded(3).members(founder(ReplicaId(1))), Absences::default());
