@@ -144,8 +144,11 @@ impl<C: Command> Node<C> {
     ///   synced. So a restart cannot take us back to an epoch that we were seen to have left.
     ///
     /// The argument is about one shard at a time, so a replica's nodes need not enter together.
+    ///
+    /// A view that seats us a second time is never entered: see `membership::view`.
     pub fn enter(&mut self, view: View) {
-        if view.epoch <= self.cx.members.epoch {
+        let is_second_seat = |ours| view.seats_again(self.setup.me, ours);
+        if view.epoch <= self.cx.members.epoch || self.view.as_ref().is_some_and(is_second_seat) {
             return;
         }
         let holder = |view: &View, id| view.seat(id).map(|seat| seat.holder);

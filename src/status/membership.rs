@@ -90,9 +90,9 @@ impl Membership {
         recovered
     }
 
-    /// Whether the others have reclaimed keys without this replica, so that its data must go.
+    /// Whether the others may have reclaimed keys without this replica, so that its data must go.
     pub fn has_lost_its_seat(&self) -> bool {
-        self.founding.lock().standing().view().is_some_and(|view| view.has_vacated(self.me))
+        self.founding.lock().must_start_again()
     }
 
     /// Why this replica may not vote, if it may not. Clients are then answered `LOADING`.

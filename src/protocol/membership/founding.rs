@@ -41,6 +41,7 @@ pub struct Founding {
     /// Peers that last reported our present roster, while gathering.
     agreeing: ReplicaSet,
     has_met_a_cluster: bool,
+    was_seated_again: bool,
 }
 
 impl Founding {
@@ -48,8 +49,9 @@ impl Founding {
         let mut roster = vec![None; peers.len()];
         roster[me.id.index()] = Some(me.incarnation);
         let standing = stored.map_or(Standing::Gathering(roster), Standing::Holds);
+        let (agreeing, has_met_a_cluster, was_seated_again) = Default::default();
         let mut founding =
-            Self { me, peers, standing, agreeing: ReplicaSet::default(), has_met_a_cluster: false };
+            Self { me, peers, standing, agreeing, has_met_a_cluster, was_seated_again };
         founding.found_if_agreed();
         founding
     }
@@ -61,6 +63,12 @@ impl Founding {
     /// Whether it is empty, and has met a cluster that has no seat for it yet.
     pub fn awaits_a_seat(&self) -> bool {
         self.has_met_a_cluster && self.standing.view().is_none()
+    }
+
+    /// Whether it may hold keys that the others have erased. It must then discard its data, and come
+    /// back as a new incarnation.
+    pub fn must_start_again(&self) -> bool {
+        self.was_seated_again || self.standing.view().is_some_and(|view| view.has_vacated(self.me))
     }
 
     pub fn hear(&mut self, from: ReplicaId, theirs: &Standing) {
@@ -87,6 +95,7 @@ impl Founding {
     pub fn offer(&mut self, view: &View) {
         match self.standing.view() {
             Some(ours) if !view.supersedes(ours) => {}
+            Some(ours) if view.seats_again(self.me, ours) => self.was_seated_again = true,
             None if view.seat_of(self.me).is_none() && !view.has_vacated(self.me) => {
                 self.has_met_a_cluster = true;
                 if view.seats.iter().any(|seat| !self.peers.contains(&seat.address)) {

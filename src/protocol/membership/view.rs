@@ -51,10 +51,14 @@
 //! **Whoever takes a seat holds no data from an earlier one.**
 //!
 //! An `Add` or a `Reseat` is requested only for a replica that says that it has never had a view.
-//! `amended` cannot check that, and no store is emptied when a seat is taken, so this assumes that
-//! the replica takes up no older view while the request is being decided. For the last holder of a
-//! vacant seat nothing is assumed: `amended` refuses it, and it must discard its data and return as
-//! a new incarnation. Test: `a_vacant_seat_goes_to_any_replica_but_the_one_that_lost_it`.
+//! That is not enough, since it may have had a seat without knowing: it is added, removed and added
+//! again, and only then meets a former member that is still in the first of those views, and copies
+//! from it. So the replica checks for itself. It enters no view that `seats_again` it, and discards
+//! its data and returns as a new incarnation. Test:
+//! `a_replica_that_has_copied_in_an_old_view_takes_no_second_seat`.
+//!
+//! The last holder of a vacant seat does the same, and `amended` refuses it the seat meanwhile.
+//! Test: `a_vacant_seat_goes_to_any_replica_but_the_one_that_lost_it`.
 
 use serde::{Deserialize, Serialize};
 
@@ -237,6 +241,15 @@ impl View {
     /// Whether that replica's seat was vacated, and waits for it to come back empty.
     pub fn has_vacated(&self, former: Identity) -> bool {
         self.seat_of(Identity { incarnation: former.incarnation.vacated(), ..former }).is_some()
+    }
+
+    /// Whether it gives that replica a seat other than the one that it had in an `earlier` view.
+    ///
+    /// Each seating has a backfill of its own, which stays in the view until the learner itself asks
+    /// to be promoted. So the replica cannot miss it, however many views it skips.
+    pub fn seats_again(&self, who: Identity, earlier: &Self) -> bool {
+        let duty = |view: &Self| view.seat_of(who).map(|seat| seat.duty);
+        matches!(duty(self), Some(Duty::Learner(_))) && duty(self) != duty(earlier)
     }
 
     pub fn majority(&self) -> usize {

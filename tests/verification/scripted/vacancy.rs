@@ -3,12 +3,15 @@
 use super::script::Script;
 use crate::protocol::event::Event;
 use crate::protocol::membership::absences::{Absences, Need, Reclaiming};
+use crate::protocol::membership::founding::Founding;
 use crate::protocol::membership::view::Objection;
 use crate::protocol::{
-    Amendment, Failure, Incarnation, Node, ReplicaId, ReplicaSet, Setup, ShardId, Timing, View,
+    Amendment, Failure, Incarnation, Message, Node, Record, Register, ReplicaId, ReplicaSet, Setup,
+    ShardId, Timing, View,
 };
+use crate::verification::cell::Cell;
 use crate::verification::cell::Op::{self, Del, Get, Set};
-use crate::verification::replica::{founded, founder};
+use crate::verification::replica::{founded, founder, key};
 
 fn without_the_third() -> View {
     founded(3).amended(&Amendment::Vacate(founder(ReplicaId(3)))).unwrap()
@@ -58,6 +61,75 @@ fn no_member_is_removed_that_a_majority_of_voters_needs() {
     assert_eq!(remove(4).map(|view| view.seats.len()), Ok(4));
 }
 
+/// A sixth replica is added, removed and added again, and hears of none of it. Meanwhile the fifth
+/// loses its seat, so the rest may have erased keys that it holds. Gives the first and the last view.
+fn added_twice() -> [View; 2] {
+    let newcomer = founder(ReplicaId(6));
+    let add = |view: &View| {
+        view.amended(&Amendment::Add { newcomer, address: "6".into(), after: view.epoch }).unwrap()
+    };
+    let first = add(&founded(5));
+    let removed = first.amended(&Amendment::Remove(newcomer)).unwrap();
+    let vacated = removed.amended(&Amendment::Vacate(founder(ReplicaId(5)))).unwrap();
+    [first, add(&vacated)]
+}
+
+#[test]
+fn a_replica_that_has_copied_in_an_old_view_takes_no_second_seat() {
+    let [first, last] = added_twice();
+    let [mut stale, mut newcomer] = [5, 6].map(|id| node(id, &first));
+    stale.restore(Record::Register(ShardId::FIRST, key(0), Some(written(5))));
+    for _ in 0..=Timing::DEFAULT.resend {
+        newcomer.tick();
+        pass_messages(&mut newcomer, &mut stale);
+        pass_messages(&mut stale, &mut newcomer);
+    }
+    assert!(newcomer.shard(ShardId::FIRST).store().get(&key(0)).is_some());
+
+    newcomer.receive(ReplicaId(1), Message::View(Box::new(last)));
+    assert_eq!(newcomer.view(), Some(&first));
+}
+
+#[test]
+fn a_replica_that_is_seated_twice_starts_again_unless_it_never_knew_of_the_first() {
+    let [first, last] = added_twice();
+    let starts_again = |views: &[&View]| {
+        let mut founding = Founding::new(founder(ReplicaId(6)), vec![String::new(); 6], None);
+        views.iter().for_each(|view| founding.offer(view));
+        founding.must_start_again()
+    };
+    let (old, new) = (last.seats[4].holder, Incarnation(9));
+    let while_it_copies =
+        last.amended(&Amendment::Reseat { old, new, address: "5".into() }).unwrap();
+    assert!(starts_again(&[&first, &last]));
+    assert!(!starts_again(&[&last, &first, &while_it_copies]));
+}
+
+/// A register that holds this value.
+fn written(value: u64) -> Register<Cell> {
+    let mut script = Script::new(3);
+    script.complete(&[1, 2, 3], Set(value));
+    script.replica(1).shard.store().get(&key(0)).unwrap().clone()
+}
+
+fn node(id: u8, view: &View) -> Node<Op> {
+    let (me, shards) = (founder(ReplicaId(id)), [ShardId::FIRST].into_iter().collect());
+    let timing = Timing::DEFAULT;
+    let mut node = Node::new(Setup { me, timing, shards, all_shards: shards, boot: None });
+    node.enter(view.clone());
+    node
+}
+
+/// What is addressed to anyone else is lost.
+fn pass_messages(from: &mut Node<Op>, to: &mut Node<Op>) {
+    from.seal();
+    for (addressees, message) in std::mem::take(&mut from.output().messages) {
+        if addressees.contains(to.cx.members.me) {
+            to.receive(from.cx.members.me, message);
+        }
+    }
+}
+
 /// Those that the first of three would unseat, after each run of chores in which it heard those peers.
 fn unwanted<const N: usize>(reclaiming: Reclaiming, runs: [(u32, &[u8]); N]) -> [Vec<u8>; N] {
     let (members, mut absences) = (founded(3).members(founder(ReplicaId(1))), Absences::default());
@@ -105,11 +177,7 @@ fn a_member_that_restarts_in_the_middle_of_each_copy_leaves_time_for_sweeps() {
     };
     let learning = founded(3).amended(&reseat(&founded(3), 8)).unwrap();
     let mut nodes = [1, 2].map(|id| {
-        let (me, shards) = (founder(ReplicaId(id)), [ShardId::FIRST].into_iter().collect());
-        let timing = Timing::DEFAULT;
-        let mut node =
-            Node::<Op>::new(Setup { me, timing, shards, all_shards: shards, boot: None });
-        node.enter(learning.clone());
+        let mut node = node(id, &learning);
         node.cx.reclaiming.need = Need::Urgent;
         node
     });
@@ -120,11 +188,10 @@ fn a_member_that_restarts_in_the_middle_of_each_copy_leaves_time_for_sweeps() {
             nodes[0].request_change(reseat(&view, 9));
         }
         nodes[0].chore();
-        for (from, to) in [(0, 1), (1, 0)].repeat(3) {
-            nodes[from].seal();
-            for (_, message) in std::mem::take(&mut nodes[from].output().messages) {
-                nodes[to].receive(ReplicaId(from as u8 + 1), message);
-            }
+        for _ in 0..3 {
+            let [first, second] = &mut nodes;
+            pass_messages(first, second);
+            pass_messages(second, first);
         }
         roles.push(nodes[0].view().unwrap().seats[2].role());
     }
