@@ -129,7 +129,7 @@ pub struct Context<C: Command> {
     pub out: Outbox<C>,
     /// Answers that rest only on what is synced already, and so need not wait at the gate. See
     /// `answer_all_aboard`.
-    pub assured: Vec<(Submitter, Answered<C>)>,
+    pub synced_answers: Vec<(Submitter, Answered<C>)>,
     pub tally: Tally,
 }
 
@@ -149,7 +149,7 @@ impl<C: Command> Context<C> {
             congested: ReplicaSet::default(),
             round_trip: 0,
             out: Outbox::new(),
-            assured: Vec::new(),
+            synced_answers: Vec::new(),
             tally: Tally::default(),
         }
     }
@@ -187,7 +187,7 @@ impl<C: Command> Context<C> {
     pub(super) fn answer_all_aboard(&mut self, submitter: Submitter, output: C::Output) {
         self.tally.took(Path::AllAboard);
         let alone = self.members.peers().is_empty();
-        if alone { &mut self.out.answers } else { &mut self.assured }
+        if alone { &mut self.out.answers } else { &mut self.synced_answers }
             .push((submitter, Ok((output, Path::AllAboard))));
     }
 

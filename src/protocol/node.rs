@@ -60,14 +60,14 @@ struct BackfillProgress {
 
 impl<C: Command> Node<C> {
     pub fn new(setup: Setup) -> Self {
-        let sits = setup.shards.contains(ShardId::FIRST);
+        let has_first_shard = setup.shards.contains(ShardId::FIRST);
         let ids = setup.all_shards.iter();
         Self {
             cx: Context::new(Members::none(setup.me.id), setup.timing),
             setup,
             view: None,
             view_is_dirty: false,
-            reconfigurer: sits.then(|| Reconfigurer::new(setup.me, setup.all_shards)),
+            reconfigurer: has_first_shard.then(|| Reconfigurer::new(setup.me, setup.all_shards)),
             absences: Absences::default(),
             shards: ids.map(|id| Shard::new(id, setup.boot)).collect(),
             unstarted: ShardSet::default(),
@@ -273,7 +273,7 @@ impl<C: Command> Node<C> {
     /// Ends a turn. Any records must be stored, and then `on_synced` called.
     pub fn seal(&mut self) -> Option<Vec<Record<C::Value>>> {
         self.advance_backfill();
-        self.gate.open.answers.append(&mut self.cx.assured);
+        self.gate.open.answers.append(&mut self.cx.synced_answers);
         let dirty = self.is_dirty();
         if dirty && !Rule::SyncFirst.holds() {
             self.gate.open.append(&mut self.cx.out);
@@ -366,7 +366,7 @@ impl<C: Command> Node<C> {
             return;
         }
         let BackfillProgress { backfill, unbegun, copying } =
-            self.progress.take().expect("shards are owed");
+            self.progress.take().expect("shards are left to copy");
         let mut copying: ShardSet =
             copying.iter().filter(|&id| self.shard(id).is_backfilling()).collect();
         let mut unbegun = unbegun.iter();

@@ -27,12 +27,12 @@ pub struct Vote<T> {
 #[derive(Clone, Debug, Hash)]
 pub struct Synod<T> {
     pub vote: Vote<T>,
-    bid: Option<Bid<T>>,
+    proposing: Option<Proposing<T>>,
 }
 
 /// The proposer's part: our attempt under one ballot.
 #[derive(Clone, Debug, Hash)]
-struct Bid<T> {
+struct Proposing<T> {
     ballot: Ballot,
     value: T,
     /// The ballot under which `value` was accepted before, if it is not our own.
@@ -50,7 +50,7 @@ pub enum Effect<T> {
 
 impl<T> Default for Synod<T> {
     fn default() -> Self {
-        Self { vote: Vote { promised: Ballot::default(), accepted: None }, bid: None }
+        Self { vote: Vote { promised: Ballot::default(), accepted: None }, proposing: None }
     }
 }
 
@@ -59,7 +59,8 @@ impl<T: Clone> Synod<T> {
         let ballot =
             Ballot { round: self.vote.promised.round + 1, losses: 0, proposer: members.me };
         let answered = ReplicaSet::default();
-        self.bid = Some(Bid { ballot, value, adopted: None, accepting: false, answered });
+        self.proposing =
+            Some(Proposing { ballot, value, adopted: None, accepting: false, answered });
         self.broadcast(SynodMessage::Prepare(ballot), members)
     }
 
@@ -70,7 +71,7 @@ impl<T: Clone> Synod<T> {
     /// Gives up our proposal, as we must at a new epoch: answers that were counted toward one
     /// epoch's quorum must not count toward another's.
     pub fn withdraw(&mut self) {
-        self.bid = None;
+        self.proposing = None;
     }
 
     pub fn hear(
@@ -98,8 +99,8 @@ impl<T: Clone> Synod<T> {
                 self.on_promise(from, ballot, accepted, members)
             }
             SynodMessage::Accepted(ballot) => match self.count(from, ballot, true) {
-                Some(bid) if members.is_majority(bid.answered) => {
-                    Effect::Decided(bid.value.clone())
+                Some(proposing) if members.is_majority(proposing.answered) => {
+                    Effect::Decided(proposing.value.clone())
                 }
                 _ => Effect::None,
             },
@@ -117,26 +118,34 @@ impl<T: Clone> Synod<T> {
         accepted: Option<(Ballot, T)>,
         members: Members,
     ) -> Effect<T> {
-        let Some(bid) = self.count(from, ballot, false) else { return Effect::None };
-        if let Some((earlier, value)) = accepted.filter(|(earlier, _)| Some(*earlier) > bid.adopted)
+        let Some(proposing) = self.count(from, ballot, false) else { return Effect::None };
+        if let Some((earlier, value)) =
+            accepted.filter(|(earlier, _)| Some(*earlier) > proposing.adopted)
             && Rule::SynodHelps.holds()
         {
-            (bid.adopted, bid.value) = (Some(earlier), value);
+            (proposing.adopted, proposing.value) = (Some(earlier), value);
         }
-        if !members.is_majority(bid.answered) {
+        if !members.is_majority(proposing.answered) {
             return Effect::None;
         }
-        (bid.accepting, bid.answered) = (true, ReplicaSet::default());
-        let accept = SynodMessage::Accept(ballot, bid.value.clone());
+        (proposing.accepting, proposing.answered) = (true, ReplicaSet::default());
+        let accept = SynodMessage::Accept(ballot, proposing.value.clone());
         self.broadcast(accept, members)
     }
 
     /// Counts an answer, if it is to the present phase of our bid.
-    fn count(&mut self, from: ReplicaId, ballot: Ballot, accepting: bool) -> Option<&mut Bid<T>> {
-        let bid =
-            self.bid.as_mut().filter(|bid| (bid.ballot, bid.accepting) == (ballot, accepting))?;
-        bid.answered.insert(from);
-        Some(bid)
+    fn count(
+        &mut self,
+        from: ReplicaId,
+        ballot: Ballot,
+        accepting: bool,
+    ) -> Option<&mut Proposing<T>> {
+        let proposing = self
+            .proposing
+            .as_mut()
+            .filter(|proposing| (proposing.ballot, proposing.accepting) == (ballot, accepting))?;
+        proposing.answered.insert(from);
+        Some(proposing)
     }
 
     /// We answer ourselves first, which in a cluster of one is all that it takes.

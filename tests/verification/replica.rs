@@ -90,7 +90,7 @@ impl Replica {
     }
 
     pub fn take_answers(&mut self) -> Vec<(usize, Result<Seen, Failure>)> {
-        let answers = self.cx.out.answers.drain(..).chain(self.cx.assured.drain(..));
+        let answers = self.cx.out.answers.drain(..).chain(self.cx.synced_answers.drain(..));
         answers.map(|(client, result)| (client.ticket.0 as usize, result.map(|it| it.0))).collect()
     }
 }

@@ -49,7 +49,7 @@ pub struct Reconfigurer {
     /// Each with the chores that it has left.
     requested: VecDeque<(Amendment, u32)>,
     /// Chores since we last proposed in this epoch, or since we first heard another's proposal.
-    since_bid: Option<u32>,
+    since_proposal: Option<u32>,
     /// Chores since the view changed.
     age: u32,
     shards: ShardSet,
@@ -61,11 +61,20 @@ impl Reconfigurer {
     /// `shards` are those of the whole replica.
     pub fn new(me: Identity, shards: ShardSet) -> Self {
         let (synod, requested) = (Synod::default(), VecDeque::new());
-        Self { me, synod, dirty: false, requested, since_bid: None, age: 0, shards, copied: None }
+        Self {
+            me,
+            synod,
+            dirty: false,
+            requested,
+            since_proposal: None,
+            age: 0,
+            shards,
+            copied: None,
+        }
     }
 
     pub fn on_new_view(&mut self) {
-        (self.synod, self.since_bid, self.age) = Default::default();
+        (self.synod, self.since_proposal, self.age) = Default::default();
     }
 
     pub fn request_change(&mut self, amendment: Amendment) {
@@ -89,7 +98,7 @@ impl Reconfigurer {
             *chores -= 1;
             *chores > 0
         });
-        self.since_bid = self.since_bid.map(|chores| chores + 1);
+        self.since_proposal = self.since_proposal.map(|chores| chores + 1);
         self.age = self.age.saturating_add(1);
     }
 
@@ -105,7 +114,8 @@ impl Reconfigurer {
         cx: &mut Context<C>,
     ) -> Option<View> {
         let patience = RETRY_CHORES + u32::from(self.me.id.0) + cx.chores_for(4);
-        if view.seat_of(self.me).is_none() || self.since_bid.is_some_and(|chores| chores < patience)
+        if view.seat_of(self.me).is_none()
+            || self.since_proposal.is_some_and(|chores| chores < patience)
         {
             return None;
         }
@@ -123,7 +133,7 @@ impl Reconfigurer {
         // take effect by surprise when somebody next proposes.
         let unfinished = || self.synod.accepted().cloned();
         let next = requested.find_map(|change| view.amended(&change).ok()).or_else(unfinished)?;
-        self.since_bid = Some(0);
+        self.since_proposal = Some(0);
         let effect = self.synod.propose(next, electorate(cx));
         self.carry_out(effect, cx)
     }
@@ -154,7 +164,7 @@ impl Reconfigurer {
         message: SynodMessage<View>,
         cx: &mut Context<C>,
     ) -> Option<View> {
-        self.since_bid.get_or_insert(0);
+        self.since_proposal.get_or_insert(0);
         let effect = self.synod.hear(from, message, electorate(cx));
         self.carry_out(effect, cx)
     }

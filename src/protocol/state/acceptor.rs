@@ -17,7 +17,7 @@ pub struct Acceptor<'a, V: Value> {
 }
 
 /// A refusal is a response too. `Err` lets the checks return it early.
-type Verdict<T, V> = Result<T, Response<V>>;
+type OrRefusal<T, V> = Result<T, Response<V>>;
 
 impl<V: Value> Acceptor<'_, V> {
     pub fn learn(&mut self, news: News<V>, tally: &mut Tally) {
@@ -87,7 +87,7 @@ impl<V: Value> Acceptor<'_, V> {
         ballot: Ballot,
         rmw: RmwId,
         stamp: Carstamp,
-    ) -> Verdict<Response<V>, V> {
+    ) -> OrRefusal<Response<V>, V> {
         self.check_uncommitted(rmw, stamp)?;
         if slot < self.register.open_slot() && ballot.is_starving() {
             // A distant proposer may always arrive a slot late, so it is promised the open one.
@@ -102,7 +102,7 @@ impl<V: Value> Acceptor<'_, V> {
         })
     }
 
-    fn accept(&mut self, from: ReplicaId, accepted: Accepted<V>) -> Verdict<Response<V>, V> {
+    fn accept(&mut self, from: ReplicaId, accepted: Accepted<V>) -> OrRefusal<Response<V>, V> {
         let Accepted { ballot, ref proposal } = accepted;
         // Only the issuer can use that answer. A helper must go on, to get its own slot decided.
         if proposal.id.rmw.session.replica == from {
@@ -124,7 +124,7 @@ impl<V: Value> Acceptor<'_, V> {
         Ok(Response::Ack)
     }
 
-    fn check_uncommitted(&self, rmw: RmwId, theirs: Carstamp) -> Verdict<(), V> {
+    fn check_uncommitted(&self, rmw: RmwId, theirs: Carstamp) -> OrRefusal<(), V> {
         match self.registry.committed(rmw) {
             Some(id) => Err(Response::RmwIdCommitted(id, self.register.update_since(theirs))),
             None => Ok(()),
@@ -133,7 +133,7 @@ impl<V: Value> Acceptor<'_, V> {
 
     /// Because of Log-too-high, a slot is decided only after a majority has registered the winner
     /// of the one before. So every later propose round meets a replica that has registered it.
-    fn check_slot(&mut self, slot: Slot, theirs: Carstamp) -> Verdict<(), V> {
+    fn check_slot(&mut self, slot: Slot, theirs: Carstamp) -> OrRefusal<(), V> {
         if slot < self.register.open_slot() {
             return Err(Response::LogTooLow(self.register.update_since(theirs)));
         }
@@ -149,7 +149,7 @@ impl<V: Value> Acceptor<'_, V> {
     }
 
     /// An equal ballot passes: it is the same proposer's accept, or a resend.
-    fn check_ballot(&self, ballot: Ballot) -> Verdict<(), V> {
+    fn check_ballot(&self, ballot: Ballot) -> OrRefusal<(), V> {
         match self.register.promised() {
             Some(promised) if promised > ballot && Rule::KeepPromise.holds() => {
                 Err(match self.register.accepted() {

@@ -33,7 +33,7 @@ impl<V: Value> ChangeLog<V> {
         self.bytes += logged.bytes();
         self.changes.push_back(logged);
         while self.changes.len() > MAX_CHANGES || self.bytes > value.heap_bytes() / VALUE_SHARE {
-            self.bytes -= self.changes.pop_front().expect("no hops have no bytes").bytes();
+            self.bytes -= self.changes.pop_front().expect("an empty log has no bytes").bytes();
         }
     }
 

@@ -18,7 +18,7 @@ pub struct Deadlines {
 }
 
 /// When a register is dead, if ever, and its size.
-pub type Fate = (Option<UnixMillis>, usize);
+pub type DeadlineAndSize = (Option<UnixMillis>, usize);
 
 impl Deadlines {
     pub fn new() -> Self {
@@ -50,8 +50,8 @@ impl Deadlines {
         }
     }
 
-    pub fn update(&mut self, key: &Key, before: Fate, after: Fate) {
-        let counted = |(time, bytes): Fate| {
+    pub fn update(&mut self, key: &Key, before: DeadlineAndSize, after: DeadlineAndSize) {
+        let counted = |(time, bytes): DeadlineAndSize| {
             let (end, first_uncounted) = &self.counted_to;
             if time.is_some_and(|time| (time, key) < (*end, first_uncounted)) { bytes } else { 0 }
         };
@@ -71,20 +71,20 @@ fn first_at(time: UnixMillis) -> (UnixMillis, Key) {
 fn dead_bytes_are_those_of_the_deleted_and_the_expired_through_any_changes() {
     let (mut rng, mut deadlines) = (fastrand::Rng::with_seed(1), Deadlines::new());
     let key = |index: usize| Key::new(0, &index.to_le_bytes());
-    let mut fates: Vec<Fate> = vec![(None, 0); 5 * KEYS_PER_COUNT];
+    let mut keys: Vec<DeadlineAndSize> = vec![(None, 0); 5 * KEYS_PER_COUNT];
     for step in 0..40 {
         let now = rng.i64(0..60);
-        for _ in 0..fates.len() {
+        for _ in 0..keys.len() {
             let time = [None, Some(UnixMillis::MIN), Some(now + rng.i64(-15..15))][rng.usize(..3)];
-            let (index, after) = (rng.usize(..fates.len()), (time, rng.usize(1..99)));
-            deadlines.update(&key(index), std::mem::replace(&mut fates[index], after), after);
+            let (index, after) = (rng.usize(..keys.len()), (time, rng.usize(1..99)));
+            deadlines.update(&key(index), std::mem::replace(&mut keys[index], after), after);
         }
         let index_of = |key: &Key| usize::from_le_bytes(key.name().try_into().unwrap());
         // An even step may leave the count half-way.
         for _ in 0..[1, 6][step % 2] {
-            deadlines.count_expired(now, |key| fates[index_of(key)].1);
+            deadlines.count_expired(now, |key| keys[index_of(key)].1);
         }
-        let dead: usize = deadlines.dead_keys(now).map(|key| fates[index_of(key)].1).sum();
+        let dead: usize = deadlines.dead_keys(now).map(|key| keys[index_of(key)].1).sum();
         assert!(step % 2 == 0 || deadlines.dead_bytes() == dead);
     }
 }

@@ -94,7 +94,7 @@ impl Journal {
             );
         }
         let stored = |register: &Register<V>| match Rule::StoreOpenSlot.holds() {
-            true => register.without_trail(),
+            true => register.without_change_log(),
             false => register.committed().clone().into(),
         };
         records.push(Record::Register(shard, key, register.map(stored)));

@@ -95,7 +95,7 @@ impl<V: Value> Register<V> {
     }
 
     /// A copy without the change log, to send or to store.
-    pub fn without_trail(&self) -> Self {
+    pub fn without_change_log(&self) -> Self {
         Self::new(self.committed().clone(), self.open().cloned())
     }
 
@@ -202,7 +202,7 @@ impl<V: Value> Register<V> {
         if stamp > self.stamp() {
             let committed = self.committed_mut();
             (committed.stamp, committed.value) = (stamp, value);
-            self.drop_trail();
+            self.drop_change_log();
         }
     }
 
@@ -237,7 +237,7 @@ impl<V: Value> Register<V> {
             let Extended { committed, change_log, .. } = self.extend();
             change_log.extend(logged, &committed.value);
         } else {
-            self.drop_trail();
+            self.drop_change_log();
         }
     }
 
@@ -275,7 +275,7 @@ impl<V: Value> Register<V> {
         self.extended().map(|extended| &extended.change_log)
     }
 
-    fn drop_trail(&mut self) {
+    fn drop_change_log(&mut self) {
         if self.change_log().is_some_and(|change_log| change_log.bytes() > 0) {
             self.edit_extended(|extended| extended.change_log = ChangeLog::default());
         }

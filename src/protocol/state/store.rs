@@ -126,7 +126,7 @@ impl<V: Value> Store<V> {
             if before.is_none() {
                 self.registers.insert(key.clone(), blank);
             }
-            self.rebook(key, before.unwrap_or_default(), after);
+            self.reindex_key(key, before.unwrap_or_default(), after);
             self.journal.iter_mut().for_each(|journal| journal.on_change(key));
             self.changes.iter_mut().for_each(|changes| changes.push(key.clone()));
         }
@@ -135,7 +135,7 @@ impl<V: Value> Store<V> {
 
     pub fn erase(&mut self, key: &Key) {
         let Some(register) = self.registers.remove(key) else { return };
-        self.rebook(key, Entry::of(key, &register), Entry::default());
+        self.reindex_key(key, Entry::of(key, &register), Entry::default());
         self.journal.iter_mut().for_each(|journal| journal.on_erasure(key));
     }
 
@@ -195,7 +195,7 @@ impl<V: Value> Store<V> {
             let (key, register) = self.registers.at(place);
             // An accepted change may be as large as any value.
             bytes += register.accepted().map_or(Entry::of(key, register).bytes, |_| PAGE_BYTES);
-            page.push((key.clone(), register.without_trail()));
+            page.push((key.clone(), register.without_change_log()));
         }
         (page, (place > 0).then_some(place))
     }
@@ -214,7 +214,7 @@ impl<V: Value> Store<V> {
     }
 
     pub fn restore(&mut self, key: Key, register: Register<V>) {
-        self.rebook(&key, Entry::default(), Entry::of(&key, &register));
+        self.reindex_key(&key, Entry::default(), Entry::of(&key, &register));
         if let Some(journal) =
             self.journal.as_mut().filter(|_| is_bulky(&register.committed().value))
         {
@@ -229,10 +229,10 @@ impl<V: Value> Store<V> {
         let before = Entry::of(key, register);
         register.apply_patch(patch);
         let after = Entry::of(key, register);
-        self.rebook(key, before, after);
+        self.reindex_key(key, before, after);
     }
 
-    fn rebook(&mut self, key: &Key, before: Entry, after: Entry) {
+    fn reindex_key(&mut self, key: &Key, before: Entry, after: Entry) {
         self.accepts = self.accepts + after.accepts - before.accepts;
         self.bytes = self.bytes + after.bytes - before.bytes;
         let [was, is] = [before, after].map(|entry| (entry.dead_after, entry.bytes));

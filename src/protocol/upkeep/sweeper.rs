@@ -76,8 +76,8 @@ use crate::protocol::state::store::Store;
 use crate::protocol::synod::{Effect, Synod};
 
 /// The most candidates in one sweep, and the most bytes in their names.
-const MAX_NOMINEES: usize = 4096;
-const MAX_NOMINEE_BYTES: usize = 256 << 10;
+const MAX_CANDIDATES: usize = 4096;
+const MAX_CANDIDATE_BYTES: usize = 256 << 10;
 /// Members coordinate in turn. Each leaves this many chores to the one before it.
 const TURN_CHORES: u32 = 2;
 
@@ -95,7 +95,7 @@ pub struct Sweeper {
     /// Chores for which there have been dead keys, or ticks for which we have been frozen.
     waited: u32,
     /// How often we have tired of waiting for this verdict, and proposed to cancel.
-    bids: u32,
+    proposals: u32,
     /// Whether anything is waiting for the verdict.
     obstructs: bool,
     /// Peers that were sent the ledger since the last chore, because their generation differed.
@@ -105,7 +105,7 @@ pub struct Sweeper {
 
 impl Sweeper {
     pub fn new(shard: ShardId) -> Self {
-        let (ledger, synod, waited, bids, obstructs, told, dirty) = Default::default();
+        let (ledger, synod, waited, proposals, obstructs, told, dirty) = Default::default();
         Self {
             shard,
             ledger,
@@ -113,7 +113,7 @@ impl Sweeper {
             frozen: None,
             consent: None,
             waited,
-            bids,
+            proposals,
             obstructs,
             told,
             dirty,
@@ -200,10 +200,10 @@ impl Sweeper {
         };
         let candidates: Vec<Candidate> = (shard_cx.store.dead_keys(shard_cx.cx.wall))
             .filter(|key| !in_use(key) && !is_undecided(key))
-            .take(MAX_NOMINEES)
+            .take(MAX_CANDIDATES)
             .take_while(|key| {
                 bytes += key.as_bytes().len();
-                bytes <= MAX_NOMINEE_BYTES
+                bytes <= MAX_CANDIDATE_BYTES
             })
             .map(|key| Candidate::of(key, shard_cx.store))
             .collect();
@@ -242,10 +242,11 @@ impl Sweeper {
         self.waited += 1;
         // Only the short wait doubles with our proposals, so keys thaw soon after a partition
         // heals.
-        let duel_breaker = timing.doubled(timing.back_off, self.bids) + place * timing.back_off;
-        let exchange = if patience > 0 || self.bids > 0 { 4 * shard_cx.cx.round_trip } else { 0 };
-        if self.waited >= patience + duel_breaker + exchange {
-            (self.waited, self.bids) = (0, self.bids.saturating_add(1));
+        let stagger = timing.doubled(timing.back_off, self.proposals) + place * timing.back_off;
+        let exchange =
+            if patience > 0 || self.proposals > 0 { 4 * shard_cx.cx.round_trip } else { 0 };
+        if self.waited >= patience + stagger + exchange {
+            (self.waited, self.proposals) = (0, self.proposals.saturating_add(1));
             self.propose(Places::new(), shard_cx);
         }
     }
@@ -375,7 +376,7 @@ impl Sweeper {
                 self.learn(Ledger { sweeps, ..self.ledger.clone() }, shard_cx);
             }
             Effect::Decided(erased) => {
-                if self.bids > 0 {
+                if self.proposals > 0 {
                     shard_cx.cx.tally.note(Event::SweepRescued);
                 }
                 self.learn(Ledger { sweeps, generation: Generation(sweeps), erased }, shard_cx);
