@@ -5,7 +5,7 @@ use super::data::Command;
 use super::event::Event;
 use super::ids::{MAX_REPLICAS, ReplicaId, RoundId, RoundOwner, ShardId};
 use super::issuer::in_flight::InFlight;
-use super::issuer::round::Serials;
+use super::issuer::key_context::Serials;
 use super::key::Key;
 use super::message::upkeep::{Page, PageRequest, Upkeep};
 use super::message::{Message, News, Request};

@@ -133,7 +133,7 @@ impl<T: Clone> Synod<T> {
         self.broadcast(accept, members)
     }
 
-    /// Counts an answer, if it is to the present phase of our bid.
+    /// Counts an answer, if it is to the present phase of our proposal.
     fn count(
         &mut self,
         from: ReplicaId,

@@ -3,8 +3,9 @@
 //! It runs apart from the key's job, so the next batch starts at once and its first message shares
 //! a frame with this one. It then lingers, to learn which of the other replicas need repair.
 
+use super::key_context::KeyContext;
 use super::queue::Answers;
-use super::round::{KeyContext, Round};
+use super::round::Round;
 use crate::protocol::context::Context;
 use crate::protocol::data::{Command, Failure};
 use crate::protocol::event::Path;

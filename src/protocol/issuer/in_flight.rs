@@ -7,7 +7,7 @@ use slab::Slab;
 
 use super::announcement::Announcement;
 use super::job::Job;
-use super::round::{KeyContext, Serials};
+use super::key_context::{KeyContext, Serials};
 use crate::protocol::context::{Context, Submitter};
 use crate::protocol::data::{Command, Failure, Value};
 use crate::protocol::event::Event;

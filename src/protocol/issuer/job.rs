@@ -3,11 +3,12 @@
 //! A job runs one batch at a time, so a key's commands take effect in the order submitted.
 
 use super::announcement::Conclusion;
+use super::key_context::KeyContext;
 use super::next::Next;
 use super::proposer::Proposer;
 use super::queue::Queue;
 use super::reader::Reader;
-use super::round::{KeyContext, Round};
+use super::round::Round;
 use super::writer::Writer;
 use crate::protocol::context::Context;
 use crate::protocol::data::{Class, Command};

@@ -49,10 +49,11 @@
 
 use super::announcement::{Conclusion, Publication};
 use super::back_off::BackOff;
+use super::key_context::KeyContext;
 use super::next::Next;
 use super::queue::{Answers, Queue};
 use super::rmw::Rmw;
-use super::round::{KeyContext, Round};
+use super::round::Round;
 use crate::protocol::data::{Command, Outcome, Value};
 use crate::protocol::event::{Event, Path};
 use crate::protocol::facts::{Accepted, Decision, Proposal};

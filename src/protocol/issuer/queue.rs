@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use super::round::KeyContext;
+use super::key_context::KeyContext;
 use crate::protocol::context::{Context, Submitter};
 use crate::protocol::data::{Class, Command, Failure, Occasion, Outcome};
 use crate::protocol::event::Event;

@@ -10,9 +10,10 @@
 
 use super::announcement::{Conclusion, Publication};
 use super::back_off::BackOff;
+use super::key_context::KeyContext;
 use super::next::Next;
 use super::queue::Queue;
-use super::round::{KeyContext, Round};
+use super::round::Round;
 use crate::protocol::data::{Command, Value};
 use crate::protocol::event::{Event, Path};
 use crate::protocol::facts::Snapshot;

@@ -3,8 +3,8 @@
 use smallvec::SmallVec;
 
 use super::announcement::{Conclusion, Publication};
+use super::key_context::KeyContext;
 use super::queue::{Answers, Queue};
-use super::round::KeyContext;
 use crate::protocol::data::{Command, Outcome};
 use crate::protocol::event::{Event, Path};
 use crate::protocol::facts::Proposal;

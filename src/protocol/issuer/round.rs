@@ -1,67 +1,20 @@
 //! One question put to every peer, and asked again until enough of them have answered.
 
+use super::key_context::KeyContext;
 use crate::protocol::context::Context;
-use crate::protocol::data::{Command, Occasion, Value, Version};
+use crate::protocol::data::{Command, Value};
 use crate::protocol::event::Event;
 use crate::protocol::facts::Content;
-use crate::protocol::ids::{Carstamp, Generation, ReplicaId, RoundId, RoundOwner, ShardId, Slot};
+use crate::protocol::ids::{Generation, ReplicaId, RoundId};
 use crate::protocol::key::Key;
 use crate::protocol::message::{Message, News, Question, Request, Response};
 use crate::protocol::replicas::ReplicaSet;
 use crate::protocol::rule::Rule;
-use crate::protocol::state::acceptor::Acceptor;
 
 /// The wait before a resend doubles this often and no more, so that a key is served soon after a
 /// partition heals. These first resends skip a congested peer, which more copies of a large value
 /// would only slow down.
 const EARLY_RESENDS: u32 = 3;
-
-/// Hands out numbers that the shard never uses twice, for rounds and for RMWs.
-#[derive(Clone, Debug, Hash)]
-pub struct Serials {
-    pub shard: ShardId,
-    last: u64,
-}
-
-impl Serials {
-    /// Each boot has a range of its own, which would last five years at 100,000 a second.
-    pub fn new(shard: ShardId, boot: u32) -> Self {
-        Self { shard, last: u64::from(boot) << 44 }
-    }
-
-    pub fn next(&mut self) -> u64 {
-        self.last += 1;
-        self.last
-    }
-}
-
-/// All that an active role needs while it works on one key.
-pub struct KeyContext<'a, C: Command> {
-    pub key: &'a Key,
-    pub owner: RoundOwner,
-    pub generation: Generation,
-    pub acceptor: Acceptor<'a, C::Value>,
-    pub serials: &'a mut Serials,
-    pub cx: &'a mut Context<C>,
-}
-
-impl<C: Command> KeyContext<'_, C> {
-    pub fn me(&self) -> ReplicaId {
-        self.cx.members.me
-    }
-
-    /// For a batch that runs now, on the value of this carstamp.
-    pub fn occasion(&self, stamp: Carstamp) -> Occasion {
-        Occasion { now: self.cx.wall, version: Version(self.generation, stamp) }
-    }
-
-    /// Our last commit, in thin form. It rides on each question, since the question may overtake
-    /// the commit's own message.
-    pub fn last_commit(&self) -> Option<News<C::Value>> {
-        let last = self.acceptor.register.committed().last;
-        (last.slot > Slot(0)).then_some(News::ThinCommit(last))
-    }
-}
 
 #[derive(Clone, Debug, Hash)]
 pub struct Round<V: Value> {

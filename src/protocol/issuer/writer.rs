@@ -1,9 +1,10 @@
 //! ABD writes: learn the highest carstamp from a majority, then store a value above it.
 
 use super::announcement::{Conclusion, Publication};
+use super::key_context::KeyContext;
 use super::next::Next;
 use super::queue::Queue;
-use super::round::{KeyContext, Round};
+use super::round::Round;
 use crate::protocol::data::{Command, Value};
 use crate::protocol::event::{Event, Path};
 use crate::protocol::ids::{Ballot, Carstamp, Epoch, ReplicaId, Slot};
