@@ -14,6 +14,11 @@ use crate::protocol::replicas::{Members, ReplicaSet};
 const AWAY_CHORES: u32 = 5;
 /// When the need is urgent, a member loses its seat after this many chores of silence.
 const SILENT_CHORES: u32 = 20;
+/// Or once it has missed this many chores more than it has attended, and is missing again. One that
+/// runs only now and then holds up sweeps as a dead one does, but is never silent for long.
+const MISSED_CHORES: u32 = 20;
+/// The two members' chores drift, so one of ours may pass with no word from a member that is well.
+const JITTER_CHORES: u32 = 2;
 /// Or after this many in which it was suspected: it may be heard, and yet hear nothing itself.
 const SUSPECTED_CHORES: u32 = 100;
 /// When the need is only due, after this many of either, which outlasts an ordinary restart.
@@ -46,6 +51,8 @@ pub struct Absences {
     /// By member, for how many chores in a row it has been silent, or suspected.
     silent: [u32; MAX_REPLICAS],
     suspected: [u32; MAX_REPLICAS],
+    /// By member, the chores that it has missed lately, less those that it has attended.
+    missed: [u32; MAX_REPLICAS],
     /// For how many chores in a row we have been in touch with a majority.
     connected: u32,
 }
@@ -57,12 +64,18 @@ impl Absences {
 
     /// For a seat that has changed hands.
     pub fn forget(&mut self, seat: ReplicaId) {
-        (self.silent[seat.index()], self.suspected[seat.index()]) = (0, 0);
+        for counts in [&mut self.silent, &mut self.suspected, &mut self.missed] {
+            counts[seat.index()] = 0;
+        }
     }
 
     pub fn chore(&mut self, members: Members, suspects: ReplicaSet) {
         let count = |chores: u32, goes_on| if goes_on { chores.saturating_add(1) } else { 0 };
         for id in members.others().iter() {
+            let (missed, attended) = (&mut self.missed[id.index()], self.silent[id.index()] == 0);
+            *missed = if attended { missed.saturating_sub(1) } else { *missed + 1 };
+            // So that an absence is forgiven within seconds, however long it was.
+            *missed = (*missed).min(self.connected).min(2 * MISSED_CHORES);
             self.silent[id.index()] = count(self.silent[id.index()], true);
             self.suspected[id.index()] = count(self.suspected[id.index()], suspects.contains(id));
         }
@@ -87,9 +100,13 @@ impl Absences {
         };
         // Time in which we had no majority does not count, or a replica that was itself cut off
         // would unseat whoever it reached last.
+        let stutters = |id: &ReplicaId| {
+            self.missed[id.index()] >= MISSED_CHORES && self.silent[id.index()] > JITTER_CHORES
+        };
         let is_absent = |id: &ReplicaId| {
             self.silent[id.index()].min(self.connected) >= silent
                 || self.suspected[id.index()].min(self.connected) >= suspected
+                || (reclaiming.need == Need::Urgent && stutters(id))
         };
         let absent: ReplicaSet = members.others().iter().filter(is_absent).collect();
         let rest = members.voters.without(absent);

@@ -154,6 +154,23 @@ fn a_replica_that_was_cut_off_does_not_unseat_the_peer_that_it_reaches_last() {
 }
 
 #[test]
+fn a_member_that_runs_only_now_and_then_loses_its_seat_if_memory_is_growing() {
+    let stutter: [(u32, &[u8]); 2] = [(1, &[2, 3]), (8, &[2])];
+    let runs: [_; 8] = std::array::from_fn(|run| stutter[run % 2]);
+    assert_eq!(unwanted(urgent(), runs).map(|it| it.len()), [0, 0, 0, 0, 0, 1, 0, 1]);
+    assert!(unwanted(Reclaiming { need: Need::Due, ..urgent() }, runs).concat().is_empty());
+}
+
+#[test]
+fn a_member_that_is_mostly_there_keeps_its_seat() {
+    let hiccup: [(u32, &[u8]); 2] = [(10, &[2, 3]), (8, &[2])];
+    let runs: [_; 100] = std::array::from_fn(|run| hiccup[run % 2]);
+    assert!(unwanted(urgent(), runs).concat().is_empty());
+    let back = unwanted(urgent(), [(1_000, &[2]), (40, &[2, 3]), (8, &[2])]);
+    assert_eq!(back, [vec![3], vec![], vec![]]);
+}
+
+#[test]
 fn an_absentee_keeps_its_seat_while_another_member_lags_or_it_could_not_come_back() {
     let lagging = Reclaiming { current: ReplicaSet::only(ReplicaId(1)), ..urgent() };
     let outdated = Reclaiming { outdated: ReplicaSet::only(ReplicaId(3)), ..urgent() };
