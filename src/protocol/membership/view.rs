@@ -167,6 +167,8 @@ pub enum Objection {
     TooFew,
     #[error("members are still copying after the last change")]
     Unsettled,
+    #[error("replica {0} lost its seat while it was joining; start, replace or remove it first")]
+    NeverJoined(ReplicaId),
     #[error("that would leave no majority of voters")]
     NoMajority,
     #[error("that replica has lost its seat, and must start again")]
@@ -356,7 +358,10 @@ impl View {
         let learns = |seat: &Seat| !seat.duty.votes() && seat.holder.id != changing;
         let settled = complete >= self.majority() && !self.seats.iter().any(learns);
         if !settled && Rule::SettleFirst.holds() {
-            return Err(Objection::Unsettled);
+            let vacant = self.seats.iter().find(|seat| learns(seat) && seat.is_vacant());
+            return Err(
+                vacant.map_or(Objection::Unsettled, |it| Objection::NeverJoined(it.holder.id))
+            );
         }
         self.seats.iter_mut().for_each(|seat| seat.duty = Duty::Voter);
         Ok(())

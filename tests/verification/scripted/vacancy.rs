@@ -61,6 +61,18 @@ fn no_member_is_removed_that_a_majority_of_voters_needs() {
     assert_eq!(remove(4).map(|view| view.seats.len()), Ok(4));
 }
 
+#[test]
+fn a_seat_that_was_vacated_while_joining_is_named_as_what_holds_up_a_change() {
+    let (old, new) = (founder(ReplicaId(5)), Incarnation(9));
+    let joining = founded(5).amended(&Amendment::Reseat { old, new, address: "5".into() }).unwrap();
+    let vacant = joining.amended(&Amendment::Vacate(joining.seats[4].holder)).unwrap();
+    let remove =
+        |view: &View, seat: usize| view.amended(&Amendment::Remove(view.seats[seat].holder));
+    assert_eq!(remove(&joining, 0), Err(Objection::Unsettled));
+    assert_eq!(remove(&vacant, 0), Err(Objection::NeverJoined(ReplicaId(5))));
+    assert!(remove(&vacant, 4).is_ok());
+}
+
 /// A sixth replica is added, removed and added again, and hears of none of it. Meanwhile the fifth
 /// loses its seat, so the rest may have erased keys that it holds. Gives the first and the last view.
 fn added_twice() -> [View; 2] {
