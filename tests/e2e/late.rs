@@ -1,5 +1,6 @@
 //! Requests whose clients may have given up: those that waited out a pause, or came with a close.
 
+use std::process::Command;
 use std::thread;
 use std::time::Duration;
 
@@ -48,6 +49,22 @@ fn what_waited_in_sockets_and_in_the_listen_queue_during_a_pause_is_refused() {
         assert_eq!(client.run("GET n"), "1");
     }
     assert_eq!(other.run("EXISTS k"), 1);
+}
+
+#[test]
+fn what_waited_in_the_listen_queue_while_the_folder_was_opened_is_refused() {
+    let mut cluster = Cluster::start_durable(1, &[]);
+    let delay =
+        format!("inject=flock:delay_enter={}:when=1", 2 * LONGER_THAN_THE_TIMEOUT.as_micros());
+    let mut slow = Command::new("strace");
+    slow.args(["-D", "-e", "trace=flock", "-e", &delay]);
+    slow.arg(cluster[1].command.get_program()).args(cluster[1].command.get_args());
+    cluster[1].command = slow;
+    cluster[1].restart();
+    let mut early = cluster.client(1);
+    early.write(b"INCR n\r\n");
+    assert_late(&early.read());
+    assert_eq!(early.run("INCR n"), 1);
 }
 
 #[test]

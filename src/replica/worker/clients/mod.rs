@@ -78,7 +78,7 @@ impl Clients {
             return warn!("cannot watch a client's socket: {error}");
         }
         self.look_for_a_pause();
-        let pause = self.pauses.last().filter(|pause| pause.has_held_up(socket.socket()));
+        let pause = self.pauses.waited_out_by(socket.socket());
         let mut client = Client::new(socket, Connection::new(session, self.request_timeout));
         if let Some(pause) = pause {
             client.on_pause(pause);

@@ -42,9 +42,20 @@ impl Pauses {
         self.last
     }
 
+    /// The pause that a connection has waited out before it was accepted, if any. This worker may have
+    /// been running all the while: nobody accepts while the data folder is opened and loaded.
+    pub fn waited_out_by(&self, socket: &TcpStream) -> Option<Pause> {
+        let until_now = Pause { ended: Instant::now(), timeout: self.shortest() };
+        self.last.into_iter().chain([until_now]).find(|pause| pause.has_held_up(socket))
+    }
+
+    fn shortest(&self) -> Duration {
+        self.timeout.max(2 * HEARTBEAT)
+    }
+
     fn look_at(&mut self, now: Duration) -> Option<Pause> {
         let gap = now.saturating_sub(std::mem::replace(&mut self.last_look, now));
-        if gap < self.timeout.max(2 * HEARTBEAT) {
+        if gap < self.shortest() {
             return None;
         }
         let ended = Instant::now();
@@ -57,7 +68,7 @@ impl Pauses {
 
 impl Pause {
     /// Whether a connection that has just been accepted had waited out the timeout in this pause.
-    pub fn has_held_up(&self, socket: &TcpStream) -> bool {
+    fn has_held_up(&self, socket: &TcpStream) -> bool {
         let least = self.timeout.max(self.ended.elapsed());
         TcpState::of(socket).is_ok_and(|state| state.since_sent >= least)
     }
