@@ -3,7 +3,7 @@
 use std::thread;
 use std::time::{Duration, SystemTime};
 
-use crate::harness::{Cluster, Process, Reply, WallClock, quorate, wait_until};
+use crate::harness::{Cluster, Process, RedisServer, Reply, WallClock, quorate, wait_until};
 
 const MINUTE: i64 = 60_000;
 const HOUR: i64 = 60 * MINUTE;
@@ -220,4 +220,24 @@ fn a_survivor_whose_clock_is_wrong_recovers_only_once_it_is_set() {
     site.step(3, 0);
     wait_until("it recovers", || site.cluster.try_operate(3, "recover --yes").0.success());
     assert_eq!(site.run(3, "LOCK.ACQUIRE lock second 1000"), Reply::Null);
+}
+
+#[test]
+fn an_import_through_a_wrong_replica_that_has_yet_to_meet_the_others_keeps_its_ttls() {
+    let (mut cluster, redis) = (Cluster::start(3), RedisServer::start_with(""));
+    redis.client().run(&format!("SET lease me PX {HOUR}"));
+    cluster.ids().for_each(|id| cluster[id].process.kill());
+    let mut clock = WallClock::right();
+    clock.set(-2 * HOUR);
+    clock.install(&mut cluster[3].command);
+    cluster[3].restart();
+    clock.clean_up_after(&cluster[3].process);
+
+    let (source, port) = (format!("redis://127.0.0.1:{}", redis.port()), cluster[3].port());
+    let import = Process::spawn(quorate().args(["import", &source, "--port", &port.to_string()]));
+    thread::sleep(SETTLING);
+    [1, 2].into_iter().for_each(|id| cluster[id].restart());
+    import.finish();
+    let left = cluster.client(3).run("PTTL lease").integer();
+    assert!((HOUR - MINUTE..HOUR + SLACK).contains(&left), "{left} ms are left");
 }

@@ -66,7 +66,7 @@ pub fn restore(target: &Target, path: &Path) -> Result<()> {
     let mut file = File::open(path).with_context(name)?;
     archive::read(BufReader::new(&file), |_| Ok(())).with_context(name)?;
     file.rewind().with_context(name)?;
-    let now = Remote::connect(target)?.clock()?();
+    let now = loader::clock(target)?();
     let (mut keys, mut expired, mut progress) = (0, 0, Progress::new());
     let left_out = LeftOut::default();
     let restored = loader::load(target, &left_out, |store| {

@@ -19,7 +19,7 @@ pub fn import(import: &Import) -> Result<()> {
     let connect = || source.connect(&import.source_ca_file).context("the source");
     let databases = databases(&mut connect()?, source.database).context("the source")?;
     let total: u64 = databases.iter().map(|(_, keys)| keys).sum();
-    let clock = Remote::connect(&import.target)?.clock()?;
+    let clock = loader::clock(&import.target)?;
     let (mut copied, left_out, mut progress) = (0, LeftOut::default(), Progress::new());
     let imported = loader::load(&import.target, &left_out, |store| {
         for (number, keys) in databases {

@@ -55,6 +55,14 @@ pub fn load(
     })
 }
 
+/// The cluster's time, in Unix milliseconds, by which a load judges deadlines. It waits until the
+/// replica serves, since one that has met no majority gives its own clock, which may be wrong.
+pub fn clock(target: &Target) -> Result<impl Fn() -> i64 + use<>> {
+    let mut remote = Remote::connect(target)?;
+    retry(|_| remote.call(&["EXISTS", "a"]).map(drop)).context("the cluster does not serve")?;
+    remote.clock()
+}
+
 struct Writer<'a> {
     remote: Remote,
     large_turn: &'a Mutex<()>,
@@ -84,7 +92,7 @@ impl Writer<'_> {
     fn write(&mut self, entry: &Entry) -> Result<()> {
         self.remote.select(entry.database.into())?;
         for part in parts::of(entry) {
-            match self.insist(&part) {
+            match self.write_part(&part) {
                 Err(error) if !part.is_first() && !self.remove(entry, &error) => {
                     return Err(error.context("it was written in part"));
                 }
@@ -99,19 +107,12 @@ impl Writer<'_> {
         failure.is::<Refused>() && self.remote.call(&[b"DEL", &entry.name[..]]).is_ok()
     }
 
-    fn insist(&mut self, part: &Part) -> Result<()> {
-        let (mut gives_up, mut pause) = (None, FIRST_PAUSE);
-        loop {
-            let turn = (part.bytes() > LARGE_BYTES).then(|| self.large_turn.lock());
-            let outcome = self.run(&part.commands(gives_up.is_some()));
-            drop(turn);
-            let gives_up = *gives_up.get_or_insert_with(|| Instant::now() + PATIENCE);
-            match outcome {
-                Err(error) if may_pass(&error) && Instant::now() < gives_up => thread::sleep(pause),
-                outcome => return outcome,
-            }
-            pause = LONGEST_PAUSE.min(2 * pause);
-        }
+    fn write_part(&mut self, part: &Part) -> Result<()> {
+        let large_turn = self.large_turn;
+        retry(|is_repeat| {
+            let _turn = (part.bytes() > LARGE_BYTES).then(|| large_turn.lock());
+            self.run(&part.commands(is_repeat))
+        })
     }
 
     /// As one transaction. After a refusal every reply has been read, so the connection can go on.
@@ -135,6 +136,20 @@ impl Writer<'_> {
                 queued.and(replies)?.list()?.into_iter().try_for_each(|it| it.accepted().map(drop))
             }
         }
+    }
+}
+
+/// Tries again while the cluster says that it cannot serve just now.
+fn retry(mut attempt: impl FnMut(bool) -> Result<()>) -> Result<()> {
+    let (mut gives_up, mut pause) = (None, FIRST_PAUSE);
+    loop {
+        let outcome = attempt(gives_up.is_some());
+        let gives_up = *gives_up.get_or_insert_with(|| Instant::now() + PATIENCE);
+        match outcome {
+            Err(error) if may_pass(&error) && Instant::now() < gives_up => thread::sleep(pause),
+            outcome => return outcome,
+        }
+        pause = LONGEST_PAUSE.min(2 * pause);
     }
 }
 
