@@ -1,4 +1,4 @@
-//! The settings that keep strangers out.
+//! The settings that decide who may connect: the password, the cluster secret and TLS.
 
 use std::fs::File;
 use std::io::Read;

@@ -1,4 +1,7 @@
 //! The replica's runtime: the threads, sockets and files around the front end and the protocol.
+//!
+//! Start from [`worker`], the loop that joins them. [`listener`] hands it clients, [`transport`] links
+//! it to the peers, and [`storage`] keeps its data folder.
 
 pub mod channel;
 pub mod failover;

@@ -1,4 +1,4 @@
-//! The backup file. `docs/operations.md` gives its format.
+//! The backup file. `docs/internals/storage.md` gives its format.
 
 use std::io::{self, Read, Write};
 

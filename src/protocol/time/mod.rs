@@ -1,7 +1,8 @@
 //! The cluster's time, which follows the majority of the members' wall clocks.
 //!
 //! This module has no sockets and reads no clock. A [`Timekeeper`] is told what this machine's clocks
-//! show, and the [`Reading`] in each answer to a heartbeat. `docs/time.md` gives the rules.
+//! show, and the [`Reading`] in each answer to a heartbeat.
+//! `docs/internals/time.md` gives the rules.
 
 mod keeper;
 mod span;

@@ -1,7 +1,7 @@
 //! The data folder: the protocol's records, kept in fjall and synced in groups off the workers.
 //!
 //! A replica that forgot an acknowledged record would be unsafe, so any failure here stops the
-//! process. `docs/storage.md` describes the format.
+//! process. `docs/internals/storage.md` describes the format.
 
 mod background;
 mod cause;

@@ -40,7 +40,7 @@ impl<'a, S: Read + Write> Handshake<'a, S> {
         SystemRandom::new().fill(&mut ours).map_err(|_| io::Error::other("no randomness"))?;
         stream.write_all(&[&MAGIC[..], &WIRE_VERSION.to_le_bytes(), &part(&ours)?].concat())?;
         if read_array(&mut stream)? != MAGIC {
-            return Err(Refusal::Stranger);
+            return Err(Refusal::NotAReplica);
         }
         let (version, theirs) =
             (u16::from_le_bytes(read_array(&mut stream)?), read_part(&mut stream)?);
@@ -74,7 +74,7 @@ impl<'a, S: Read + Write> Handshake<'a, S> {
                 return Err(Refusal::WrongSecret);
             }
         }
-        Hello::decode(&body).map_err(|_| Refusal::Stranger)
+        Hello::decode(&body).map_err(|_| Refusal::NotAReplica)
     }
 
     fn transcript(&self, sender: Role, hello: &[u8]) -> Vec<u8> {

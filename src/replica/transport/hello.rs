@@ -89,7 +89,7 @@ impl Hello {
                 .standing
                 .view()
                 .is_none_or(|view| view.seats.iter().all(|it| is_id(it.holder.id)));
-        if well_formed { Ok(()) } else { Err(Refusal::Stranger) }
+        if well_formed { Ok(()) } else { Err(Refusal::NotAReplica) }
     }
 
     /// The shard to link for. Both ends judge by the same two hellos, so they agree on it.

@@ -1,5 +1,5 @@
 //! The callers whose handshakes are under way. When it is full the oldest is sent away, so that
-//! strangers who dawdle cannot keep a peer out.
+//! connections that say nothing cannot keep a peer out.
 
 use std::collections::VecDeque;
 use std::io;

@@ -22,7 +22,7 @@ pub enum Refusal {
     #[error("its cluster-secret is not ours")]
     WrongSecret,
     #[error("it does not speak Quorate's peer protocol, or only one of us uses TLS")]
-    Stranger,
+    NotAReplica,
     #[error("it speaks wire version {0}, and this build speaks {1}")]
     WireVersion(u16, u16),
     #[error("it belongs to another cluster: its {key} is {theirs}, and ours is {ours}")]

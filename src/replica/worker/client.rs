@@ -21,7 +21,7 @@ pub struct Client {
     pub connection: Connection,
     /// `None` once closed.
     socket: Option<Socket>,
-    /// A closed client keeps its place until this is zero, so a result never finds a stranger.
+    /// A closed client keeps its place until this is zero, so a result never goes to the next one.
     pub in_flight: usize,
     /// Whether it is on the list of clients to serve.
     pub listed: bool,
