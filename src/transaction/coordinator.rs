@@ -117,7 +117,7 @@ impl Transaction {
                 body: self.body.clone(),
                 prefetched: self.prefetched.clone(),
             };
-            return match self.handle.step(key.clone(), Step::Run(body)).await {
+            return match self.handle.step(key.clone(), Step::Execute(body)).await {
                 Ok(Output::Ran(run)) => Ok(Some(*run)),
                 Ok(Output::Deferred) if self.handle.now() < self.handle.deadline() => continue,
                 Ok(output) => {

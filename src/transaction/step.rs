@@ -19,7 +19,7 @@ const BATCH_SCRIPT_TIME: Duration = Duration::from_millis(2);
 /// attempt's is there, a step has no effect and gives `Output::Blocked`.
 pub enum Step {
     /// Runs a body whose only key this is.
-    Run(SingleKeyBody),
+    Execute(SingleKeyBody),
     /// Reads the value and its version.
     Peek,
     /// For `WATCH`: marks the key, unless it has a mark already. Any write removes the mark.
@@ -101,8 +101,8 @@ impl Step {
                 return step.run(draft, version, spent);
             }
             (_, Some(intent)) => return Output::Blocked(Box::new(intent)),
-            (Self::Run(_), None) if *spent > BATCH_SCRIPT_TIME => return Output::Deferred,
-            (Self::Run(body), None) => return Output::Ran(Box::new(body.run(draft, spent))),
+            (Self::Execute(_), None) if *spent > BATCH_SCRIPT_TIME => return Output::Deferred,
+            (Self::Execute(body), None) => return Output::Ran(Box::new(body.run(draft, spent))),
             (Self::Peek, None) => return found(draft, version),
             (Self::Watch(mark), None) => {
                 watch(draft, *mark);

@@ -22,6 +22,6 @@ pub use double::format_double;
 pub use draft::{Draft, DraftError};
 pub use entry::{Data, Entry, Lock};
 pub use glob::Glob;
-pub use reply::{Double, Reply, Version};
+pub use reply::{Double, Reply, RespVersion};
 pub use tags::{Intent, Nonce, Seniority, Watch};
 pub use whole::Value;

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::double::format_double;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Version {
+pub enum RespVersion {
     #[default]
     Resp2,
     Resp3,

@@ -20,11 +20,11 @@ pub struct Conclusion<C: Command> {
     pub path: Path,
     pub answers: Answers<C>,
     /// `None` if a majority is known to hold all that the answers rest on.
-    pub publish: Option<Publication<C>>,
+    pub announce: Option<Announced<C>>,
 }
 
 /// What a majority must store before the answers may go.
-pub struct Publication<C: Command> {
+pub struct Announced<C: Command> {
     pub news: News<C::Value>,
     /// The least that a majority must hold.
     pub stamp: Carstamp,
@@ -47,7 +47,7 @@ pub struct Announcement<C: Command> {
 impl<C: Command> Announcement<C> {
     /// Gives `None` if nothing has to be sent, in which case the batch is answered at once.
     pub fn start(conclusion: Conclusion<C>, key_cx: &mut KeyContext<C>) -> Option<Self> {
-        let Conclusion { path, mut answers, publish } = conclusion;
+        let Conclusion { path, mut answers, announce } = conclusion;
         let waits = match path {
             Path::AbdWrite => Rule::StoreFirst.holds(),
             Path::Classic => Rule::CommitFirst.holds(),
@@ -57,8 +57,8 @@ impl<C: Command> Announcement<C> {
             release(&mut answers, path, key_cx.cx);
         }
         let (peers, alone) = (key_cx.cx.members.peers(), ReplicaSet::only(key_cx.me()));
-        let publish = publish.filter(|_| !key_cx.cx.members.is_majority(alone));
-        let Some(Publication { news, stamp, slot, informed }) = publish else {
+        let announce = announce.filter(|_| !key_cx.cx.members.is_majority(alone));
+        let Some(Announced { news, stamp, slot, informed }) = announce else {
             release(&mut answers, path, key_cx.cx);
             return None;
         };

@@ -140,7 +140,7 @@ impl<C: Command> Job<C> {
             match next {
                 Next::Wait => return None,
                 Next::Again => {}
-                Next::Publish(conclusion) => return Some(conclusion),
+                Next::Announce(conclusion) => return Some(conclusion),
                 Next::Modify => self.role = self.modify(key_cx),
                 Next::TakeOver => {
                     let mut proposer = Proposer::classic(self.rmw_id(key_cx), self.losses, key_cx);
@@ -156,7 +156,7 @@ impl<C: Command> Job<C> {
         }
     }
 
-    /// A batch that leaves the local value alone, such as a failed compare-and-set, is tried as a
+    /// A batch that leaves our own value alone, such as a failed compare-and-set, is tried as a
     /// read. That keeps those who wait for a lock out of Paxos.
     fn modify(&self, key_cx: &mut KeyContext<C>) -> Role<C> {
         let outcome = self.queue.execute_here(key_cx);

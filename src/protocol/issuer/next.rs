@@ -9,7 +9,7 @@ pub enum Next<C: Command> {
     /// It moved, and should be polled again.
     Again,
     /// It committed a rival's RMW, which must be announced, and should then be polled again.
-    Publish(Conclusion<C>),
+    Announce(Conclusion<C>),
     /// The batch needs Paxos: it would change the value that was read, or its blind write must
     /// yield.
     Modify,

@@ -1,10 +1,11 @@
 //! Gets one RMW committed: by All-aboard if it can, else by Classic Paxos.
 //!
-//! The proposer always works on the local register's open slot, and promises or accepts there
+//! The proposer always works on our own register's open slot, and promises or accepts there
 //! before it asks anyone else. So the register alone tells which ballots are used and who leads.
 //!
 //! *All-aboard* skips the propose round. It sends an accept under a ballot below every classic one,
-//! and needs an ack from every seat, in one epoch (`Rule::EveryAck`).
+//! and needs an ack from every *seat*, which is a member's place in the view, in one epoch
+//! (`Rule::EveryAck`).
 //!
 //! # Why All-aboard may answer after one round
 //!
@@ -47,7 +48,7 @@
 //! model check `an_rmw_that_was_answered_after_one_round_is_never_unread` tries the schedules of
 //! one such RMW, a read and a rejoin.
 
-use super::announcement::{Conclusion, Publication};
+use super::announcement::{Announced, Conclusion};
 use super::back_off::BackOff;
 use super::key_context::KeyContext;
 use super::next::Next;
@@ -92,7 +93,7 @@ enum State<V: Value> {
 
 impl<C: Command> Proposer<C> {
     /// Tries All-aboard if the slot is free and every member seems to be up. `outcome` is what the
-    /// batch does to the local value. Classic Paxos computes it again, after its promises.
+    /// batch does to our own value. Classic Paxos computes it again, after its promises.
     pub fn start(id: RmwId, losses: u8, outcome: Outcome<C>, key_cx: &mut KeyContext<C>) -> Self {
         let mut proposer = Self::classic(id, losses, key_cx);
         let ballot = Ballot { round: 0, losses, proposer: key_cx.me() };
@@ -183,7 +184,7 @@ impl<C: Command> Proposer<C> {
         }
     }
 
-    /// Must be called after every change to the local register, and after every response or tick.
+    /// Must be called after every change to our own register, and after every response or tick.
     pub fn poll(&mut self, queue: &mut Queue<C>, key_cx: &mut KeyContext<C>) -> Next<C> {
         if let Some(id) = key_cx.acceptor.registry.committed(self.rmw.id) {
             return Next::Done(self.rmw.helped(id, queue, key_cx));
@@ -232,7 +233,7 @@ impl<C: Command> Proposer<C> {
         Next::Again
     }
 
-    /// Our slot is committed, and the local registry does not list our RMW. If we cannot be sure
+    /// Our slot is committed, and our own registry does not list our RMW. If we cannot be sure
     /// that it lost, it keeps its id in the next slot, where the registries of a quorum will tell.
     fn move_on(&mut self, key_cx: &mut KeyContext<C>) -> Next<C> {
         let last = key_cx.acceptor.register.last_slot();
@@ -290,7 +291,7 @@ impl<C: Command> Proposer<C> {
     }
 
     /// What to put in the accept: a proposal that must be helped, or else our own. A majority has
-    /// promised, and the local value is now as fresh as any of theirs.
+    /// promised, and our own value is now as fresh as any of theirs.
     fn choose(
         &mut self,
         obligation: Obligation<C::Value>,
@@ -346,12 +347,12 @@ impl<C: Command> Proposer<C> {
             return self.answer_at_once(proposal.decision(), queue, key_cx);
         }
         let (id, stamp, slot) = (proposal.id, proposal.result(), proposal.slot);
-        let publish = Some(Publication { news: News::Commit(proposal), stamp, slot, informed });
+        let announce = Some(Announced { news: News::Commit(proposal), stamp, slot, informed });
         let path = Path::Classic;
         if id.rmw == self.rmw.id {
-            Next::Done(Conclusion { path, answers: self.rmw.answers(id, queue, key_cx), publish })
+            Next::Done(Conclusion { path, answers: self.rmw.answers(id, queue, key_cx), announce })
         } else {
-            Next::Publish(Conclusion { path, answers: Answers::new(), publish })
+            Next::Announce(Conclusion { path, answers: Answers::new(), announce })
         }
     }
 
@@ -369,6 +370,6 @@ impl<C: Command> Proposer<C> {
         for answer in self.rmw.answers(decision.id, queue, key_cx) {
             key_cx.cx.answer_all_aboard(answer.submitter, answer.output);
         }
-        Next::Done(Conclusion { path: Path::AllAboard, answers: Answers::new(), publish: None })
+        Next::Done(Conclusion { path: Path::AllAboard, answers: Answers::new(), announce: None })
     }
 }

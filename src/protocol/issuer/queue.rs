@@ -69,7 +69,7 @@ impl<C: Command> Queue<C> {
         Some(class)
     }
 
-    /// What the batch does to the local value.
+    /// What the batch does to our own value.
     pub fn execute_here(&self, key_cx: &KeyContext<C>) -> Outcome<C> {
         let committed = key_cx.acceptor.register.committed();
         self.execute(&committed.value, key_cx.occasion(committed.stamp))

@@ -8,7 +8,7 @@
 //! waits until that slot is committed, and takes the result into account. It looks only once, at
 //! its start: an accept that arrives later was not answered before the read began.
 
-use super::announcement::{Conclusion, Publication};
+use super::announcement::{Announced, Conclusion};
 use super::back_off::BackOff;
 use super::key_context::KeyContext;
 use super::next::Next;
@@ -27,7 +27,7 @@ pub struct Reader<V: Value> {
     pub round: Round<V>,
     /// The carstamp that the question named, which `CarstampEqual` refers to.
     asked: Carstamp,
-    /// The newest value that the round has seen. The local register may move past it meanwhile,
+    /// The newest value that the round has seen. Our own register may move past it meanwhile,
     /// but to read that instead would need a write-back more often.
     stamp: Carstamp,
     value: V,
@@ -120,14 +120,14 @@ impl<V: Value> Reader<V> {
         }
         let answers = queue.finish(outcome.outputs);
         if members.is_majority(self.holders) || !Rule::WriteBack.holds() {
-            return Next::Done(Conclusion { path: Path::AbdRead, answers, publish: None });
+            return Next::Done(Conclusion { path: Path::AbdRead, answers, announce: None });
         }
-        let publish = Some(Publication {
+        let announce = Some(Announced {
             news: News::Snapshot(key_cx.acceptor.register.latest_update()),
             stamp: self.stamp,
             slot: Slot(0),
             informed: self.holders,
         });
-        Next::Done(Conclusion { path: Path::WriteBack, answers, publish })
+        Next::Done(Conclusion { path: Path::WriteBack, answers, announce })
     }
 }

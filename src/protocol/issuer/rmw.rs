@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use super::announcement::{Conclusion, Publication};
+use super::announcement::{Announced, Conclusion};
 use super::key_context::KeyContext;
 use super::queue::{Answers, Queue};
 use crate::protocol::data::{Command, Outcome};
@@ -45,7 +45,7 @@ impl<C: Command> Rmw<C> {
         self.live.retain(|computation| !proven(computation.slot));
     }
 
-    /// Records an execution on the local value, as a proposal for the open slot.
+    /// Records an execution on our own value, as a proposal for the open slot.
     pub fn propose(
         &mut self,
         outcome: Outcome<C>,
@@ -90,15 +90,15 @@ impl<C: Command> Rmw<C> {
         key_cx: &mut KeyContext<C>,
     ) -> Conclusion<C> {
         let Computation { slot, result, outputs, .. } = self.settle(id, queue, key_cx);
-        let publish = if key_cx.acceptor.register.last_slot() > slot {
+        let announce = if key_cx.acceptor.register.last_slot() > slot {
             // A majority had committed our slot before it accepted for the next.
             key_cx.cx.tally.note(Event::CommitSkipped);
             None
         } else {
             let news = News::ThinCommit(key_cx.acceptor.register.committed().last);
-            Some(Publication { news, stamp: result, slot, informed: ReplicaSet::default() })
+            Some(Announced { news, stamp: result, slot, informed: ReplicaSet::default() })
         };
-        Conclusion { path: Path::Helped, answers: queue.finish(outputs), publish }
+        Conclusion { path: Path::Helped, answers: queue.finish(outputs), announce }
     }
 
     fn settle(

@@ -1,6 +1,6 @@
 //! ABD writes: learn the highest carstamp from a majority, then store a value above it.
 
-use super::announcement::{Conclusion, Publication};
+use super::announcement::{Announced, Conclusion};
 use super::key_context::KeyContext;
 use super::next::Next;
 use super::queue::Queue;
@@ -70,7 +70,7 @@ impl<V: Value> Writer<V> {
         Next::Done(Conclusion {
             path: Path::AbdWrite,
             answers: queue.finish(outcome.outputs),
-            publish: Some(Publication {
+            announce: Some(Announced {
                 news: News::Snapshot(key_cx.acceptor.register.latest_update()),
                 stamp,
                 slot: Slot(0),

@@ -16,7 +16,9 @@
 //! ```
 //!
 //! The name, the arity and the flags are Redis's. The [`Handler`](super::dispatch::Handler) is
-//! `OnDraft` for one key, `Atomic` for several, and `Immediate` for none. A function on keys may run
+//! `OnDraft` for one key, `Atomic` for several, and `Immediate` for none. `OneKey` only speeds up the
+//! commonest commands, and a new one does not need it. `Readonly` makes a command run as a read. An
+//! `Atomic` row also says which arguments are keys: see `keys::renames`. A function on keys may run
 //! many times, so it must change nothing but its drafts. It checks all that can fail before its first
 //! edit, and in the order that Redis does.
 //!

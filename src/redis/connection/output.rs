@@ -7,7 +7,7 @@ use bytes::Buf;
 use crate::limits;
 use crate::redis::dispatch::errors::REPLY_TOO_LARGE;
 use crate::redis::resp::Replies;
-use crate::value::{Reply, Version};
+use crate::value::{Reply, RespVersion};
 
 /// A write costs more than several commands do, so the replies to a pipeline wait for each other,
 /// within these bounds. Behind a command that has stalled, the time is noticed only at the next tick.
@@ -51,7 +51,7 @@ impl Output {
         self.unsent.remaining()
     }
 
-    pub fn push(&mut self, reply: &Reply, version: Version) {
+    pub fn push(&mut self, reply: &Reply, version: RespVersion) {
         let refusal = (reply.weight() > limits::OUTPUT_BYTES).then_some(REPLY_TOO_LARGE);
         self.unsent.push(refusal.as_ref().unwrap_or(reply), version);
         self.unchanged_since = None;

@@ -6,7 +6,7 @@ use super::plan::SessionUpdate;
 use super::types::{FrontEnd, Session};
 use crate::redis::shared::{ClientInfo, Endpoints, Inbox, Topic};
 use crate::status::Status;
-use crate::value::Version;
+use crate::value::RespVersion;
 
 impl Session {
     /// Registers a new client, unless the replica has as many as it allows.
@@ -26,7 +26,7 @@ impl Session {
         })
     }
 
-    pub fn version(&self) -> Version {
+    pub fn version(&self) -> RespVersion {
         self.version
     }
 
@@ -67,7 +67,7 @@ impl Session {
 
     /// RESP2 cannot tell a message from a reply, so a subscriber may send few commands.
     pub fn only_listens(&self) -> bool {
-        self.is_subscribed() && self.version == Version::Resp2
+        self.is_subscribed() && self.version == RespVersion::Resp2
     }
 
     pub fn database(&self) -> u8 {
@@ -79,9 +79,9 @@ impl Session {
         self.client.profile.lock().database = database;
     }
 
-    pub fn speak(&mut self, version: Version) {
+    pub fn speak(&mut self, version: RespVersion) {
         self.version = version;
-        self.client.profile.lock().resp3 = version == Version::Resp3;
+        self.client.profile.lock().resp3 = version == RespVersion::Resp3;
     }
 
     pub fn close(&mut self) {

@@ -23,7 +23,7 @@ use crate::redis::resp::Words;
 use crate::redis::shared::{Buffers, Channels, ClientInfo, ClientList, Scripts, SlowLog};
 use crate::status::Status;
 use crate::transaction::Workspace;
-use crate::value::{Nonce, Reply, Version};
+use crate::value::{Nonce, Reply, RespVersion};
 
 /// One row of the table, as a family writes it. See [`command`](super::command).
 pub struct Spec {
@@ -119,7 +119,7 @@ pub struct Session {
     // The client's profile has copies of these two, for others to see. Every command reads them, so
     // they are also here, where that takes no lock.
     pub(super) database: u8,
-    pub(super) version: Version,
+    pub(super) version: RespVersion,
     pub(super) closing: bool,
     pub(super) logged_in: bool,
 }

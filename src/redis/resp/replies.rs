@@ -8,7 +8,7 @@ use std::collections::VecDeque;
 use bytes::{Buf, BufMut, Bytes, BytesMut};
 
 use super::release_if_large;
-use crate::value::{Reply, Version};
+use crate::value::{Reply, RespVersion};
 
 /// A string of this size is worth a write of its own, and is sent without being copied. No buffer
 /// grows much beyond it either, so a long backlog is never moved.
@@ -25,8 +25,8 @@ pub struct Replies {
 }
 
 impl Replies {
-    pub fn push(&mut self, reply: &Reply, version: Version) {
-        use Version::{Resp2, Resp3};
+    pub fn push(&mut self, reply: &Reply, version: RespVersion) {
+        use RespVersion::{Resp2, Resp3};
         if self.tail.len() >= CHUNK_BYTES {
             self.seal_tail();
         }
@@ -90,14 +90,14 @@ impl Replies {
         self.tail.put_slice(b"\r\n");
     }
 
-    fn put_sequence(&mut self, kind: u8, items: &[Reply], version: Version) {
+    fn put_sequence(&mut self, kind: u8, items: &[Reply], version: RespVersion) {
         self.put_header(kind, items.len());
         for item in items {
             self.push(item, version);
         }
     }
 
-    fn put_pairs(&mut self, before_each: &[u8], pairs: &[(Reply, Reply)], version: Version) {
+    fn put_pairs(&mut self, before_each: &[u8], pairs: &[(Reply, Reply)], version: RespVersion) {
         for (first, second) in pairs {
             self.tail.put_slice(before_each);
             self.push(first, version);

@@ -9,7 +9,7 @@ use redis_protocol::resp2::types::BytesFrame;
 use super::request::ProtocolError;
 use super::{Replies, Request, Requests, Words};
 use crate::limits;
-use crate::value::{Reply, Version};
+use crate::value::{Reply, RespVersion};
 
 /// Every request in `stream` when it arrives in pieces of these sizes, and the error that ended it.
 fn parse_in_pieces(mut stream: &[u8], sizes: &[usize]) -> (Vec<Request>, Option<ProtocolError>) {
@@ -55,7 +55,7 @@ fn multibulk(arguments: &[Bytes]) -> BytesMut {
     stream
 }
 
-fn encoded(reply: &Reply, version: Version) -> BytesMut {
+fn encoded(reply: &Reply, version: RespVersion) -> BytesMut {
     let (mut replies, mut out) = (Replies::default(), BytesMut::new());
     replies.push(reply, version);
     out.put(replies);
@@ -149,7 +149,7 @@ proptest! {
 
     #[test]
     fn the_reference_decodes_a_reply_with_no_byte_left_over((reply, frame) in reply_and_frame()) {
-        let mut out = encoded(&reply, Version::Resp2);
+        let mut out = encoded(&reply, RespVersion::Resp2);
         prop_assert_eq!(decode_bytes_mut(&mut out).unwrap().unwrap().0, frame);
         prop_assert!(out.is_empty());
     }
@@ -244,7 +244,7 @@ fn an_argument_that_arrived_in_pieces_holds_no_spare_memory() {
 #[test]
 fn a_large_string_is_sent_from_where_it_is_stored() {
     let (string, mut replies) = (Bytes::from(vec![7; 100_000]), Replies::default());
-    replies.push(&Reply::Bulk(string.clone()), Version::Resp2);
+    replies.push(&Reply::Bulk(string.clone()), RespVersion::Resp2);
     replies.advance("$100000\r\n".len());
     assert!(std::ptr::eq(replies.chunk(), &*string));
 }
@@ -255,7 +255,7 @@ fn a_backlog_of_small_and_large_replies_is_read_in_order_in_pieces_of_any_size()
     let (mut replies, mut expected, mut read) = (Replies::default(), BytesMut::new(), Vec::new());
     for filler in 0..=u8::MAX {
         let string = Bytes::from(vec![filler; random.usize(..100_000)]);
-        replies.push(&Reply::Bulk(string.clone()), Version::Resp2);
+        replies.push(&Reply::Bulk(string.clone()), RespVersion::Resp2);
         extend_encode(&mut expected, &BytesFrame::BulkString(string), false).unwrap();
         read.put((&mut replies).take(random.usize(..100_000)));
         assert_eq!(read.len() + replies.remaining(), expected.len());
@@ -276,7 +276,7 @@ fn each_reply_has_its_form_in_both_dialects() {
         (Reply::Map(pairs), "*4\r\n+b\r\n$-1\r\n+a\r\n:-1\r\n", "%2\r\n+b\r\n_\r\n+a\r\n:-1\r\n"),
     ];
     for (reply, resp2, resp3) in cases {
-        assert_eq!(encoded(&reply, Version::Resp2), resp2);
-        assert_eq!(encoded(&reply, Version::Resp3), resp3);
+        assert_eq!(encoded(&reply, RespVersion::Resp2), resp2);
+        assert_eq!(encoded(&reply, RespVersion::Resp3), resp3);
     }
 }

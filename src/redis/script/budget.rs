@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::time::Instant;
 
-use crate::value::Version;
+use crate::value::RespVersion;
 
 #[derive(Clone, Copy)]
 pub struct Budget {
@@ -22,14 +22,14 @@ thread_local! {
     static BUDGET: Cell<Option<Budget>> = const { Cell::new(None) };
     static OVERRUN: Cell<Option<Overrun>> = const { Cell::new(None) };
     /// The dialect in which `redis.call` answers.
-    pub static DIALECT: Cell<Version> = const { Cell::new(Version::Resp2) };
+    pub static DIALECT: Cell<RespVersion> = const { Cell::new(RespVersion::Resp2) };
     /// The state of `math.random`.
     pub static SEED: Cell<u64> = const { Cell::new(0) };
 }
 
 pub fn begin(budget: Budget, seed: u64) {
     BUDGET.set(Some(budget));
-    DIALECT.set(Version::Resp2);
+    DIALECT.set(RespVersion::Resp2);
     SEED.set(seed);
 }
 

@@ -5,7 +5,7 @@ use mlua::{Error, IntoLua, Lua, Result, Table, Value};
 use super::budget::{DIALECT, Meter};
 use crate::limits;
 use crate::redis::resp::Words;
-use crate::value::{Reply, Version, format_double};
+use crate::value::{Reply, RespVersion, format_double};
 
 /// How deep tables may nest, in a reply or in JSON.
 pub const MAX_DEPTH: usize = 128;
@@ -43,7 +43,7 @@ pub fn to_words(count: usize, arguments: &Table) -> Result<std::result::Result<W
 }
 
 pub fn to_lua(lua: &Lua, reply: &Reply) -> Result<Value> {
-    use Version::{Resp2, Resp3};
+    use RespVersion::{Resp2, Resp3};
     let string = |bytes: &[u8]| lua.create_string(bytes).map(Value::String);
     let wrapped = |name: &str, value| lua.create_table_from([(name, value)]).map(Value::Table);
     let one = |reply| to_lua(lua, reply);
@@ -102,7 +102,7 @@ fn reply_within(value: &Value, depth: usize, meter: &mut Meter) -> Result<Reply>
         Value::String(text) => Reply::bulk(text.as_bytes()),
         Value::Integer(number) => Reply::Integer(*number),
         Value::Number(number) => Reply::Integer(*number as i64),
-        Value::Boolean(yes) if DIALECT.get() == Version::Resp3 => Reply::Boolean(*yes),
+        Value::Boolean(yes) if DIALECT.get() == RespVersion::Resp3 => Reply::Boolean(*yes),
         Value::Boolean(true) => Reply::Integer(1),
         Value::Table(_) if depth == 0 => return Err(Error::runtime("reached lua stack limit")),
         Value::Table(table) => {

@@ -4,7 +4,7 @@ use mlua::{Error, Lua, LuaString, Result, Table, Value};
 
 use super::budget::{self, DIALECT, Overrun, SEED};
 use super::{bit, json, pattern};
-use crate::value::Version;
+use crate::value::RespVersion;
 
 const OUT_OF_MEMORY: &str = "not enough memory";
 /// How much of a script's message goes into the log.
@@ -87,8 +87,8 @@ fn randomseed(_: &Lua, seed: f64) -> Result<()> {
 
 fn setresp(_: &Lua, version: i64) -> Result<()> {
     DIALECT.set(match version {
-        2 => Version::Resp2,
-        3 => Version::Resp3,
+        2 => RespVersion::Resp2,
+        3 => RespVersion::Resp3,
         _ => return Err(Error::runtime("RESP version must be 2 or 3.")),
     });
     Ok(())

@@ -61,7 +61,7 @@ impl Coverage {
 pub struct Route {
     pub peer: Identity,
     pub shards: ShardSet,
-    /// The local worker that owns them.
+    /// Our worker that owns them.
     pub worker: usize,
     coverage: Arc<Coverage>,
 }

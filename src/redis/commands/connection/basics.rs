@@ -6,7 +6,7 @@ use crate::redis::commands::sentinel;
 use crate::redis::dispatch::Flag::*;
 use crate::redis::dispatch::Handler::*;
 use crate::redis::dispatch::{Args, Flag, MultiRole, Scope, Session, Spec, command, errors};
-use crate::value::{Reply, Version};
+use crate::value::{Reply, RespVersion};
 
 const HANDSHAKE: &[Flag] = &[Noscript, Loading, Stale, Fast, NoAuth, AllowBusy];
 
@@ -94,7 +94,7 @@ fn reset(session: &mut Session, _: Args) -> Result<Reply, Reply> {
     session.unsubscribe_all();
     session.set_logged_in(false);
     session.select(0);
-    session.speak(Version::Resp2);
+    session.speak(RespVersion::Resp2);
     let mut profile = session.client.profile.lock();
     profile.name.clear();
     profile.no_evict = false;
@@ -157,7 +157,7 @@ fn hello(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
     Ok(Reply::map([
         ("server", Reply::bulk("redis")),
         ("version", Reply::bulk(REDIS_VERSION)),
-        ("proto", Reply::Integer(if version == Version::Resp3 { 3 } else { 2 })),
+        ("proto", Reply::Integer(if version == RespVersion::Resp3 { 3 } else { 2 })),
         ("id", Reply::Integer(session.client.id as i64)),
         ("mode", Reply::bulk(sentinel::mode(session))),
         ("role", Reply::bulk("master")),
@@ -165,10 +165,10 @@ fn hello(session: &mut Session, mut args: Args) -> Result<Reply, Reply> {
     ]))
 }
 
-fn version(args: &mut Args) -> Result<Version, Reply> {
+fn version(args: &mut Args) -> Result<RespVersion, Reply> {
     match args.integer() {
-        Ok(2) => Ok(Version::Resp2),
-        Ok(3) => Ok(Version::Resp3),
+        Ok(2) => Ok(RespVersion::Resp2),
+        Ok(3) => Ok(RespVersion::Resp3),
         Ok(_) => Err(Reply::error("NOPROTO unsupported protocol version")),
         Err(_) => Err(Reply::error("ERR Protocol version is not an integer or out of range")),
     }

@@ -4,7 +4,7 @@ use crate::protocol::Key;
 use crate::redis::dispatch::{Plan, Session};
 use crate::redis::shared::Endpoints;
 use crate::redis::testing::{ask, endpoints, plan, replica, session};
-use crate::value::Version;
+use crate::value::RespVersion;
 
 #[test]
 fn a_client_past_the_limit_is_refused_until_another_leaves() {
@@ -26,9 +26,9 @@ fn reset_undoes_select_and_hello() {
     };
     ask(&mut session, "SELECT 15");
     ask(&mut session, "HELLO 3 SETNAME me");
-    assert_eq!((key(&mut session), session.version()), (Key::new(15, b"k"), Version::Resp3));
+    assert_eq!((key(&mut session), session.version()), (Key::new(15, b"k"), RespVersion::Resp3));
     ask(&mut session, "RESET");
-    assert_eq!((key(&mut session), session.version()), (Key::new(0, b"k"), Version::Resp2));
+    assert_eq!((key(&mut session), session.version()), (Key::new(0, b"k"), RespVersion::Resp2));
     assert_eq!(ask(&mut session, "CLIENT GETNAME"), "nil");
 }
 

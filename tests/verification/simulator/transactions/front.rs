@@ -193,7 +193,7 @@ fn crash_during(work: &Work) -> Option<&'static str> {
         Step::Release(..) | Step::ReleaseFor(..) => "crashed releasing",
         Step::Forget => "crashed forgetting",
         Step::AbortIfPending => "crashed aborting",
-        Step::Run(_) | Step::Watch(_) | Step::Keep(_) | Step::Remove => return None,
+        Step::Execute(_) | Step::Watch(_) | Step::Keep(_) | Step::Remove => return None,
     })
 }
 
