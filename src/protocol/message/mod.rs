@@ -104,12 +104,46 @@ pub struct Request<V: Value> {
     pub question: Question<V>,
 }
 
+impl<V: Value> Question<V> {
+    fn level(&self) -> Level {
+        use Question::*;
+        match self {
+            Read { .. } | Stamp | Propose { .. } | Accept(_) | Confirm { .. } => Level::FIRST,
+        }
+    }
+}
+
+impl<V: Value> Response<V> {
+    fn level(&self) -> Level {
+        use Response::*;
+        match self {
+            CarstampTooLow(_)
+            | CarstampEqual
+            | CarstampTooHigh
+            | Stamp(_)
+            | Promise { .. }
+            | Ack
+            | RmwIdCommitted(..)
+            | LogTooLow(_)
+            | LogTooHigh(_)
+            | SeenHigherProp(_)
+            | SeenHigherAcc(_)
+            | BaseStale(_)
+            | ValueMissing(_) => Level::FIRST,
+        }
+    }
+}
+
 impl<V: Value> Message<V> {
-    /// The lowest level of a peer that can decode it.
+    /// The lowest level of a peer that can decode it. A link drops what is above its peer's.
+    ///
+    /// Nothing is matched by `_`, so that no new variant can be added without a level.
     pub fn level(&self) -> Level {
         match self {
             Self::Upkeep(.., upkeep) => upkeep.level(),
-            _ => Level::FIRST,
+            Self::Request(request) => request.question.level(),
+            Self::Reply { response, .. } => response.level(),
+            Self::Reconfigure(..) | Self::View(_) | Self::Commit(..) => Level::FIRST,
         }
     }
 
