@@ -23,6 +23,17 @@ fn a_script_past_a_limit_has_no_effect_and_holds_up_nobody_else() {
 }
 
 #[test]
+fn a_script_whose_request_times_out_before_its_own_limit_is_safe_to_retry() {
+    let cluster = Cluster::start_with(1, &["--request-timeout", "1s"]);
+    // Four run at a time, for half the timeout each, so none is left for the last four.
+    let mut clients = [(); 12].map(|()| cluster.client(1));
+    clients.iter_mut().for_each(|client| client.write(b"EVAL 'while true do end' 0\r\n"));
+    let replies = clients.map(|mut client| client.read());
+    let timed_out = replies.iter().filter(|it| it.error_code() == Some("NOQUORUM")).count();
+    assert!(timed_out >= 4, "{replies:?}");
+}
+
+#[test]
 fn a_slow_script_on_a_busy_key_gets_through_and_counts_once() {
     let cluster = Cluster::start_with(3, &["--request-timeout", "10s"]);
     let load = Load::start(&cluster, 2, |seen| match seen.len() % 8 {

@@ -245,9 +245,14 @@ fn within_budget(
             Overrun::Time => "ERR the script ran past its time limit, and had no effect",
             Overrun::Memory => "ERR the script ran past its memory limit, and had no effect",
         });
-        scope.workspace.interrupt(
-            off_worker.map_or(Interruption::TooSlow, |_| Interruption::Refused(refusal.clone())),
-        );
+        // If it was the request's time that ran out, the script is not to blame, and may be retried.
+        let had_its_due = off_worker.is_some_and(|(limit, deadline)| {
+            overrun == Overrun::Memory || began + limit.saturating_sub(spent) <= deadline
+        });
+        scope.workspace.interrupt(match had_its_due {
+            true => Interruption::Refused(refusal.clone()),
+            false => Interruption::TooSlow,
+        });
         refusal
     })
 }
