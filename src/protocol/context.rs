@@ -1,5 +1,8 @@
 //! What a shard is told about the world, and what it asks the world to do.
 
+use super::bundle::fate::Fate;
+use super::bundle::ids::{Claim, Claimant};
+use super::bundle::local::Locals;
 use super::data::{Command, Failure, UnixMillis};
 use super::event::{Path, Tally};
 use super::ids::{ReplicaId, ShardId, ShardSet};
@@ -8,6 +11,8 @@ use super::membership::view::Backfill;
 use super::message::Message;
 use super::message::upkeep::Upkeep;
 use super::replicas::{Members, ReplicaSet};
+
+const CLAIMS_PER_MILLISECOND: u64 = 1024;
 
 /// A reading of a monotonic clock, in milliseconds from any fixed moment.
 pub type Millis = u64;
@@ -80,21 +85,28 @@ pub struct Outbox<C: Command> {
     pub messages: Vec<(ReplicaSet, Message<C::Value>)>,
     pub answers: Vec<(Submitter, Answered<C>)>,
     pub notices: Vec<Notice>,
+    /// This replica's own answers to its bundles.
+    pub(super) local: Locals<C::Value>,
 }
 
 impl<C: Command> Outbox<C> {
     pub(super) fn new() -> Self {
-        Self { messages: Vec::new(), answers: Vec::new(), notices: Vec::new() }
+        let (messages, answers, notices, local) = Default::default();
+        Self { messages, answers, notices, local }
     }
 
     pub(super) fn is_empty(&self) -> bool {
-        self.messages.is_empty() && self.answers.is_empty() && self.notices.is_empty()
+        self.messages.is_empty()
+            && self.answers.is_empty()
+            && self.notices.is_empty()
+            && self.local.is_empty()
     }
 
     pub(super) fn append(&mut self, later: &mut Self) {
         append(&mut self.messages, &mut later.messages);
         append(&mut self.answers, &mut later.answers);
         append(&mut self.notices, &mut later.notices);
+        append(&mut self.local, &mut later.local);
     }
 }
 
@@ -114,6 +126,8 @@ pub struct Context<C: Command> {
     pub away: ReplicaSet,
     /// Peers that are known to understand comparisons.
     pub upgraded: ReplicaSet,
+    /// Whether every member is known to understand bundles and surveys.
+    pub all_bundle: bool,
     /// What decides whether a member that is away loses its seat.
     pub reclaiming: Reclaiming,
     /// Skips All-aboard, so that Classic Paxos can be measured.
@@ -130,6 +144,12 @@ pub struct Context<C: Command> {
     /// Answers that rest only on what is synced already, and so need not wait at the gate. See
     /// `answer_all_aboard`.
     pub synced_answers: Vec<(Submitter, Answered<C>)>,
+    /// What the shards have said to each other, and that need not wait at the gate.
+    pub local: Locals<C::Value>,
+    /// The answers to `Node::fetch` and `Node::propose`.
+    pub fates: Vec<(Ticket, Fate<C::Value>)>,
+    /// The latest claim that we have made or heard of.
+    pub(super) latest_claim: u64,
     pub tally: Tally,
 }
 
@@ -143,6 +163,7 @@ impl<C: Command> Context<C> {
             suspects: ReplicaSet::default(),
             away: ReplicaSet::default(),
             upgraded: ReplicaSet::default(),
+            all_bundle: false,
             reclaiming: Reclaiming::default(),
             classic_only: false,
             laggards: ReplicaSet::default(),
@@ -150,8 +171,34 @@ impl<C: Command> Context<C> {
             round_trip: 0,
             out: Outbox::new(),
             synced_answers: Vec::new(),
+            local: Vec::new(),
+            fates: Vec::new(),
+            latest_claim: 0,
             tally: Tally::default(),
         }
+    }
+
+    /// The voters that are not suspected, ourselves among them.
+    pub fn responsive(&self) -> ReplicaSet {
+        self.members.voters.without(self.suspects)
+    }
+
+    /// Why a command has failed that had no effect, and that `met_rivals` or did not.
+    pub fn cause_of_timeout(&self, met_rivals: bool) -> Failure {
+        let is_contended = met_rivals && self.members.is_majority(self.responsive());
+        if is_contended { Failure::Contended } else { Failure::NoQuorum }
+    }
+
+    /// A place behind every claim that we know of. The clock orders it among the rest.
+    pub fn claim(&mut self, by: Claimant) -> Claim {
+        let now = u64::try_from(self.wall).unwrap_or(0).saturating_mul(CLAIMS_PER_MILLISECOND);
+        self.latest_claim = now.max(self.latest_claim.saturating_add(1));
+        Claim { since: self.latest_claim, by }
+    }
+
+    /// Lets our own answers to our bundles count. All that they rest on must be synced.
+    pub fn release_own_answers(&mut self) {
+        self.local.append(&mut self.out.local);
     }
 
     /// How many whole chores pass in this many round trips.

@@ -29,6 +29,9 @@ pub trait Value: Plain + Default {
     /// The time after which it is as good as the default: its deadline, or `MIN` for the default.
     fn dead_after(&self) -> Option<UnixMillis>;
 
+    /// Whether it counts as a key, if it has not expired.
+    fn exists(&self) -> bool;
+
     /// Roughly the memory that it takes beyond its own size. Must not take long to work out.
     fn heap_bytes(&self) -> usize;
 
@@ -101,16 +104,22 @@ pub struct Outcome<C: Command> {
 }
 
 /// Why a command has no output.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, strum::IntoStaticStr, strum::EnumIter)]
-#[strum(serialize_all = "lowercase")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Failure {
     /// It did not take effect and never will.
     NoQuorum,
+    /// The same, though a majority answers: its time ran out behind rivals for its keys.
+    Contended,
     /// It may have taken effect, or may later.
     Uncertain,
 }
 
 impl Failure {
+    /// For the failure of a step on which no effect of the command depends.
+    pub fn without_effect(self) -> Self {
+        if self == Self::Uncertain { Self::NoQuorum } else { self }
+    }
+
     /// How a command fails. It is `exposed` if its effect may have left this replica.
     pub(super) fn of(class: Class, exposed: bool) -> Self {
         if exposed && class != Class::Read { Self::Uncertain } else { Self::NoQuorum }

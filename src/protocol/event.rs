@@ -5,7 +5,7 @@ use strum::{EnumCount, EnumIter, IntoStaticStr};
 use super::data::Value;
 use super::message::Response;
 
-/// The way by which a command was answered. Each answered command counts under exactly one.
+/// The way by which a command or a bundle was answered. Each counts under exactly one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, EnumCount, EnumIter, IntoStaticStr)]
 #[strum(serialize_all = "snake_case")]
 pub enum Path {
@@ -18,6 +18,12 @@ pub enum Path {
     Classic,
     /// An RMW that another replica committed for us.
     Helped,
+    /// A bundle that only read, and needed no holds.
+    BundleRead,
+    /// A bundle that every member held.
+    BundleFast,
+    /// A bundle whose verdict took a vote.
+    BundleSlow,
 }
 
 /// A response that was sent or a branch that was taken. The simulator fails unless it sees each.
@@ -87,6 +93,9 @@ pub enum Event {
     SettledAbandoned,
     ProposedStarving,
 
+    /// A shard's copy of a key that differed was sent by itself, and not with the whole shard.
+    DifferenceSent,
+
     ViewDecided,
     /// A request of another epoch was ignored.
     WrongEpoch,
@@ -104,6 +113,24 @@ pub enum Event {
     /// An erasure was finished by a member that had tired of waiting for it.
     SweepRescued,
     WrongGeneration,
+
+    // Those of bundles come last.
+    BundleWaitedItsTurn,
+    JobWaitedItsTurn,
+    ClaimLapsed,
+    /// The issuer's own shard refused a piece.
+    PieceWithheld,
+    /// A piece came too late to be held.
+    PieceFenced,
+    HolderBehind,
+    /// A bundle had no effect, and its work ran again.
+    BundleLost,
+    /// A holder tired of waiting for another replica's verdict.
+    BundleTakenOver,
+    RecoveredToCommit,
+    RecoveredToAbort,
+    VerdictAdopted,
+    VerdictOutbid,
 }
 
 impl Event {

@@ -108,6 +108,15 @@ impl<V: Value> Update<V> {
         }
     }
 
+    /// Roughly its size.
+    pub fn bytes(&self) -> usize {
+        size_of::<Self>()
+            + match &self.content {
+                Content::Whole(value) => value.heap_bytes(),
+                Content::Changes(changes) => changes.iter().map(LoggedChange::bytes).sum(),
+            }
+    }
+
     /// Brings `value` up to date. Its carstamp is `stamp`, which must be one that this serves.
     pub fn advance(&self, stamp: Carstamp, value: &mut V) {
         match &self.content {

@@ -34,8 +34,9 @@ impl<C: Command> Gate<C> {
             Some(syncing) => syncing,
             None => &mut self.open,
         };
-        if outbox.messages.len() >= MAX_HELD_MESSAGES {
+        if outbox.messages.len() + outbox.local.len() >= MAX_HELD_MESSAGES {
             output.messages.clear();
+            output.local.clear();
         }
         outbox.append(output);
         if begins {

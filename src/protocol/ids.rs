@@ -35,7 +35,7 @@ impl fmt::Display for ReplicaId {
 }
 
 /// One of the independent state machines that the keys are spread over.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct ShardId(pub u8);
 
 impl ShardId {
@@ -52,7 +52,7 @@ impl ShardId {
     }
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct ShardSet(u64);
 
 impl ShardSet {
@@ -66,6 +66,10 @@ impl ShardSet {
 
     pub fn with(self, others: Self) -> Self {
         Self(self.0 | others.0)
+    }
+
+    pub fn len(self) -> usize {
+        self.0.count_ones() as usize
     }
 
     pub fn is_empty(self) -> bool {
@@ -102,7 +106,9 @@ impl Epoch {
 
 /// The period between two erasures of dead keys in a shard. An erased key's carstamp and slot start
 /// again from zero, so those of different generations must not be compared.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
 pub struct Generation(pub u64);
 
 /// The number of an RMW (a read-modify-write) among those of its key: the paper's log-no. Each slot

@@ -14,8 +14,10 @@ impl Level {
     pub const FIRST: Self = Self(1);
     /// Adds the cluster's time to pongs, and comparisons of digests.
     pub const SECOND: Self = Self(2);
+    /// Adds bundles, surveys, and the lines of blocked clients.
+    pub const THIRD: Self = Self(3);
     /// Of this build.
-    pub const OURS: Self = Self::SECOND;
+    pub const OURS: Self = Self::THIRD;
 }
 
 impl fmt::Display for Level {

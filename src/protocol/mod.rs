@@ -2,13 +2,14 @@
 //!
 //! Start from [`Node`] and [`Context`]. A node takes commands (`submit`, `start`), messages
 //! (`receive`) and time (`tick`, `chore`), and gives back records to store (`seal`), and messages
-//! and answers (`output`). It knows the data only through [`Command`] and [`Value`].
+//! and answers (`output`). Work on several keys goes through `fetch` and `propose`. It knows the data only through [`Command`] and [`Value`].
 //!
 //! `docs/internals/protocol.md` gives the ideas, and `ids` defines most of the terms. Each argument
 //! for safety has one home:
 //!
 //! - `issuer::proposer`: why All-aboard may answer after one round.
 //! - `state::promises`: why All-aboard loses no blind write.
+//! - `bundle`: why several keys may change in one round.
 //! - `membership::view`: why a change of members loses nothing.
 //! - `upkeep::copier`: why a member that has copied may vote.
 //! - `upkeep::sweeper`: why a dead key may be erased.
@@ -16,6 +17,7 @@
 //! In their schedules, numbers are replicas, of three unless it says otherwise, and {1, 2} is a
 //! quorum. The tests that they name are in `tests/verification`.
 
+pub mod bundle;
 mod context;
 mod data;
 pub mod event;
@@ -47,5 +49,6 @@ pub use message::Message;
 pub use node::{Node, Setup};
 pub use record::Record;
 pub use replicas::ReplicaSet;
+pub use state::census::Count;
 pub use state::register::Register;
 pub use state::store::Store;

@@ -1,6 +1,9 @@
 //! All the protocol that one thread runs: its shards, the view that they work in, and their gate.
 
-use super::context::{Context, Notice, Outbox, Submitter, Timing};
+use super::bundle::home::Draft;
+use super::bundle::ids::{Claim, Claimant, Home};
+use super::bundle::local::Locals;
+use super::context::{Context, Notice, Outbox, Submitter, Ticket, Timing};
 use super::data::Command;
 use super::event::Event;
 use super::gate::Gate;
@@ -28,6 +31,8 @@ pub struct Setup {
     pub shards: ShardSet,
     /// Those of all the replica's nodes together.
     pub all_shards: ShardSet,
+    /// Every replica must use the same.
+    pub shard_of: fn(&Key) -> ShardId,
     /// For a durable replica, a number that is higher at each start.
     pub boot: Option<u32>,
 }
@@ -50,6 +55,9 @@ pub struct Node<C: Command> {
     dirty: ShardSet,
     progress: Option<BackfillProgress>,
     gate: Gate<C>,
+    /// What its shards have said to those of the replica's other nodes. The caller must pass it on,
+    /// all of it and in order.
+    pub for_other_nodes: Locals<C::Value>,
 }
 
 struct BackfillProgress {
@@ -75,6 +83,7 @@ impl<C: Command> Node<C> {
             dirty: ShardSet::default(),
             progress: None,
             gate: Gate::new(),
+            for_other_nodes: Vec::new(),
         }
     }
 
@@ -107,6 +116,11 @@ impl<C: Command> Node<C> {
 
     pub fn shard(&self, id: ShardId) -> &Shard<C> {
         &self.shards[usize::from(id.0)]
+    }
+
+    /// What it holds for a key of one of its shards. That may be out of date.
+    pub fn own_copy(&self, key: &Key) -> C::Value {
+        self.shard((self.setup.shard_of)(key)).store().value(key).cloned().unwrap_or_default()
     }
 
     /// A shard's keys that changed since the last call, if that one asked to go on `listening`.
@@ -184,6 +198,41 @@ impl<C: Command> Node<C> {
         }
     }
 
+    /// Whether new work on several keys should go in bundles.
+    pub fn takes_bundles(&self) -> bool {
+        self.cx.all_bundle && self.cx.members.allow_bundles()
+    }
+
+    /// A place in line for work that starts now.
+    pub fn claim(&mut self) -> Claim {
+        self.cx.claim(Claimant::Bundles(Home { replica: self.setup.me.id, shard: self.home() }))
+    }
+
+    /// Asks for this replica's copies of some distinct keys, on whichever nodes they are. The answer
+    /// comes in `cx.fates`. A claim that `insists` gets in line even for the keys that are free.
+    pub fn fetch(&mut self, keys: Vec<Key>, claim: Claim, insists: bool, ticket: Ticket) {
+        let keys = keys.into_iter().map(|key| ((self.setup.shard_of)(&key), key)).collect();
+        self.with_shard(self.home(), |home, cx| home.fetch(keys, (claim, insists), ticket, cx));
+    }
+
+    /// Makes these changes all at once, unless a key has changed since it was fetched. The answer
+    /// comes in `cx.fates`, by the first tick at or after the deadline.
+    pub fn propose(&mut self, draft: Draft<C::Value>, claim: Claim, submitter: Submitter) {
+        self.with_shard(self.home(), |home, cx| home.propose(draft, claim, submitter, cx));
+    }
+
+    /// Lets the shards hear each other, until they have no more to say.
+    pub fn exchange(&mut self) {
+        while !self.cx.local.is_empty() {
+            for (id, local) in std::mem::take(&mut self.cx.local) {
+                match self.setup.shards.contains(id) {
+                    true => self.with_shard(id, |shard, cx| shard.on_local(local, cx)),
+                    false => self.for_other_nodes.push((id, local)),
+                }
+            }
+        }
+    }
+
     /// Faster than one at a time for up to a few dozen, since their cache misses overlap. Leaves
     /// `messages` empty.
     pub fn receive_all(&mut self, from: ReplicaId, messages: &mut Vec<Message<C::Value>>) {
@@ -240,7 +289,11 @@ impl<C: Command> Node<C> {
 
     /// Whether it has something to do at once.
     pub fn has_work(&self) -> bool {
-        !self.unstarted.is_empty() || !self.cx.out.is_empty() || !self.gate.open.answers.is_empty()
+        !(self.unstarted.is_empty()
+            && self.cx.out.is_empty()
+            && self.cx.local.is_empty()
+            && self.cx.fates.is_empty()
+            && self.gate.open.answers.is_empty())
     }
 
     /// Whether it needs ticks.
@@ -272,10 +325,16 @@ impl<C: Command> Node<C> {
 
     /// Ends a turn. Any records must be stored, and then `on_synced` called.
     pub fn seal(&mut self) -> Option<Vec<Record<C::Value>>> {
+        self.exchange();
+        while !self.cx.out.local.is_empty() && !self.is_dirty() && !self.gate.is_syncing() {
+            self.cx.release_own_answers();
+            self.exchange();
+        }
         self.advance_backfill();
         self.gate.open.answers.append(&mut self.cx.synced_answers);
         let dirty = self.is_dirty();
         if dirty && !Rule::SyncFirst.holds() {
+            self.cx.release_own_answers();
             self.gate.open.append(&mut self.cx.out);
         }
         self.gate.admit(&mut self.cx.out, dirty).then(|| self.take_records())
@@ -283,6 +342,7 @@ impl<C: Command> Node<C> {
 
     pub fn on_synced(&mut self) {
         self.gate.on_synced();
+        self.cx.local.append(&mut self.gate.open.local);
     }
 
     /// Whether all that it holds is also on disk, if it has one.
@@ -299,6 +359,11 @@ impl<C: Command> Node<C> {
 
     pub fn output(&mut self) -> &mut Outbox<C> {
         &mut self.gate.open
+    }
+
+    /// The shard in which it coordinates its bundles.
+    fn home(&self) -> ShardId {
+        self.setup.shards.iter().next().expect("every node has a shard")
     }
 
     fn is_dirty(&self) -> bool {

@@ -7,6 +7,7 @@ use super::ids::{ComputationId, Epoch, ShardId};
 use super::key::Key;
 use super::membership::view::View;
 use super::message::upkeep::{Ledger, Places};
+use super::state::holds::HoldRecord;
 use super::state::register::{Patch, Register};
 use super::synod::Vote;
 
@@ -27,6 +28,8 @@ pub enum Record<V: Value> {
     /// A change to a bulky register, by its place in the key's chain. Patches must be restored in
     /// order, and after the register. `None` removes one.
     Patch(ShardId, Key, u32, Option<Patch<V>>),
+    /// What a shard knows of bundles.
+    Hold(ShardId, HoldRecord<V>),
 }
 
 /// A sweeper's ledger, its vote in the next sweep, and the keys that it has frozen.
@@ -38,11 +41,22 @@ pub struct SweepRecord {
 }
 
 impl<V: Value> Record<V> {
+    /// Whether it only removes the earlier record.
+    pub fn is_removal(&self) -> bool {
+        matches!(
+            self,
+            Self::Register(.., None)
+                | Self::Patch(.., None)
+                | Self::Hold(_, HoldRecord::Entry(_, None))
+        )
+    }
+
     /// The shard whose worker must be given it at the start. All must be given the view.
     pub fn shard(&self) -> ShardId {
         match self {
             Self::Register(shard, ..)
             | Self::Patch(shard, ..)
+            | Self::Hold(shard, _)
             | Self::Session(shard, _)
             | Self::Sweep(shard, _) => *shard,
             Self::View(_) | Self::Vote(..) => ShardId::FIRST,

@@ -12,6 +12,11 @@ impl ReplicaSet {
         Self::from_iter([replica])
     }
 
+    /// Those whose places are true, in a list that has an item for each member.
+    pub fn of_places(places: [bool; MAX_REPLICAS]) -> Self {
+        ReplicaId::all().filter(|replica| places[replica.index()]).collect()
+    }
+
     pub fn insert(&mut self, replica: ReplicaId) {
         self.0 |= 1 << replica.0;
     }
@@ -114,6 +119,19 @@ impl Members {
     pub fn allow_all_aboard(self) -> bool {
         let settled = self.is_settled() || !Rule::SettledView.holds();
         self.we_vote() && self.voters == self.all && settled
+    }
+
+    /// Bundles need every voter to have finished copying, and quorums of the size that they have
+    /// had. `bundle` has the argument.
+    pub fn allow_bundles(self) -> bool {
+        let resizing = self.backfilling.overlaps(self.voters) || !self.newcomer.is_empty();
+        self.we_vote() && (!resizing || !Rule::HoldSettled.holds())
+    }
+
+    /// The quorums of the view before a newcomer was added. They decide what it waits for before it
+    /// can copy, so its seat must not make them larger.
+    pub fn before_newcomer(self) -> Self {
+        Self { all: self.all.without(self.newcomer), ..self }
     }
 
     /// Whether we vote, and nobody is copying.

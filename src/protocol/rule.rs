@@ -1,8 +1,7 @@
 //! The safety rules that tests remove, one at a time, to prove that the checkers notice.
 //!
 //! The code that keeps a rule asks whether it `holds`, which outside the tests is always so. For
-//! every rule, `the_simulator_finds_each_removed_rule_by_itself` demands a schedule that fails
-//! without it.
+//! every rule, `tests/verification/mutation.rs` demands a schedule that fails without it.
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(test, derive(strum::EnumIter, strum::EnumString))]
@@ -114,6 +113,64 @@ pub enum Rule {
     RestoreVerdictVote,
     /// The vote on the next view is restored.
     RestoreViewVote,
+
+    // Bundles.
+    /// A member holds a part only if it has no newer value and no later slot.
+    HoldBase,
+    /// A member holds no key for which it has accepted an RMW.
+    HoldFreeSlot,
+    /// A member holds a key for one bundle at a time.
+    HoldAlone,
+    /// A holder answers no read of the key.
+    ReadsWait,
+    /// A holder stores no write to the key.
+    WritesWait,
+    /// A holder makes no promise and takes no accept for the key.
+    PaxosWaits,
+    /// A holder's own job on the key stands still.
+    JobsWait,
+    /// A bundle is committed without a vote only if every seat holds it.
+    EveryHold,
+    /// A member that was probed for a piece which it lacked never holds it.
+    Fence,
+    /// A recovery proposes to commit only if every answer holds its piece.
+    CommitIfHeld,
+    /// A recovery proposes the highest verdict that was accepted.
+    AdoptVerdict,
+    /// A member refuses a rank below one that it has promised.
+    KeepRank,
+    /// An issuer aborts by a vote, once all its pieces are sent.
+    AbortByVote,
+    /// A member that has applied a piece remembers the verdict.
+    RememberVerdict,
+    /// A verdict is forgotten only once every voter that was sent a piece has applied it.
+    ForgetLast,
+    /// An issuer's shard that is told the verdict tells the coordinator.
+    TellIssuer,
+    /// A bundle's questions are answered, and the answers counted, within one epoch.
+    BundleEpoch,
+    /// A bundle's parts and updates are taken only in their own generation.
+    BundleGeneration,
+    /// No bundle starts while the number of seats is changing.
+    HoldSettled,
+    /// A member holds no frozen key.
+    HoldUnfrozen,
+    /// A member freezes no held key.
+    FreezeUnheld,
+    /// A source serves a copy only once the holds that it had are gone.
+    CopyAfterHolds,
+    /// A backfill copies verdicts, and the votes on them.
+    CopyVerdicts,
+    /// Holds, votes and fences are restored.
+    RestoreHolds,
+    /// A bundle does without holds only if all its values are confirmed.
+    CheckConfirmed,
+    /// A check fails on a newer value.
+    CheckBase,
+    /// A check fails on a hold.
+    CheckHolds,
+    /// The issuer's own check fails on an accept.
+    CheckAccepts,
 
     /// A transaction reads its intents again once it has them all, since a blind write may replace
     /// one.

@@ -14,21 +14,24 @@ const SECONDS: [f64; 15] = [
     0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0,
 ];
 /// Work that is done again.
-const RETRIES: [Event; 6] = [
+const RETRIES: [Event; 8] = [
     Event::Resent,
     Event::AskedTheRest,
     Event::AllAboardTimedOut,
     Event::BackedOff,
     Event::Stole,
     Event::Recomputed,
+    Event::BundleLost,
+    Event::BundleWaitedItsTurn,
 ];
 /// Work that is done for another replica, or that it left unfinished.
-const HELPS: [Event; 5] = [
+const HELPS: [Event; 6] = [
     Event::HelpedRival,
     Event::TookOverAccepted,
     Event::ReadTookOver,
     Event::PatrolTookOver,
     Event::Repaired,
+    Event::BundleTakenOver,
 ];
 
 pub struct Metrics {
@@ -60,14 +63,14 @@ impl Metrics {
             operations: HistogramVec::new(
                 timing(
                     "quorate_operation_seconds",
-                    "Time to answer a single-key operation issued here.",
+                    "Time to answer a single-key operation or a bundle issued here.",
                 ),
                 &["path"],
             )?,
             failures: counters(
                 "quorate_failures_total",
                 "kind",
-                "Operations that found no majority in time.",
+                "Operations that ran out of time.",
             )?,
             retries: counters(
                 "quorate_retries_total",
@@ -103,8 +106,9 @@ impl Metrics {
 
     pub fn meter(&self) -> Meter {
         // A series that starts at zero shows its first increase.
-        Failure::iter()
-            .for_each(|kind| _ = self.failures.with_label_values::<&str>(&[kind.into()]));
+        for failure in [Failure::NoQuorum, Failure::Contended, Failure::Uncertain] {
+            self.failures.with_label_values(&[label(failure)]);
+        }
         let histogram =
             |path: Path| self.operations.with_label_values::<&str>(&[path.into()]).local();
         Meter {
@@ -130,7 +134,15 @@ impl Meter {
     pub fn observe(&self, outcome: Result<Path, Failure>, took: Duration) {
         match outcome {
             Ok(path) => self.operations[path as usize].observe(took.as_secs_f64()),
-            Err(kind) => self.failures.with_label_values::<&str>(&[kind.into()]).inc(),
+            Err(failure) => self.failures.with_label_values(&[label(failure)]).inc(),
         }
+    }
+}
+
+fn label(failure: Failure) -> &'static str {
+    match failure {
+        Failure::NoQuorum => "noquorum",
+        Failure::Contended => "contended",
+        Failure::Uncertain => "uncertain",
     }
 }

@@ -72,6 +72,10 @@ impl protocol::Value for Value {
         }
     }
 
+    fn exists(&self) -> bool {
+        self.entry().is_some()
+    }
+
     fn heap_bytes(&self) -> usize {
         let tags = if let Self::Tagged(tagged) = self { size_of_val(&**tagged) } else { 0 };
         tags + self.entry().map_or(0, |entry| entry.data.heap_bytes())

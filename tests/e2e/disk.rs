@@ -79,8 +79,8 @@ fn a_folder_that_is_not_ours_to_use_is_refused_with_the_reason() {
     assert_refused(&folder, &["--cluster-name", "other"], "it belongs to cluster \"quorate\"");
     fs::remove_dir_all(folder.join("records")).unwrap();
     assert_refused(&folder, &[], "its records are gone");
-    fs::write(folder.join("identity.toml"), "format = 2").unwrap();
-    assert_refused(&folder, &[], "it has format 2");
+    fs::write(folder.join("identity.toml"), "format = 3").unwrap();
+    assert_refused(&folder, &[], "it has format 3");
     fs::remove_file(folder.join("identity.toml")).unwrap();
     assert_refused(&folder, &[], "a new folder must be empty");
 }

@@ -85,21 +85,21 @@ fn a_corrupt_frame_drops_that_link_only_and_the_link_comes_back() {
 #[test]
 fn the_clusters_level_is_that_of_its_oldest_member_even_while_that_is_down() {
     let mut cluster = Cluster::start_durable(3, &[]);
-    assert!(cluster.operate(1, "status").contains("Every member is at protocol level 2."));
+    assert!(cluster.operate(1, "status").contains("Every member is at protocol level 3."));
     let (_, hello) = greet(&cluster[3], b"");
     cluster[3].process.kill();
     // Only replica 2 can tell replica 1 about replica 3.
     cluster[1].restart();
-    wait_until("the level is passed on", || cluster[1].gauge("cluster_level") == 2);
+    wait_until("the level is passed on", || cluster[1].gauge("cluster_level") == 3);
 
     // A hello of the first level ends with its view, and that with the last seat's address and duty.
     let address = cluster[3].peer_address();
     let last_seat = hello.windows(address.len()).rposition(|it| it == address.as_bytes()).unwrap();
     greet(&cluster[1], &hello[..=last_seat + address.len()]);
-    assert_eq!(["protocol_level", "cluster_level"].map(|it| cluster[1].gauge(it)), [2, 1]);
+    assert_eq!(["protocol_level", "cluster_level"].map(|it| cluster[1].gauge(it)), [3, 1]);
     let status = cluster.try_operate(1, "status").1;
-    assert!(status.contains("at protocol level 1. Not known to be at 2: replica 3."), "{status}");
+    assert!(status.contains("at protocol level 1. Not known to be at 3: replica 3."), "{status}");
 
     cluster[3].restart();
-    wait_until("the upgrade is over", || cluster[1].gauge("cluster_level") == 2);
+    wait_until("the upgrade is over", || cluster[1].gauge("cluster_level") == 3);
 }

@@ -31,6 +31,10 @@ impl Value for Cell {
         if self.number.is_none() { Some(UnixMillis::MIN) } else { self.deadline }
     }
 
+    fn exists(&self) -> bool {
+        self.number.is_some()
+    }
+
     /// A pretence, so that a copy takes a page for each key, and most values travel as changes.
     fn heap_bytes(&self) -> usize {
         1 << 20

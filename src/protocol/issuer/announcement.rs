@@ -87,9 +87,15 @@ impl<C: Command> Announcement<C> {
         self.path.is_none()
     }
 
-    pub fn on_ack(&mut self, from: ReplicaId, cx: &mut Context<C>) {
+    /// Gives the carstamp that it announces, if this ack has made the majority.
+    pub fn on_ack(&mut self, from: ReplicaId, cx: &mut Context<C>) -> Option<Carstamp> {
+        let was_stored = self.is_repair() || cx.members.is_majority(self.round.answered());
         self.round.count(from);
         self.release_if_stored(cx);
+        let &Question::Confirm { stamp, .. } = self.round.question() else {
+            unreachable!("an announcement asks for a confirmation");
+        };
+        (!was_stored && cx.members.is_majority(self.round.answered())).then_some(stamp)
     }
 
     pub fn on_new_epoch(&mut self, cx: &mut Context<C>) {

@@ -14,6 +14,8 @@ use crate::protocol::event::Event;
 use crate::protocol::ids::{Generation, ReplicaId, RoundId, RoundOwner, SessionId};
 use crate::protocol::key::Key;
 use crate::protocol::message::Response;
+use crate::protocol::replicas::ReplicaSet;
+use crate::protocol::rule::Rule;
 use crate::protocol::upkeep::shard_context::ShardContext;
 use crate::protocol::upkeep::sweeper::Sweeper;
 
@@ -143,7 +145,9 @@ impl<C: Command> InFlight<C> {
         };
         let announcement = &mut self.announcements[index];
         if let Response::Ack = response {
-            announcement.on_ack(from, shard_cx.cx);
+            if let Some(stamp) = announcement.on_ack(from, shard_cx.cx) {
+                shard_cx.store.with(&announcement.key, |mut it| it.note_confirmed(stamp));
+            }
         } else {
             if announcement.is_repair() {
                 shard_cx.cx.tally.note(Event::Repaired);
@@ -194,11 +198,17 @@ impl<C: Command> InFlight<C> {
             return;
         }
         for peer in members.peers().without(suspects.with(congested).with(away)).iter() {
-            let (mut keys, mut bytes) = (0, 0);
+            let (mut keys, mut bytes, mut held) = (0, 0, Vec::new());
             while keys < REPAIR_KEYS
                 && bytes < REPAIR_BYTES
                 && let Some(key) = shard_cx.backlog.pop(peer)
             {
+                keys += 1;
+                // The peer would count us among those who have stored it.
+                if shard_cx.store.holds.holds_key(&key) {
+                    held.push(key);
+                    continue;
+                }
                 let owner = RoundOwner::Announcement(self.announcements.vacant_key() as u32);
                 visit(
                     (&key, owner, sweeper.ledger().generation),
@@ -209,8 +219,8 @@ impl<C: Command> InFlight<C> {
                         self.announcements.insert(Announcement::repair(peer, key_cx));
                     },
                 );
-                keys += 1;
             }
+            held.iter().for_each(|key| shard_cx.backlog.note(key, ReplicaSet::only(peer)));
         }
     }
 
@@ -224,7 +234,7 @@ impl<C: Command> InFlight<C> {
         jobs.into_iter().for_each(|index| self.advance(index, sweeper, shard_cx, &event));
     }
 
-    /// Tells a job of an event, lets it work unless its key is frozen, and ends it if it has
+    /// Tells a job of an event, lets it work unless its key is frozen or held, and ends it if it has
     /// nothing left to do.
     fn advance(
         &mut self,
@@ -235,12 +245,15 @@ impl<C: Command> InFlight<C> {
     ) {
         let Some((key, job)) = self.jobs.get_mut(index.into()) else { return };
         let place = (&*key, RoundOwner::Job(index), sweeper.ledger().generation);
+        let is_held = shard_cx.store.holds.obstructs(key) && Rule::JobsWait.holds();
         visit(place, &mut self.serials, shard_cx, |key_cx| {
             event(job, key_cx);
             if sweeper.freezes(key_cx.key) {
                 return key_cx.cx.tally.note(Event::MetFrozenKey);
             } else if !key_cx.cx.members.we_vote() {
                 return;
+            } else if is_held {
+                return job.wait_for_bundles(key_cx);
             }
             while let Some(conclusion) = job.advance(key_cx) {
                 key_cx.owner = RoundOwner::Announcement(self.announcements.vacant_key() as u32);
@@ -263,9 +276,9 @@ fn visit<C: Command>(
     shard_cx: &mut ShardContext<C>,
     work: impl FnOnce(&mut KeyContext<C>),
 ) {
-    let cx = &mut *shard_cx.cx;
-    shard_cx.store.with(key, |acceptor| {
-        work(&mut KeyContext { key, owner, generation, acceptor, serials, cx })
+    let ShardContext { store, turns, cx, .. } = shard_cx;
+    store.with(key, |acceptor| {
+        work(&mut KeyContext { key, owner, generation, acceptor, serials, turns, cx })
     });
 }
 

@@ -10,8 +10,9 @@ use super::queue::Queue;
 use super::reader::Reader;
 use super::round::Round;
 use super::writer::Writer;
+use crate::protocol::bundle::ids::Claimant;
 use crate::protocol::context::Context;
-use crate::protocol::data::{Class, Command};
+use crate::protocol::data::{Class, Command, Value};
 use crate::protocol::event::Event;
 use crate::protocol::ids::{Ballot, ReplicaId, RmwId, RoundId, SessionId};
 use crate::protocol::key::Key;
@@ -126,6 +127,10 @@ impl<C: Command> Job<C> {
             let next = match &mut self.role {
                 Role::Idle => {
                     self.settling = false;
+                    if self.is_behind_a_bundle(key_cx) {
+                        self.wait_for_bundles(key_cx);
+                        return None;
+                    }
                     self.role = match self.queue.close_batch(key_cx.cx)? {
                         Class::Read => Role::Reader(Reader::start(key_cx)),
                         Class::Write => Role::Writer(Writer::start(key_cx)),
@@ -147,13 +152,35 @@ impl<C: Command> Job<C> {
                     proposer.take_over(key_cx);
                     self.role = Role::Proposer(proposer);
                 }
-                Next::StartOver { losses } => (self.role, self.losses) = (Role::Idle, losses),
+                Next::StartOver { losses } => {
+                    self.queue.met_rivals |= losses > 0;
+                    (self.role, self.losses) = (Role::Idle, losses);
+                }
                 Next::Done(conclusion) => {
                     (self.role, self.losses) = (Role::Idle, 0);
+                    key_cx.turns.leave(Claimant::Job(key_cx.me()), [key_cx.key], key_cx.cx);
                     return Some(conclusion);
                 }
             }
         }
+    }
+
+    /// Gets in line, or a stream of bundles could keep it out for ever. Reads need not: they are let
+    /// through between one hold and the next.
+    pub fn wait_for_bundles(&mut self, key_cx: &mut KeyContext<C>) {
+        self.queue.met_rivals = true;
+        if !self.queue.only_reads() {
+            key_cx.turns.join_as_job(key_cx.key, key_cx.cx);
+        }
+    }
+
+    /// Not while the key has an accept or is provisional, since the bundle then waits for jobs.
+    fn is_behind_a_bundle(&self, key_cx: &KeyContext<C>) -> bool {
+        let register = &*key_cx.acceptor.register;
+        key_cx.turns.has_bundle_before(key_cx.key, Claimant::Job(key_cx.me()))
+            && !self.queue.only_reads()
+            && register.accepted().is_none()
+            && !register.committed().value.is_provisional()
     }
 
     /// A batch that leaves our own value alone, such as a failed compare-and-set, is tried as a

@@ -1,5 +1,6 @@
 //! What a reader, a writer or a proposer is lent while it works on one key.
 
+use crate::protocol::bundle::turns::Turns;
 use crate::protocol::context::Context;
 use crate::protocol::data::{Command, Occasion, Version};
 use crate::protocol::ids::{Carstamp, Generation, ReplicaId, RoundOwner, ShardId, Slot};
@@ -33,6 +34,7 @@ pub struct KeyContext<'a, C: Command> {
     pub generation: Generation,
     pub acceptor: Acceptor<'a, C::Value>,
     pub serials: &'a mut Serials,
+    pub turns: &'a mut Turns,
     pub cx: &'a mut Context<C>,
 }
 

@@ -344,6 +344,7 @@ impl<C: Command> Proposer<C> {
         };
         key_cx.acceptor.commit(&proposal);
         if ballot.is_all_aboard() {
+            key_cx.acceptor.note_confirmed(proposal.result());
             return self.answer_at_once(proposal.decision(), queue, key_cx);
         }
         let (id, stamp, slot) = (proposal.id, proposal.result(), proposal.slot);

@@ -32,11 +32,13 @@ pub struct Queue<C> {
     entries: SmallVec<[Entry<C>; 1]>,
     /// The batch is this many entries from the front.
     batch: usize,
+    /// Whether a rival has kept it waiting since a batch last finished.
+    pub met_rivals: bool,
 }
 
 impl<C: Command> Queue<C> {
     pub fn new() -> Self {
-        Self { entries: SmallVec::new(), batch: 0 }
+        Self { entries: SmallVec::new(), batch: 0, met_rivals: false }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -45,6 +47,10 @@ impl<C: Command> Queue<C> {
 
     pub fn push(&mut self, command: C, submitter: Submitter) {
         self.entries.push(Entry { command, submitter: Some(submitter) });
+    }
+
+    pub fn only_reads(&self) -> bool {
+        self.entries.iter().all(|entry| entry.command.class() == Class::Read)
     }
 
     /// Closes a new batch, and says how it must run. A later arrival cannot join it, because the
@@ -99,6 +105,7 @@ impl<C: Command> Queue<C> {
 
     /// Removes the batch, and pairs its submitters with their outputs.
     pub fn finish(&mut self, outputs: Vec<C::Output>) -> Answers<C> {
+        self.met_rivals = false;
         let batch = self.entries.drain(..std::mem::take(&mut self.batch));
         let answer = |(entry, output): (Entry<C>, _)| {
             Some(Answer { submitter: entry.submitter?, class: entry.command.class(), output })
@@ -118,7 +125,11 @@ impl<C: Command> Queue<C> {
                 return true;
             };
             let stays = in_batch && exposed;
-            cx.fail(submitter, Failure::of(entry.command.class(), stays));
+            let failure = match Failure::of(entry.command.class(), stays) {
+                Failure::NoQuorum => cx.cause_of_timeout(self.met_rivals),
+                failure => failure,
+            };
+            cx.fail(submitter, failure);
             self.batch -= usize::from(in_batch && !stays);
             stays
         });

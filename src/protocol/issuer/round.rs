@@ -109,6 +109,10 @@ impl<V: Value> Round<V> {
         self.ask(cx.members.peers(), key, cx);
     }
 
+    pub fn question(&self) -> &Question<V> {
+        &self.question
+    }
+
     pub fn into_question(self) -> Question<V> {
         self.question
     }

@@ -1,5 +1,6 @@
 //! What replicas say to each other.
 
+pub mod bundle;
 pub mod upkeep;
 
 use serde::{Deserialize, Serialize};
@@ -13,6 +14,7 @@ use crate::protocol::key::Key;
 use crate::protocol::level::Level;
 use crate::protocol::membership::view::View;
 use crate::protocol::synod::SynodMessage;
+use bundle::BundleMessage;
 use upkeep::Upkeep;
 
 /// Committed facts, which the receiver takes in before it answers.
@@ -78,7 +80,8 @@ pub enum Response<V: Value> {
     ValueMissing(Carstamp),
 }
 
-/// All but `View` and `Commit`, which state what is decided, are ignored outside their own epoch.
+/// All but those that state what is decided, as `View` and `Commit` do, are ignored outside their own
+/// epoch.
 #[derive(Clone, Debug, Hash, Serialize, Deserialize)]
 #[serde(bound = "")]
 pub enum Message<V: Value> {
@@ -92,6 +95,7 @@ pub enum Message<V: Value> {
     View(Box<View>),
     /// The commit of an All-aboard RMW. It needs no ack, since every member holds the accept.
     Commit(ShardId, Key, Decision),
+    Bundle(BundleMessage<V>),
 }
 
 #[derive(Clone, Debug, Hash, Serialize, Deserialize)]
@@ -144,6 +148,7 @@ impl<V: Value> Message<V> {
             Self::Request(request) => request.question.level(),
             Self::Reply { response, .. } => response.level(),
             Self::Reconfigure(..) | Self::View(_) | Self::Commit(..) => Level::FIRST,
+            Self::Bundle(_) => Level::THIRD,
         }
     }
 
@@ -152,6 +157,7 @@ impl<V: Value> Message<V> {
         match self {
             Self::Request(Request { round, .. }) | Self::Reply { round, .. } => Some(round.shard),
             Self::Upkeep(shard, ..) | Self::Commit(shard, ..) => Some(*shard),
+            Self::Bundle(message) => Some(message.shard),
             Self::Reconfigure(..) => Some(ShardId::FIRST),
             Self::View(_) => None,
         }

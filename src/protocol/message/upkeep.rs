@@ -2,11 +2,14 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::bundle::Updates;
+use crate::protocol::bundle::ids::BundleId;
 use crate::protocol::data::Value;
 use crate::protocol::ids::{Carstamp, ComputationId, Generation, Slot};
 use crate::protocol::key::Key;
 use crate::protocol::level::Level;
 use crate::protocol::state::digests::Scope;
+use crate::protocol::state::holds::Votes;
 use crate::protocol::state::register::Register;
 use crate::protocol::synod::SynodMessage;
 
@@ -20,6 +23,31 @@ pub enum Upkeep<V: Value> {
     Digests(DigestRequest, Vec<u64>),
     /// Whether the receiver is known to hold all that the sender does.
     Current(bool),
+    /// A first page, with what its source knows of bundles.
+    PageAndVotes(Page<V>, Vec<(BundleId, Votes)>),
+    Survey(SurveyId, Survey<V>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct SurveyId {
+    /// The copier's id.
+    pub copy: u64,
+    pub generation: Generation,
+}
+
+/// A copy of only the keys that differ. The copier and its source speak in turn.
+#[derive(Clone, Debug, Hash, Serialize, Deserialize)]
+#[serde(bound = "")]
+pub enum Survey<V: Value> {
+    /// The copier's digest of the shard.
+    Digest(u64),
+    /// The source's digests of its buckets, but for empty ones. There are none if the shards are the
+    /// same.
+    Buckets(Vec<(u16, u64)>),
+    /// The buckets that differ, and what each of the copier's keys in them adds to its digest.
+    Terms(Vec<u16>, Vec<u64>),
+    /// The source's other keys in those buckets. `None` if they are too large for one message.
+    Difference(Option<Updates<V>>),
 }
 
 impl<V: Value> Upkeep<V> {
@@ -27,6 +55,7 @@ impl<V: Value> Upkeep<V> {
         match self {
             Self::Sweep(..) | Self::PageRequest(_) | Self::Page(_) => Level::FIRST,
             Self::DigestRequest(_) | Self::Digests(..) | Self::Current(_) => Level::SECOND,
+            Self::PageAndVotes(..) | Self::Survey(..) => Level::THIRD,
         }
     }
 }

@@ -14,6 +14,8 @@ use crate::protocol::rule::Rule;
 pub struct Acceptor<'a, V: Value> {
     pub register: &'a mut Register<V>,
     pub registry: &'a mut Registry,
+    /// The carstamp of the newest value that is known to have taken effect.
+    pub(super) confirmed: &'a mut Carstamp,
 }
 
 /// A refusal is a response too. `Err` lets the checks return it early.
@@ -36,6 +38,12 @@ impl<V: Value> Acceptor<'_, V> {
             }
             News::Snapshot(update) => self.merge(update),
         }
+    }
+
+    /// No read that starts from now on can find a value older than this one. That lets a bundle
+    /// read it without a hold.
+    pub fn note_confirmed(&mut self, stamp: Carstamp) {
+        *self.confirmed = stamp.max(*self.confirmed);
     }
 
     pub fn commit(&mut self, proposal: &Proposal<V>) {

@@ -29,6 +29,12 @@ impl Deadlines {
         self.keys.iter().take_while(move |(after, _)| *after < now).map(|(_, key)| key)
     }
 
+    /// The same without those that are deleted.
+    pub fn expired_keys(&self, now: UnixMillis) -> impl Iterator<Item = &Key> {
+        let with_deadlines = self.keys.range(first_at(UnixMillis::MIN + 1)..);
+        with_deadlines.take_while(move |(after, _)| *after < now).map(|(_, key)| key)
+    }
+
     /// As of the last `count_expired`.
     pub fn dead_bytes(&self) -> usize {
         self.dead_bytes

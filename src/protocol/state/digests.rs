@@ -12,6 +12,7 @@ use crate::protocol::key::Key;
 
 const BRANCHES: usize = 32;
 const BUCKETS_PER_BRANCH: usize = 64;
+pub const BUCKETS: usize = BRANCHES * BUCKETS_PER_BRANCH;
 
 /// How far a register has got. The default is that of a key that was never written.
 pub type Position = (Carstamp, Slot);
@@ -47,6 +48,11 @@ impl Digests {
         buckets[bucket] = buckets[bucket].wrapping_add(difference);
     }
 
+    pub fn of_bucket(&self, bucket: u16) -> u64 {
+        let (branch, bucket) = place(u64::from(bucket) << 32);
+        self.0[branch].as_ref().map_or(0, |buckets| buckets[bucket])
+    }
+
     pub fn of(&self, scope: Scope) -> Vec<u64> {
         let buckets = |branch: usize| self.0[branch].as_deref().unwrap_or(&[0; BUCKETS_PER_BRANCH]);
         let branches =
@@ -59,6 +65,26 @@ impl Digests {
     }
 }
 
+/// Numbers the buckets of all the branches in one row.
+pub fn bucket_of(key: &Key) -> u16 {
+    ((xxh3_64(key.as_bytes()) >> 32) % BUCKETS as u64) as u16
+}
+
+/// What a key adds to its bucket's digest.
+pub fn term_of(key: &Key, position: Position) -> u64 {
+    term(xxh3_64(key.as_bytes()), position)
+}
+
+impl FromIterator<u16> for BucketSet {
+    fn from_iter<I: IntoIterator<Item = u16>>(buckets: I) -> Self {
+        let mut set = Self::default();
+        for (branch, bucket) in buckets.into_iter().map(|it| place(u64::from(it) << 32)) {
+            set.0[branch] |= 1 << bucket;
+        }
+        set
+    }
+}
+
 impl BucketSet {
     pub const ALL: Self = Self([u64::MAX; BRANCHES]);
 
@@ -66,8 +92,8 @@ impl BucketSet {
         *self == Self::default()
     }
 
-    pub fn contains(&self, key: &Key) -> bool {
-        let (branch, bucket) = place(xxh3_64(key.as_bytes()));
+    pub fn contains(&self, bucket: u16) -> bool {
+        let (branch, bucket) = place(u64::from(bucket) << 32);
         self.0[branch] & 1 << bucket != 0
     }
 
@@ -104,8 +130,7 @@ fn place(hash: u64) -> (usize, usize) {
     (high / BUCKETS_PER_BRANCH % BRANCHES, high % BUCKETS_PER_BRANCH)
 }
 
-/// What a key adds to its bucket's digest. A register with nothing committed adds nothing, like an
-/// absent one.
+/// A register with nothing committed adds nothing, like an absent one.
 fn term(hash: u64, position @ (stamp, last): Position) -> u64 {
     if position == Position::default() {
         return 0;
@@ -148,7 +173,8 @@ mod tests {
             let scope = scope(&differing);
             differing.remove_equal(scope, &ours.of(scope), &theirs.of(scope));
         }
-        let kept: Vec<u32> = (0..10_000).filter(|&index| differing.contains(&key(index))).collect();
+        let kept: Vec<u32> =
+            (0..10_000).filter(|&index| differing.contains(bucket_of(&key(index)))).collect();
         assert!(missed.iter().all(|index| kept.contains(index)) && kept.len() < 40, "{kept:?}");
     }
 

@@ -3,15 +3,18 @@
 use std::hint::black_box;
 
 use super::acceptor::Acceptor;
+use super::census::{Census, Count};
 use super::change_log::is_bulky;
 use super::deadlines::Deadlines;
-use super::digests::{Digests, Position};
+use super::digests::{Digests, Position, bucket_of};
+use super::holds::Holds;
 use super::journal::Journal;
+use super::marks::Marks;
 use super::register::{Patch, Register};
 use super::registry::Registry;
 use super::table::{GROUP, Group, Table};
 use crate::protocol::data::{UnixMillis, Value};
-use crate::protocol::ids::{ComputationId, ShardId};
+use crate::protocol::ids::{Carstamp, ComputationId, ShardId};
 use crate::protocol::key::{Key, KeySet};
 use crate::protocol::record::Record;
 
@@ -21,6 +24,9 @@ const PAGE_BYTES: usize = 128 << 10;
 #[derive(Clone, Debug)]
 pub struct Store<V: Value> {
     registers: Table<Register<V>>,
+    marks: Marks,
+    pub holds: Holds<V>,
+    census: Census,
     registry: Registry,
     deadlines: Deadlines,
     digests: Digests,
@@ -39,6 +45,7 @@ pub struct Store<V: Value> {
 struct Entry {
     position: Position,
     dead_after: Option<UnixMillis>,
+    exists: bool,
     provisional: bool,
     accepts: usize,
     bytes: usize,
@@ -53,7 +60,8 @@ impl Entry {
         let bytes = slot + key.heap_bytes() + register.heap_bytes() + index;
         let accepts = usize::from(register.accepted().is_some());
         let position = (register.stamp(), register.last_slot());
-        Self { position, dead_after, provisional: value.is_provisional(), accepts, bytes }
+        let (exists, provisional) = (value.exists(), value.is_provisional());
+        Self { position, dead_after, exists, provisional, accepts, bytes }
     }
 }
 
@@ -61,6 +69,9 @@ impl<V: Value> Store<V> {
     pub fn new(durable: bool) -> Self {
         Self {
             registers: Table::default(),
+            marks: Marks::default(),
+            holds: Holds::new(durable),
+            census: Census::default(),
             registry: Registry::new(durable),
             deadlines: Deadlines::new(),
             digests: Digests::default(),
@@ -74,6 +85,12 @@ impl<V: Value> Store<V> {
 
     pub fn get(&self, key: &Key) -> Option<&Register<V>> {
         self.registers.get(key)
+    }
+
+    /// With whether its value is known to have taken effect. That is not stored.
+    pub fn get_with_confirmed(&self, key: &Key) -> Option<(&Register<V>, bool)> {
+        let place = self.registers.place_of(key)?;
+        Some((&self.registers.at(place).1, self.marks.is_confirmed(place)))
     }
 
     /// Brings registers into the cache together, which is several times faster than a miss for each
@@ -96,6 +113,10 @@ impl<V: Value> Store<V> {
         &self.registry
     }
 
+    pub fn census(&self) -> &Census {
+        &self.census
+    }
+
     pub fn digests(&self) -> &Digests {
         &self.digests
     }
@@ -116,25 +137,29 @@ impl<V: Value> Store<V> {
 
     /// Lends out the key's acceptor. A key that is only read never gets a register.
     pub fn with<T>(&mut self, key: &Key, visit: impl FnOnce(Acceptor<V>) -> T) -> T {
-        let (mut blank, found) = (Register::default(), self.registers.get_mut(key));
-        let before = found.as_deref().map(|register| Entry::of(key, register));
-        let register = found.unwrap_or(&mut blank);
-        let version = register.version();
-        let result = visit(Acceptor { register, registry: &mut self.registry });
+        let (mut blank, mut place) = (Register::default(), self.registers.place_of(key));
+        let register = place.map_or(&mut blank, |place| self.registers.at_mut(place));
+        let before = place.map(|_| Entry::of(key, register));
+        let (version, was_confirmed) =
+            (register.version(), place.is_some_and(|place| self.marks.is_confirmed(place)));
+        let confirmed = &mut if was_confirmed { register.stamp() } else { Carstamp::default() };
+        let result = visit(Acceptor { register, registry: &mut self.registry, confirmed });
+        let flags = (*confirmed == register.stamp(), register.accepted().is_some());
         if register.version() != version {
             let after = Entry::of(key, register);
-            if before.is_none() {
-                self.registers.insert(key.clone(), blank);
-            }
+            place = place.or_else(|| Some(self.insert(key.clone(), blank)));
             self.reindex_key(key, before.unwrap_or_default(), after);
             self.journal.iter_mut().for_each(|journal| journal.on_change(key));
             self.changes.iter_mut().for_each(|changes| changes.push(key.clone()));
         }
+        place.inspect(|&place| self.marks.set(place, flags.0, flags.1));
         result
     }
 
     pub fn erase(&mut self, key: &Key) {
-        let Some(register) = self.registers.remove(key) else { return };
+        let Some(place) = self.registers.place_of(key) else { return };
+        let register = self.registers.remove(key).expect("it has a place");
+        self.marks.remove(place);
         self.reindex_key(key, Entry::of(key, &register), Entry::default());
         self.journal.iter_mut().for_each(|journal| journal.on_erasure(key));
     }
@@ -147,6 +172,27 @@ impl<V: Value> Store<V> {
     /// The keys that are deleted, or have expired by `now`.
     pub fn dead_keys(&self, now: UnixMillis) -> impl Iterator<Item = &Key> {
         self.deadlines.dead_keys(now)
+    }
+
+    /// The keys that have expired by `now`, and are not yet removed.
+    pub fn expired_keys(&self, now: UnixMillis) -> impl Iterator<Item = &Key> {
+        self.deadlines.expired_keys(now)
+    }
+
+    pub fn keys_with_accepts(&self) -> impl Iterator<Item = &Key> {
+        self.marks.with_accepts().take(self.accepts).map(|place| &self.at(place).0)
+    }
+
+    /// Costs what it gives, and a glance at two bytes of each other key.
+    pub fn in_buckets(
+        &self,
+        wanted: impl Fn(u16) -> bool,
+    ) -> impl Iterator<Item = (&Key, &Register<V>)> {
+        self.marks.in_buckets(wanted).map(|place| self.at(place)).map(|(key, it)| (key, it))
+    }
+
+    pub fn bucket_at(&self, place: usize) -> u16 {
+        self.marks.bucket(place)
     }
 
     /// The part of `bytes` that is deleted, or that `count_expired` has found to be expired.
@@ -201,7 +247,9 @@ impl<V: Value> Store<V> {
     }
 
     pub fn is_dirty(&self) -> bool {
-        self.journal.as_ref().is_some_and(Journal::is_dirty) || self.registry.is_dirty()
+        self.journal.as_ref().is_some_and(|journal| {
+            journal.is_dirty() || self.registry.is_dirty() || self.holds.is_dirty()
+        })
     }
 
     pub fn take_records(&mut self, shard: ShardId, records: &mut Vec<Record<V>>) {
@@ -211,6 +259,7 @@ impl<V: Value> Store<V> {
             journal.record(shard, key, register, records);
         }
         records.extend(self.registry.take_dirty().map(|id| Record::Session(shard, id)));
+        records.extend(self.holds.take_records().map(|record| Record::Hold(shard, record)));
     }
 
     pub fn restore(&mut self, key: Key, register: Register<V>) {
@@ -220,16 +269,27 @@ impl<V: Value> Store<V> {
         {
             journal.on_restore::<V>(&key, register.stamp(), None);
         }
-        self.registers.insert(key, register);
+        let has_accept = register.accepted().is_some();
+        let place = self.insert(key, register);
+        self.marks.set(place, false, has_accept);
     }
 
     pub fn restore_patch(&mut self, key: &Key, patch: Patch<V>) {
         self.journal.iter_mut().for_each(|it| it.on_restore(key, patch.stamp(), Some(&patch)));
-        let register = self.registers.get_mut(key).expect("a patch follows its register");
+        let place = self.registers.place_of(key).expect("a patch follows its register");
+        let register = self.registers.at_mut(place);
         let before = Entry::of(key, register);
         register.apply_patch(patch);
         let after = Entry::of(key, register);
+        self.marks.set(place, false, after.accepts > 0);
         self.reindex_key(key, before, after);
+    }
+
+    /// Gives its place.
+    fn insert(&mut self, key: Key, register: Register<V>) -> usize {
+        self.marks.push(bucket_of(&key));
+        self.registers.insert(key, register);
+        self.registers.len() - 1
     }
 
     fn reindex_key(&mut self, key: &Key, before: Entry, after: Entry) {
@@ -238,6 +298,10 @@ impl<V: Value> Store<V> {
         let [was, is] = [before, after].map(|entry| (entry.dead_after, entry.bytes));
         self.deadlines.update(key, was, is);
         self.digests.update(key, before.position, after.position);
+        if (before.exists, before.dead_after) != (after.exists, after.dead_after) {
+            let [was, is] = [before, after].map(|it| Count::of_key(it.exists, it.dead_after));
+            self.census.add(key.space(), is - was);
+        }
         match (before.provisional, after.provisional) {
             (false, true) => _ = self.provisional.insert(key.clone()),
             (true, false) => _ = self.provisional.swap_remove(key),
@@ -250,6 +314,6 @@ impl<V: Value> Store<V> {
 impl<V: Value> std::hash::Hash for Store<V> {
     fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
         self.registers.iter().for_each(|entry| entry.hash(state));
-        self.registry.hash(state);
+        (&self.registry, &self.holds, &self.marks).hash(state);
     }
 }

@@ -46,8 +46,8 @@ impl<T> Table<T> {
         self.place_of(key).map(|place| &self.at(place).1)
     }
 
-    pub fn get_mut(&mut self, key: &Key) -> Option<&mut T> {
-        self.place_of(key).map(|place| &mut self.blocks[place / Self::BLOCK][place % Self::BLOCK].1)
+    pub fn at_mut(&mut self, place: usize) -> &mut T {
+        &mut self.blocks[place / Self::BLOCK][place % Self::BLOCK].1
     }
 
     /// The entries that these keys probably have, found in stages of a few instructions each, so
@@ -94,7 +94,7 @@ impl<T> Table<T> {
         Some(entry.1)
     }
 
-    fn place_of(&self, key: &Key) -> Option<usize> {
+    pub fn place_of(&self, key: &Key) -> Option<usize> {
         let found =
             self.places.find(self.hasher.hash_one(key), |&place| self.at(place as usize).0 == *key);
         found.map(|&place| place as usize)
@@ -127,8 +127,8 @@ mod tests {
             assert_eq!(table.get(&key), model.get(&key));
             if rng.usize(..20) < [1, 10, 20][step / 10_000 % 3] {
                 assert_eq!(table.remove(&key), model.remove(&key));
-            } else if let Some(item) = table.get_mut(&key) {
-                *item = step;
+            } else if let Some(place) = table.place_of(&key) {
+                *table.at_mut(place) = step;
                 model.insert(key, step);
             } else {
                 table.insert(key.clone(), step);

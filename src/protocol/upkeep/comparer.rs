@@ -107,7 +107,7 @@ impl Comparer {
         generation: Generation,
         repairing: bool,
         mut serial: impl FnMut() -> u64,
-        ShardContext { store, backlog, cx }: &mut ShardContext<C>,
+        ShardContext { store, backlog, cx, .. }: &mut ShardContext<C>,
     ) {
         let voters = if cx.members.we_vote() { cx.members.peers() } else { ReplicaSet::default() };
         let partners = voters.within(cx.upgraded).without(cx.away);
@@ -175,7 +175,10 @@ impl Comparer {
         }
     }
 
-    pub fn tick<C: Command>(&mut self, ShardContext { store, backlog, cx }: &mut ShardContext<C>) {
+    pub fn tick<C: Command>(
+        &mut self,
+        ShardContext { store, backlog, cx, .. }: &mut ShardContext<C>,
+    ) {
         for (peer, stage) in ReplicaId::all().zip(&mut self.stages) {
             let Stage::Walking { differing, place } = stage else { continue };
             if backlog.len_for(peer) >= MAX_WAITING {
@@ -183,9 +186,8 @@ impl Comparer {
             }
             let end = store.len().min(*place);
             *place = end.saturating_sub(KEYS_PER_TICK);
-            for (key, _) in
-                (*place..end).map(|it| store.at(it)).filter(|it| differing.contains(&it.0))
-            {
+            let found = (*place..end).filter(|&it| differing.contains(store.bucket_at(it)));
+            for (key, _) in found.map(|it| store.at(it)) {
                 cx.tally.note(Event::FoundByDigest);
                 backlog.note(key, ReplicaSet::only(peer));
             }

@@ -16,17 +16,22 @@
 //! What is stored during the copy has a quorum of the present view, and needs no help from the
 //! copier. No key is erased during a backfill (see `sweeper`).
 //!
+//! A copy for a listing needs only values, so it first tries a `survey`, which skips those that we
+//! have.
+//!
 //! `Copier::on_page` merges committed values as they arrive. The rest of what an acceptor knows can
 //! be judged only once all the sources have reported, which `Copier::finish` does.
 
 use std::collections::BTreeMap;
 
+use super::survey::{self, Progress};
+use crate::protocol::bundle::ids::BundleId;
 use crate::protocol::context::Context;
 use crate::protocol::data::{Command, Value};
 use crate::protocol::event::Event;
-use crate::protocol::ids::{ComputationId, MAX_REPLICAS, ReplicaId, ShardId};
+use crate::protocol::ids::{ComputationId, Generation, MAX_REPLICAS, ReplicaId, ShardId};
 use crate::protocol::key::Key;
-use crate::protocol::message::upkeep::{Cursor, Ledger, Page, PageRequest, Upkeep};
+use crate::protocol::message::upkeep::{Cursor, Page, PageRequest, Survey, SurveyId, Upkeep};
 use crate::protocol::replicas::ReplicaSet;
 use crate::protocol::rule::Rule;
 use crate::protocol::state::promises::{Obligation, Promises};
@@ -41,26 +46,6 @@ pub enum Purpose {
     Scan,
 }
 
-impl<V: Value> Page<V> {
-    /// The source's answer to a request for a page.
-    pub fn of(store: &Store<V>, boot: u32, ledger: Ledger, request: PageRequest) -> Self {
-        let place = request
-            .cursor
-            .filter(|cursor| cursor.boot == boot || !Rule::CursorBoot.holds())
-            .map(|cursor| cursor.place);
-        let registry =
-            if place.is_none() { store.registry().entries().collect() } else { Vec::new() };
-        let (registers, next) = store.page(place);
-        Self {
-            request,
-            ledger,
-            registry,
-            registers,
-            next: next.map(|place| Cursor { boot, place }),
-        }
-    }
-}
-
 #[derive(Clone, Debug, Hash)]
 pub struct Copier<V: Value> {
     shard: ShardId,
@@ -69,6 +54,10 @@ pub struct Copier<V: Value> {
     /// How many voters must give all their pages.
     pub sources: usize,
     cursors: [Option<Cursor>; MAX_REPLICAS],
+    /// The sources that are surveyed, and not asked for pages.
+    surveyed: ReplicaSet,
+    /// As one of our own sources, we too must see these through.
+    own_holds: Vec<BundleId>,
     asked: ReplicaSet,
     finished: ReplicaSet,
     /// Ticks since a page last came.
@@ -86,14 +75,18 @@ impl<V: Value> Copier<V> {
         id: u64,
         purpose: Purpose,
         sources: usize,
+        (store, generation): (&mut Store<V>, Generation),
         cx: &mut Context<C>,
     ) -> Self {
+        let surveys = purpose == Purpose::Scan && cx.all_bundle;
         let mut copier = Self {
             shard,
             id,
             purpose,
             sources,
             cursors: Default::default(),
+            surveyed: if surveys { cx.members.all } else { ReplicaSet::default() },
+            own_holds: store.holds.obstructions(),
             asked: ReplicaSet::default(),
             // A voter is one of its own sources.
             finished: cx.members.voters.without(cx.members.peers()),
@@ -105,33 +98,94 @@ impl<V: Value> Copier<V> {
         let mut candidates: Vec<_> = cx.members.peers().iter().collect();
         candidates.sort_by_key(|&peer| cx.suspects.contains(peer));
         candidates.truncate(sources.saturating_sub(copier.finished.len()));
-        candidates.into_iter().for_each(|source| copier.ask(source, cx));
+        candidates.into_iter().for_each(|source| copier.ask(source, (store, generation), cx));
         copier
     }
 
-    pub fn is_complete(&self) -> bool {
+    pub fn is_complete(&self, store: &Store<V>) -> bool {
         self.finished.len() + usize::from(!Rule::CopyQuorum.holds()) >= self.sources
+            && (!store.holds.holds_any(&self.own_holds) || !Rule::CopyAfterHolds.holds())
     }
 
     fn request(&self, source: ReplicaId) -> PageRequest {
         PageRequest { copy: self.id, cursor: self.cursors[source.index()] }
     }
 
-    fn ask<C: Command<Value = V>>(&mut self, source: ReplicaId, cx: &mut Context<C>) {
+    fn ask<C: Command<Value = V>>(
+        &mut self,
+        source: ReplicaId,
+        (store, generation): (&Store<V>, Generation),
+        cx: &mut Context<C>,
+    ) {
         self.asked.insert(source);
-        cx.send_upkeep(source, self.shard, Upkeep::PageRequest(self.request(source)));
+        let question = match self.surveyed.contains(source) {
+            true => Upkeep::Survey(SurveyId { copy: self.id, generation }, survey::begin(store)),
+            false => Upkeep::PageRequest(self.request(source)),
+        };
+        cx.send_upkeep(source, self.shard, question);
+    }
+
+    /// Starts the surveys again, since digests of different generations cannot be compared.
+    pub fn on_new_generation<C: Command<Value = V>>(
+        &mut self,
+        ours: (&Store<V>, Generation),
+        cx: &mut Context<C>,
+    ) {
+        let sources = self.asked.within(self.surveyed).without(self.finished);
+        sources.iter().for_each(|source| self.ask(source, ours, cx));
+    }
+
+    /// Takes a source's answer, which must be of our own generation.
+    pub fn on_survey<C: Command<Value = V>>(
+        &mut self,
+        from: ReplicaId,
+        (id, answer): (SurveyId, Survey<V>),
+        store: &mut Store<V>,
+        cx: &mut Context<C>,
+    ) {
+        let progress = match answer {
+            _ if !self.asked.within(self.surveyed).without(self.finished).contains(from) => return,
+            Survey::Buckets(theirs) => survey::on_buckets(&theirs, store),
+            Survey::Difference(Some(updates)) => {
+                for (key, update) in updates {
+                    cx.tally.note(Event::DifferenceSent);
+                    store.with(&key, |mut ours| ours.merge(update));
+                }
+                Progress::Finished
+            }
+            Survey::Difference(None) => Progress::TooDifferent,
+            Survey::Digest(_) | Survey::Terms(..) => return,
+        };
+        (self.ticks, self.resends) = (0, 0);
+        match progress {
+            Progress::Ask(question) => {
+                cx.send_upkeep(from, self.shard, Upkeep::Survey(id, question))
+            }
+            Progress::Finished => self.finished.insert(from),
+            Progress::TooDifferent => {
+                self.surveyed.set(from, false);
+                self.ask(from, (store, id.generation), cx);
+            }
+        }
     }
 
     /// When pages stop coming, every voter is asked, in case a source has died.
-    pub fn tick<C: Command<Value = V>>(&mut self, cx: &mut Context<C>) {
+    pub fn tick<C: Command<Value = V>>(
+        &mut self,
+        ours: (&Store<V>, Generation),
+        cx: &mut Context<C>,
+    ) {
         self.ticks += 1;
+        if !cx.all_bundle {
+            self.surveyed = ReplicaSet::default();
+        }
         if self.ticks >= cx.timing.doubled(cx.timing.resend, self.resends) {
             (self.ticks, self.resends) = (0, self.resends.saturating_add(1));
             cx.members
                 .peers()
                 .without(self.finished)
                 .iter()
-                .for_each(|source| self.ask(source, cx));
+                .for_each(|source| self.ask(source, ours, cx));
         }
     }
 
@@ -159,7 +213,7 @@ impl<V: Value> Copier<V> {
         }
         self.cursors[from.index()] = page.next;
         match page.next {
-            Some(_) => self.ask(from, cx),
+            Some(_) => self.ask(from, (store, page.ledger.generation), cx),
             None => self.finished.insert(from),
         }
     }

@@ -5,4 +5,6 @@ pub mod comparer;
 pub mod copier;
 pub mod patrol;
 pub mod shard_context;
+pub mod source;
+pub mod survey;
 pub mod sweeper;

@@ -25,6 +25,7 @@
 //! - *A round in flight, or a reply to it.* Replies carry no generation, so a member does not
 //!   freeze a key on which it has a job or an announcement (`Rule::FreezeIdle`). Otherwise a late
 //!   reply to a read would put the old value back.
+//! - *A bundle's hold.* A held key is not frozen, and a frozen one is not held (see `bundle`).
 //! - *A request or a page in flight.* Those of another generation are ignored (`Rule::Generation`,
 //!   `Rule::PageGeneration`). Otherwise a delayed message of an old write would put its value back.
 //!   Test: `a_late_write_does_not_revive_an_erased_key`.
@@ -275,7 +276,7 @@ impl Sweeper {
             Sweep::Frozen(places) => self.on_frozen(from, &places, shard_cx),
             Sweep::Busy if self.consent.is_some() => self.propose(Places::new(), shard_cx),
             Sweep::Synod(message) => {
-                let effect = self.synod.hear(from, message, electorate(members));
+                let effect = self.synod.hear(from, message, members.before_newcomer());
                 self.carry_out(effect, shard_cx);
             }
             Sweep::Busy | Sweep::Decided => {}
@@ -321,6 +322,7 @@ impl Sweeper {
             let identical = (ours.stamp, ours.slot) == (theirs.stamp, theirs.slot);
             if (identical || !Rule::FreezeIdentical.holds())
                 && (!in_use(&ours.key) || !Rule::FreezeIdle.holds())
+                && (!shard_cx.store.holds.holds_key(&ours.key) || !Rule::FreezeUnheld.holds())
             {
                 frozen.push((ours.key, place));
             } else {
@@ -357,7 +359,7 @@ impl Sweeper {
 
     fn propose<C: Command>(&mut self, verdict: Places, shard_cx: &mut ShardContext<C>) {
         self.consent = None;
-        let effect = self.synod.propose(verdict, electorate(shard_cx.cx.members));
+        let effect = self.synod.propose(verdict, shard_cx.cx.members.before_newcomer());
         self.carry_out(effect, shard_cx);
     }
 
@@ -394,12 +396,6 @@ impl Sweeper {
 /// would put them back after the erasure.
 fn may_sweep(members: Members) -> bool {
     if Rule::SweepSettled.holds() { members.is_settled() } else { members.we_vote() }
-}
-
-/// The acceptors of a verdict. A newcomer cannot copy before the verdict, so its seat must not make
-/// the quorum larger. These are the quorums of the view before it was added.
-fn electorate(members: Members) -> Members {
-    Members { all: members.all.without(members.newcomer), ..members }
 }
 
 impl Candidate {

@@ -6,6 +6,9 @@ use crate::value::Reply;
 const NO_QUORUM: Reply = Reply::error(
     "NOQUORUM no majority of the replicas answered in time; the command did not take effect",
 );
+const CONTENDED: Reply = Reply::error(
+    "NOQUORUM timed out behind other commands on the same keys; the command did not take effect",
+);
 const UNCERTAIN: Reply = Reply::error(
     "UNCERTAIN no majority of the replicas answered in time; the command may or may not take effect",
 );
@@ -33,5 +36,6 @@ pub fn reply(failure: Failure) -> Reply {
     match failure {
         Failure::Uncertain => UNCERTAIN,
         Failure::NoQuorum => NO_QUORUM,
+        Failure::Contended => CONTENDED,
     }
 }

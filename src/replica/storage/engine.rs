@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::background::{Background, MEMTABLE_BYTES};
 use super::cause::explain;
-use super::folder::Folder;
+use super::folder::{Folder, Format};
 use super::mark::Mark;
 use super::watchdog::Watchdog;
 use super::{inspection, tear};
@@ -48,6 +48,7 @@ pub struct Journal {
     engine: Engine,
     background: Background,
     mark: Mark,
+    format: Format,
     progress: Progress,
     view: Option<View>,
 }
@@ -115,7 +116,8 @@ impl Journal {
         progress.boots += 1;
         ensure!(progress.boots < MAX_BOOTS, "it has been started {MAX_BOOTS} times");
         let background = Background::new(engine.database.clone(), engine.records.clone(), watchdog);
-        let mut journal = Self { view: engine.get(&VIEW)?, engine, background, mark, progress };
+        let (view, format) = (engine.get(&VIEW)?, folder.format()?);
+        let mut journal = Self { view, engine, background, mark, format, progress };
         let incarnation = postcard::to_stdvec(&folder.incarnation.0)?;
         journal.write([(INCARNATION.into(), Some(incarnation))].into())?;
         Ok(journal)
@@ -150,9 +152,12 @@ impl Journal {
                     continue;
                 }
                 Record::View(view) => Some(postcard::to_stdvec(self.view.insert(view.clone()))?),
-                Record::Register(.., None) | Record::Patch(.., None) => None,
+                _ if record.is_removal() => None,
                 _ => Some(postcard::to_stdvec(record)?),
             };
+            if let Record::Hold(..) = record {
+                self.format.raise()?;
+            }
             writes.insert(key_of(record), value);
         }
         self.write(writes)
@@ -192,6 +197,7 @@ fn key_of(record: &Record<Value>) -> Vec<u8> {
             vec![shard, 2, id.rmw.session.replica.0, high, low]
         }
         Record::Register(_, key, _) => [&[shard, 3], key.as_bytes()].concat(),
+        Record::Hold(_, record) => [vec![shard, 5], record.name()].concat(),
         Record::Patch(_, key, place, _) => {
             let [high, low] = (key.as_bytes().len() as u16).to_be_bytes();
             [&[shard, 4, high, low], key.as_bytes(), &place.to_be_bytes()].concat()

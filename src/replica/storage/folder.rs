@@ -2,10 +2,12 @@
 
 use std::fs::{self, File, TryLockError};
 use std::io::{ErrorKind, Write};
+use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 use serde::{Deserialize, Serialize};
+use toml::Spanned;
 
 use crate::config::Settings;
 use crate::protocol::Incarnation;
@@ -13,7 +15,10 @@ use crate::protocol::Incarnation;
 pub const ADVICE: &str =
     "to rebuild this replica from its peers, empty the folder and start it again";
 
-const FORMAT: u32 = 1;
+/// A folder stays in the first format until it stores a bundle. So while a cluster is only partly
+/// upgraded, and uses none, each replica can still go back to the build before.
+const FIRST_FORMAT: u32 = 1;
+const WITH_BUNDLES: u32 = 2;
 const IDENTITY: &str = "identity.toml";
 /// The identity's name until the rest is in place. A folder that has it holds nothing of worth.
 const DRAFT: &str = "identity.draft";
@@ -31,8 +36,11 @@ pub struct Folder {
 /// All that any later format is sure to have.
 #[derive(Deserialize)]
 struct Versioned {
-    format: u32,
+    format: Spanned<u32>,
 }
+
+/// The identity file and the place of its format's digit, until that has been raised.
+pub struct Format(Option<(File, u64)>);
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -68,6 +76,13 @@ impl Folder {
         self.path.join(MARK)
     }
 
+    pub fn format(&self) -> Result<Format> {
+        let path = self.path.join(if self.is_new { DRAFT } else { IDENTITY });
+        let Versioned { format } = toml::from_str(&fs::read_to_string(&path)?)?;
+        let (file, digit) = (File::options().write(true).open(path)?, format.span().end as u64 - 1);
+        Ok(Format((format.into_inner() < WITH_BUNDLES).then_some((file, digit))))
+    }
+
     pub fn finish_creating(&self) -> Result<()> {
         if self.is_new {
             self.handle.sync_all()?;
@@ -85,10 +100,26 @@ impl Folder {
     }
 }
 
+impl Format {
+    /// Must come before the first record of a bundle. One byte changes in place, which no crash can
+    /// leave half-done, and which cannot undo a `discard`.
+    pub fn raise(&mut self) -> Result<()> {
+        if let Some((file, digit)) = self.0.take() {
+            file.write_all_at(WITH_BUNDLES.to_string().as_bytes(), digit)?;
+            file.sync_all()?;
+        }
+        Ok(())
+    }
+}
+
 fn check_identity(text: &str, settings: &Settings) -> Result<Incarnation> {
     let damaged = || format!("{IDENTITY} is damaged; {ADVICE}");
     let Versioned { format } = toml::from_str(text).ok().with_context(damaged)?;
-    ensure!(format == FORMAT, "it has format {format}, and this build reads only format {FORMAT}");
+    let format = format.into_inner();
+    ensure!(
+        (FIRST_FORMAT..=WITH_BUNDLES).contains(&format),
+        "it has format {format}, and this build reads only formats {FIRST_FORMAT} and {WITH_BUNDLES}"
+    );
     let Identity { id, cluster_name, incarnation, .. } =
         toml::from_str(text).ok().with_context(damaged)?;
     ensure!(id == settings.id.0, "it belongs to replica {id}, and this is replica {}", settings.id);
@@ -116,7 +147,7 @@ fn draft(path: &Path, settings: &Settings) -> Result<Incarnation> {
     }
     let incarnation = fastrand::u128(..);
     let identity = Identity {
-        format: FORMAT,
+        format: FIRST_FORMAT,
         id: settings.id.0,
         cluster_name: settings.cluster_name.clone(),
         incarnation: format!("{incarnation:032x}"),

@@ -38,7 +38,14 @@ impl Core {
     ) -> anyhow::Result<Self> {
         let (all_shards, boot) = (ShardId::all().collect(), storage.map(|storage| storage.boot));
         let (me, meter) = (status.membership.me, status.metrics.meter());
-        let mut node = Node::new(Setup { me, timing: Timing::DEFAULT, shards, all_shards, boot });
+        let mut node = Node::new(Setup {
+            me,
+            timing: Timing::DEFAULT,
+            shards,
+            all_shards,
+            shard_of: ShardId::of,
+            boot,
+        });
         if let Some(storage) = storage {
             if let Some(view) = &storage.view {
                 node.restore(Record::View(view.clone()));

@@ -47,6 +47,13 @@ impl<T> PartialEq for Interned<T> {
     }
 }
 
+impl<T> Interned<T> {
+    /// Orders them in the same way in every state.
+    pub fn fingerprint(&self) -> u64 {
+        self.0
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Hash)]
 pub struct State {
     pub replicas: Vec<Interned<(Shard<Op>, Members)>>,
@@ -135,7 +142,7 @@ impl State {
                 let accepted = self.shard(*to).store().get(key).and_then(|it| it.accepted());
                 accepted.is_some_and(|it| it.proposal.decision() == *decision)
             }
-            Message::Reconfigure(..) | Message::View(_) => true,
+            Message::Reconfigure(..) | Message::View(_) | Message::Bundle(_) => true,
         }
     }
 

@@ -368,7 +368,14 @@ fn a_replica_that_decides_its_own_removal_tells_the_rest() {
 fn durable_node(replicas: usize) -> Node<Op> {
     let (me, shards) = (founder(ReplicaId(1)), [ShardId::FIRST].into_iter().collect());
     let timing = Timing::DEFAULT;
-    let mut node = Node::new(Setup { me, timing, shards, all_shards: shards, boot: Some(1) });
+    let mut node = Node::new(Setup {
+        me,
+        timing,
+        shards,
+        all_shards: shards,
+        shard_of: |_| ShardId::FIRST,
+        boot: Some(1),
+    });
     node.enter(founded(replicas));
     node.seal().unwrap();
     node.on_synced();

@@ -127,7 +127,14 @@ fn written(value: u64) -> Register<Cell> {
 fn node(id: u8, view: &View) -> Node<Op> {
     let (me, shards) = (founder(ReplicaId(id)), [ShardId::FIRST].into_iter().collect());
     let timing = Timing::DEFAULT;
-    let mut node = Node::new(Setup { me, timing, shards, all_shards: shards, boot: None });
+    let mut node = Node::new(Setup {
+        me,
+        timing,
+        shards,
+        all_shards: shards,
+        shard_of: |_| ShardId::FIRST,
+        boot: None,
+    });
     node.enter(view.clone());
     node
 }

@@ -59,7 +59,7 @@ impl Kind {
                 Question::Confirm { .. } => Self::Commits,
                 _ => Self::Questions,
             },
-            Message::Commit(..) => Self::Commits,
+            Message::Commit(..) | Message::Bundle(_) => Self::Commits,
             Message::Reply { .. } => Self::Replies,
             Message::Upkeep(.., upkeep) if matches!(**upkeep, Upkeep::Sweep(..)) => Self::Sweeps,
             Message::Upkeep(..) => Self::Pages,

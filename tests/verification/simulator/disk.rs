@@ -38,6 +38,7 @@ enum Place {
     Session(u8, SessionId),
     Register(Key),
     Patch(Key, u32),
+    Hold(u8, Vec<u8>),
 }
 
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -46,14 +47,17 @@ enum Part {
     Sweep(u8),
     Registry(u8),
     Registers(u8),
+    Holds(u8),
 }
 
 impl Disk {
     /// Takes the batch that a worker's node has just sealed.
     pub fn write<C: Command>(&mut self, worker: usize, node: &Node<C>, batch: &[Record<C::Value>]) {
         let write = |record: &Record<C::Value>| {
-            let removes = matches!(record, Record::Register(.., None) | Record::Patch(.., None));
-            (Place::of(record), (!removes).then(|| postcard::to_stdvec(record).unwrap()))
+            (
+                Place::of(record),
+                (!record.is_removal()).then(|| postcard::to_stdvec(record).unwrap()),
+            )
         };
         let (writes, epoch) = (batch.iter().map(write).collect(), node.cx.members.epoch);
         self.unsynced.insert(worker, Batch { writes, epoch, memory: memory_of(node) });
@@ -105,6 +109,7 @@ impl Place {
             Record::Session(shard, id) => Self::Session(shard.0, id.rmw.session),
             Record::Register(_, key, _) => Self::Register(key.clone()),
             Record::Patch(_, key, place, _) => Self::Patch(key.clone(), *place),
+            Record::Hold(shard, record) => Self::Hold(shard.0, record.name()),
         }
     }
 }
@@ -120,7 +125,11 @@ fn memory_of<C: Command>(node: &Node<C>) -> Vec<(Part, u64)> {
             hasher.hash_one((key, it.stamp(), it.committed().last, it.promised(), accepted))
         });
         let registry = store.registry().entries().map(|id| hasher.hash_one(id));
+        // What is forgotten need not be stored at once, so only the bundles that are held count.
+        let held = store.holds.entries().filter(|(_, parts, _)| parts.is_some());
+        let holds = held.map(|(id, _, votes)| hasher.hash_one((id, votes)));
         [
+            (Part::Holds(id), holds.fold(0, u64::wrapping_add)),
             (Part::Sweep(id), hasher.hash_one(shard.sweeper().memory())),
             (Part::Registry(id), registry.fold(0, u64::wrapping_add)),
             (Part::Registers(id), registers.fold(0, u64::wrapping_add)),

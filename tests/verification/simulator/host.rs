@@ -42,7 +42,8 @@ impl<C: Command> Host<C> {
         self.run = run;
         for worker in 0..workers {
             let shards = all_shards.iter().filter(|&it| owner(it, workers) == worker).collect();
-            let mut node = Node::new(Setup { me: self.me, timing, shards, all_shards, boot });
+            let mut node =
+                Node::new(Setup { me: self.me, timing, shards, all_shards, shard_of, boot });
             self.disk.iter().try_for_each(|disk| disk.restore(&mut node))?;
             self.workers.push(Worker { node, ticking: false });
         }

@@ -1,32 +1,36 @@
 //! One shard of one replica: routes commands, messages and ticks to its parts.
 
-use super::context::{Context, Notice, Submitter};
-use super::data::Command;
-use super::event::Event;
-use super::ids::{MAX_REPLICAS, ReplicaId, RoundId, RoundOwner, ShardId};
-use super::issuer::in_flight::InFlight;
-use super::issuer::key_context::Serials;
-use super::key::Key;
-use super::message::upkeep::{Page, PageRequest, Upkeep};
-use super::message::{Message, News, Request};
-use super::record::Record;
-use super::replicas::{Members, ReplicaSet};
-use super::rule::Rule;
-use super::state::store::Store;
-use super::upkeep::backlog::Backlog;
-use super::upkeep::comparer::Comparer;
-use super::upkeep::copier::{Copier, Purpose};
-use super::upkeep::patrol::Patrol;
-use super::upkeep::shard_context::ShardContext;
-use super::upkeep::sweeper::Sweeper;
+mod bundles;
+mod upkeep;
 
-/// Each peer has at most two copies of a shard under way. More requests are dropped, and resent.
-const MAX_DEFERRED: usize = 2 * MAX_REPLICAS;
+use crate::protocol::bundle::fetches::Fetches;
+use crate::protocol::bundle::home::Coordinators;
+use crate::protocol::bundle::ids::BundleId;
+use crate::protocol::bundle::turns::Turns;
+use crate::protocol::context::{Context, Submitter};
+use crate::protocol::data::Command;
+use crate::protocol::event::Event;
+use crate::protocol::ids::{ReplicaId, RoundId, RoundOwner, ShardId};
+use crate::protocol::issuer::in_flight::InFlight;
+use crate::protocol::issuer::key_context::Serials;
+use crate::protocol::key::Key;
+use crate::protocol::message::upkeep::Upkeep;
+use crate::protocol::message::{Message, News, Question, Request, Response};
+use crate::protocol::record::Record;
+use crate::protocol::replicas::{Members, ReplicaSet};
+use crate::protocol::rule::Rule;
+use crate::protocol::state::store::Store;
+use crate::protocol::upkeep::backlog::Backlog;
+use crate::protocol::upkeep::comparer::Comparer;
+use crate::protocol::upkeep::copier::{Copier, Purpose};
+use crate::protocol::upkeep::patrol::Patrol;
+use crate::protocol::upkeep::shard_context::ShardContext;
+use crate::protocol::upkeep::source::Source;
+use crate::protocol::upkeep::sweeper::Sweeper;
 
 #[derive(Clone, Debug)]
 pub struct Shard<C: Command> {
     id: ShardId,
-    boot: u32,
     store: Store<C::Value>,
     in_flight: InFlight<C>,
     sweeper: Sweeper,
@@ -34,8 +38,16 @@ pub struct Shard<C: Command> {
     backlog: Backlog,
     comparer: Comparer,
     copiers: Vec<Copier<C::Value>>,
-    /// Requests for pages, of this epoch, that wait for a sweep's verdict.
-    deferred: Vec<(ReplicaId, PageRequest)>,
+    source: Source,
+    coordinators: Coordinators<C::Value>,
+    fetches: Fetches,
+    turns: Turns,
+    /// Requests that wait for their keys' holds to end.
+    parked: Vec<(ReplicaId, Request<C::Value>)>,
+    /// Bundles that the peers have yet to be told to forget.
+    forgotten: Vec<BundleId>,
+    /// Keys whose jobs must be woken. Empty between calls.
+    touched: Vec<Key>,
 }
 
 impl<C: Command> Shard<C> {
@@ -43,7 +55,6 @@ impl<C: Command> Shard<C> {
     pub fn new(id: ShardId, boot: Option<u32>) -> Self {
         Self {
             id,
-            boot: boot.unwrap_or(0),
             store: Store::new(boot.is_some()),
             in_flight: InFlight::new(Serials::new(
                 id,
@@ -54,7 +65,13 @@ impl<C: Command> Shard<C> {
             backlog: Backlog::default(),
             comparer: Comparer::new(id),
             copiers: Vec::new(),
-            deferred: Vec::new(),
+            source: Source::new(id, boot.unwrap_or(0)),
+            coordinators: Coordinators::new(),
+            fetches: Fetches::default(),
+            turns: Turns::new(id),
+            parked: Vec::new(),
+            forgotten: Vec::new(),
+            touched: Vec::new(),
         }
     }
 
@@ -114,7 +131,13 @@ impl<C: Command> Shard<C> {
             Message::Commit(_, key, decision)
                 if cx.members.we_vote() && !self.sweeper.freezes(&key) =>
             {
-                self.store.with(&key, |mut it| it.learn(News::ThinCommit(decision), &mut cx.tally));
+                self.store.with(&key, |mut acceptor| {
+                    let accepted = acceptor.register.accepted().map(|it| &it.proposal);
+                    let won = accepted.filter(|it| it.decision() == decision).map(|it| it.result());
+                    acceptor.learn(News::ThinCommit(decision), &mut cx.tally);
+                    // Only All-aboard sends this, so every member has the accept.
+                    won.inspect(|&result| acceptor.note_confirmed(result));
+                });
                 self.work(cx, |in_flight, sweeper, shard_cx| {
                     in_flight.wake(&key, sweeper, shard_cx)
                 });
@@ -125,6 +148,7 @@ impl<C: Command> Shard<C> {
             {
                 self.on_upkeep(from, *upkeep, cx);
             }
+            Message::Bundle(message) => self.on_bundle_message(from, message, cx),
             Message::Upkeep(..)
             | Message::Reconfigure(..)
             | Message::View(_)
@@ -137,16 +161,18 @@ impl<C: Command> Shard<C> {
         !self.in_flight.is_empty()
             || self.sweeper.is_pending()
             || !self.copiers.is_empty()
+            || self.has_bundles()
             || self.comparer.is_walking()
     }
 
     pub fn tick(&mut self, cx: &mut Context<C>) {
-        self.copiers.iter_mut().for_each(|copier| copier.tick(cx));
-        self.comparer.tick(&mut ShardContext {
-            store: &mut self.store,
-            backlog: &mut self.backlog,
-            cx,
-        });
+        if self.has_bundles() {
+            self.tick_bundles(cx);
+        }
+        let Self { store, backlog, turns, .. } = self;
+        let generation = self.sweeper.ledger().generation;
+        self.copiers.iter_mut().for_each(|copier| copier.tick((store, generation), cx));
+        self.comparer.tick(&mut ShardContext { store, backlog, turns, cx });
         self.work(cx, |in_flight, sweeper, shard_cx| {
             in_flight.tick(sweeper, shard_cx);
             in_flight.repair(sweeper, shard_cx);
@@ -161,9 +187,12 @@ impl<C: Command> Shard<C> {
 
     pub fn chore(&mut self, cx: &mut Context<C>) {
         self.store.count_expired(cx.wall);
+        self.share_forgotten(cx);
+        self.clean_up_bundles(cx);
         let (generation, repairing) =
             (self.sweeper.ledger().generation, self.in_flight.is_repairing());
-        let shard_cx = &mut ShardContext { store: &mut self.store, backlog: &mut self.backlog, cx };
+        let Self { store, backlog, turns, .. } = self;
+        let shard_cx = &mut ShardContext { store, backlog, turns, cx };
         self.comparer.chore(generation, repairing, || self.in_flight.serials.next(), shard_cx);
         let undecided =
             if cx.members.we_vote() { self.patrol.chore(&self.store, cx) } else { Vec::new() };
@@ -183,7 +212,8 @@ impl<C: Command> Shard<C> {
     pub fn on_new_epoch(&mut self, departed: ReplicaSet, cx: &mut Context<C>) {
         departed.iter().for_each(|peer| self.backlog.forget(peer));
         self.comparer.forget(departed);
-        self.deferred.clear();
+        self.source.on_new_epoch();
+        self.coordinators.on_new_epoch(cx);
         self.sweeper.on_new_epoch();
         self.work(cx, |in_flight, sweeper, shard_cx| in_flight.on_new_epoch(sweeper, shard_cx));
         for Copier { purpose, sources, .. } in std::mem::take(&mut self.copiers) {
@@ -191,25 +221,6 @@ impl<C: Command> Shard<C> {
                 if purpose == Purpose::Backfill { sources } else { cx.members.majority() };
             self.start_copy(purpose, sources, cx);
         }
-    }
-
-    pub fn start_copy(&mut self, purpose: Purpose, sources: usize, cx: &mut Context<C>) {
-        self.copiers.push(Copier::start(
-            self.id,
-            self.in_flight.serials.next(),
-            purpose,
-            sources,
-            cx,
-        ));
-        self.finish_copies(cx);
-    }
-
-    pub fn is_backfilling(&self) -> bool {
-        self.copiers.iter().any(|copier| copier.purpose == Purpose::Backfill)
-    }
-
-    pub fn stop_backfilling(&mut self) {
-        self.copiers.retain(|copier| copier.purpose != Purpose::Backfill);
     }
 
     pub fn is_dirty(&self) -> bool {
@@ -229,7 +240,11 @@ impl<C: Command> Shard<C> {
             }
             Record::Sweep(_, record) => self.sweeper.restore(record),
             Record::Patch(_, key, _, Some(patch)) => self.store.restore_patch(&key, patch),
-            Record::Register(.., None)
+            Record::Hold(_, record) if Rule::RestoreHolds.holds() => {
+                self.store.holds.restore(record)
+            }
+            Record::Hold(..)
+            | Record::Register(.., None)
             | Record::Patch(.., None)
             | Record::Session(..)
             | Record::View(_)
@@ -238,21 +253,32 @@ impl<C: Command> Shard<C> {
     }
 
     fn on_request(&mut self, from: ReplicaId, request: Request<C::Value>, cx: &mut Context<C>) {
-        let Request { round, generation, key, news, question } = request;
+        let Request { round, generation, ref key, .. } = request;
         if (round.epoch != cx.members.epoch && Rule::Epoch.holds()) || !cx.members.we_vote() {
             return cx.tally.note(Event::WrongEpoch);
         } else if generation != self.sweeper.ledger().generation && Rule::Generation.holds() {
             self.sweeper.on_other_generation(from, cx);
             return cx.tally.note(Event::WrongGeneration);
-        } else if self.sweeper.freezes(&key) {
+        } else if self.sweeper.freezes(key) {
             self.sweeper.obstruct();
             return cx.tally.note(Event::MetFrozenKey);
         }
+        let Some(Request { key, news, question, .. }) = self.park(from, request) else { return };
+        // Whoever asks us to confirm a value has stored it, and two may be a majority.
+        let pair = ReplicaSet::from_iter([from, cx.members.me]);
+        let completes = match question {
+            Question::Confirm { stamp, .. } if cx.members.is_majority(pair) => Some(stamp),
+            _ => None,
+        };
         let response = self.store.with(&key, |mut acceptor| {
             if let Some(news) = news {
                 acceptor.learn(news, &mut cx.tally);
             }
-            acceptor.answer(from, question)
+            let response = acceptor.answer(from, question);
+            if let (Some(stamp), Response::Ack) = (completes, &response) {
+                acceptor.note_confirmed(stamp);
+            }
+            response
         });
         // A job that waits for this commit claims the next slot now, before the winner's next
         // accept is read. That is what makes busy replicas take turns.
@@ -261,80 +287,27 @@ impl<C: Command> Shard<C> {
         cx.send(ReplicaSet::only(from), Message::Reply { round, response });
     }
 
-    fn on_upkeep(&mut self, from: ReplicaId, upkeep: Upkeep<C::Value>, cx: &mut Context<C>) {
-        match upkeep {
-            Upkeep::Page(page) => self.on_page(from, page, cx),
-            _ if !cx.members.we_vote() => {}
-            Upkeep::Sweep(ledger, sweep) => self.work(cx, |in_flight, sweeper, shard_cx| {
-                sweeper.hear(from, ledger, sweep, in_flight.in_use(), shard_cx);
-            }),
-            Upkeep::DigestRequest(request) | Upkeep::Digests(request, _)
-                if request.generation != self.sweeper.ledger().generation =>
-            {
-                self.sweeper.on_other_generation(from, cx);
-            }
-            Upkeep::Current(current) => self.comparer.on_vouched(from, current),
-            Upkeep::DigestRequest(request) => {
-                let digests = self.store.digests().of(request.scope);
-                cx.send_upkeep(from, self.id, Upkeep::Digests(request, digests));
-            }
-            Upkeep::Digests(request, theirs) => {
-                self.comparer.on_digests(from, request, &theirs, &self.store);
-            }
-            Upkeep::PageRequest(request) => self.on_page_request(from, request, cx),
-        }
-    }
-
-    /// Gives a page, unless we await a verdict: the copier would take keys that may be about to go,
-    /// without being frozen itself (see `upkeep::sweeper`). The request is then answered straight
-    /// after the verdict, or sweeps that follow each other closely would starve it.
-    fn on_page_request(&mut self, from: ReplicaId, request: PageRequest, cx: &mut Context<C>) {
-        if self.sweeper.is_pending() && Rule::CopyAfterVerdict.holds() {
-            self.sweeper.obstruct();
-            if self.deferred.len() < MAX_DEFERRED && !self.deferred.contains(&(from, request)) {
-                self.deferred.push((from, request));
-            }
-        } else {
-            let page = Page::of(&self.store, self.boot, self.sweeper.ledger().clone(), request);
-            cx.send_upkeep(from, self.id, Upkeep::Page(page));
-        }
-    }
-
-    fn on_page(&mut self, from: ReplicaId, page: Page<C::Value>, cx: &mut Context<C>) {
-        self.work(cx, |_, sweeper, shard_cx| sweeper.learn(page.ledger.clone(), shard_cx));
-        let current = page.ledger.generation == self.sweeper.ledger().generation;
-        let awaited = self.copiers.iter_mut().find(|copier| copier.awaits(from, page.request));
-        if let Some(copier) = awaited.filter(|_| current || !Rule::PageGeneration.holds()) {
-            copier.on_page(from, page, &mut self.store, cx);
-            self.finish_copies(cx);
-            self.work(cx, |in_flight, sweeper, shard_cx| in_flight.wake_all(sweeper, shard_cx));
-        }
-    }
-
-    fn finish_copies(&mut self, cx: &mut Context<C>) {
-        for copier in self.copiers.extract_if(.., |copier| copier.is_complete()) {
-            match copier.purpose {
-                Purpose::Backfill => copier.finish(&mut self.store, cx),
-                Purpose::Scan => cx.out.notices.push(Notice::Gathered(self.id)),
-            }
-        }
-    }
-
-    /// Lends out the parts together. If a sweep was decided meanwhile, resumes whatever waited for
-    /// it.
+    /// Lends out the parts together. Then resumes whatever waited for a sweep that was decided
+    /// meanwhile, or for a key that has become free.
     fn work(
         &mut self,
         cx: &mut Context<C>,
         work: impl FnOnce(&mut InFlight<C>, &mut Sweeper, &mut ShardContext<C>),
     ) {
-        let shard_cx = &mut ShardContext { store: &mut self.store, backlog: &mut self.backlog, cx };
-        let sweeps = self.sweeper.sweeps();
+        let Self { store, backlog, turns, .. } = self;
+        let shard_cx = &mut ShardContext { store, backlog, turns, cx };
+        let (sweeps, generation) = (self.sweeper.sweeps(), self.sweeper.ledger().generation);
         work(&mut self.in_flight, &mut self.sweeper, shard_cx);
         if self.sweeper.sweeps() != sweeps {
             self.in_flight.on_verdict(&self.sweeper, shard_cx);
-            for (from, request) in std::mem::take(&mut self.deferred) {
-                self.on_page_request(from, request, cx);
+            self.source.serve(shard_cx.store, &mut self.sweeper, shard_cx.cx);
+            let ours = (&*shard_cx.store, self.sweeper.ledger().generation);
+            for copier in self.copiers.iter_mut().filter(|_| ours.1 != generation) {
+                copier.on_new_generation(ours, shard_cx.cx);
             }
+        }
+        if !self.fetches.is_empty() {
+            self.fetches.poll(&mut self.sweeper, shard_cx);
         }
     }
 }
@@ -347,6 +320,14 @@ impl<C: Command> Shard<C> {
 
     pub fn in_flight(&self) -> &InFlight<C> {
         &self.in_flight
+    }
+
+    pub fn coordinators(&self) -> &Coordinators<C::Value> {
+        &self.coordinators
+    }
+
+    pub fn stop_settling(&mut self) {
+        self.coordinators.stop_settling();
     }
 
     /// Starts a sweep, whether or not it is our turn.
@@ -366,6 +347,6 @@ impl<C: Command + std::hash::Hash> std::hash::Hash for Shard<C> {
     fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
         (&self.store, &self.in_flight, &self.sweeper, &self.patrol, &self.backlog, &self.copiers)
             .hash(state);
-        self.deferred.hash(state);
+        (&self.source, &self.coordinators, &self.parked).hash(state);
     }
 }
