@@ -9,3 +9,4 @@ mod mutation;
 mod replica;
 mod scripted;
 mod simulator;
+mod work;

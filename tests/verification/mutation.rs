@@ -6,15 +6,56 @@ use strum::IntoEnumIterator;
 
 use crate::protocol::rule::{REMOVED, Rule};
 use crate::verification::model;
-use crate::verification::scripted::{departures, one_round, paper, upkeep};
+use crate::verification::scripted::{bundles, departures, one_round, paper, upkeep};
 use crate::verification::simulator::{Coverage, Registers, Transactions, simulate_storm};
 
 const MOST_SEEDS: u64 = 20_000;
 
+/// The rules of bundles that an exhaustive search misses, which is surer than seeds and quicker.
+const BUNDLE_MODELS: [(Rule, model::bundles::Case); 19] = {
+    use model::bundles::*;
+    [
+        (Rule::HoldBase, RIVALS),
+        (Rule::HoldAlone, RIVALS),
+        (Rule::HoldFreeSlot, RMW),
+        (Rule::PaxosWaits, RMW),
+        (Rule::ReadsWait, WRITE_AND_READ),
+        (Rule::WritesWait, WRITE_AND_READ),
+        (Rule::JobsWait, THEN_READ),
+        (Rule::RememberVerdict, THEN_READ),
+        (Rule::EveryHold, RECOVERY),
+        (Rule::AdoptVerdict, RECOVERY),
+        (Rule::KeepRank, RECOVERY),
+        (Rule::CommitIfHeld, RECOVERY_THEN_READ),
+        (Rule::AbortByVote, ABORT_AND_RECOVERY),
+        (Rule::Fence, FORGOTTEN),
+        (Rule::ForgetLast, FORGOTTEN),
+        (Rule::TellIssuer, FORGOTTEN_BEFORE_THE_ISSUER_KNOWS),
+        (Rule::CheckBase, THEN_CHECK),
+        (Rule::CheckHolds, THEN_CHECK),
+        (Rule::CheckConfirmed, CHECK_AND_WRITES),
+    ]
+};
+
+/// Those that take a sweep, a copy, a change of view or a second worker.
+const BUNDLE_SCHEDULES: [(Rule, fn()); 8] = [
+    (
+        Rule::CheckAccepts,
+        bundles::a_check_does_not_pass_an_rmw_that_was_answered_between_two_fetches,
+    ),
+    (Rule::CopyAfterHolds, bundles::a_joiner_has_a_bundle_that_its_sources_only_held),
+    (Rule::CopyVerdicts, bundles::a_verdict_survives_the_replacement_of_one_who_voted),
+    (Rule::HoldSettled, bundles::a_stale_base_is_not_held_while_four_members_refresh),
+    (Rule::BundleEpoch, bundles::a_removed_replica_gets_no_bundle_committed),
+    (Rule::HoldUnfrozen, bundles::a_bundle_on_a_frozen_key_is_not_erased),
+    (Rule::FreezeUnheld, bundles::a_sweep_spares_a_key_that_all_hold),
+    (Rule::BundleGeneration, bundles::a_late_verdict_does_not_revive_an_erased_key),
+];
+
 /// Tries the seeds in order, knowing nothing of the rule but which load uses it.
 fn search_without(rule: Rule) {
     let run: fn(u64) -> Result<Coverage, String> = match rule {
-        Rule::RereadIntents | Rule::RereadVersions | Rule::HaltGroup => {
+        Rule::RereadIntents | Rule::RereadVersions | Rule::HaltGroup | Rule::RestoreHolds => {
             |seed| simulate_storm::<Transactions>(seed, |_| {})
         }
         Rule::ListAfterAccept | Rule::ListAfterIntent => {
@@ -32,7 +73,8 @@ fn search_without(rule: Rule) {
 
 #[test]
 fn the_simulator_finds_each_removed_rule_by_itself() {
-    let rules = parking_lot::Mutex::new(Rule::iter());
+    let elsewhere = [&BUNDLE_MODELS.map(|it| it.0)[..], &BUNDLE_SCHEDULES.map(|it| it.0)].concat();
+    let rules = parking_lot::Mutex::new(Rule::iter().filter(|rule| !elsewhere.contains(rule)));
     let search = || std::iter::from_fn(|| rules.lock().next()).for_each(search_without);
     std::thread::scope(|scope| {
         scope.spawn(search);
@@ -60,7 +102,7 @@ fn each_scripted_schedule_fails_without_its_rule() {
         (Rule::Generation, upkeep::a_late_write_does_not_revive_an_erased_key),
         (Rule::SyncFirst, upkeep::nothing_leaves_before_its_record_is_synced),
     ];
-    for (rule, schedule) in schedules {
+    for (rule, schedule) in schedules.into_iter().chain(BUNDLE_SCHEDULES) {
         REMOVED.set(Some(rule));
         assert!(catch_unwind(schedule).is_err(), "the schedule passes without {rule:?}");
     }
@@ -79,4 +121,10 @@ fn each_model_fails_without_its_rule() {
     for (rule, case) in cases {
         assert!(case.fails_without(rule), "the model passes without {rule:?}");
     }
+}
+
+#[test]
+fn each_model_of_bundles_fails_without_its_rule() {
+    let missed = BUNDLE_MODELS.into_iter().filter(|(rule, case)| !case.fails_without(*rule));
+    assert_eq!(missed.map(|it| it.0).collect::<Vec<_>>(), []);
 }

@@ -1,5 +1,6 @@
 //! One shard of the real protocol, with its context.
 
+use crate::protocol::bundle::ids::{Claim, Claimant, Home};
 use crate::protocol::facts::Snapshot;
 use crate::protocol::shard::Shard;
 use crate::protocol::{
@@ -83,6 +84,21 @@ impl Replica {
     pub fn lose_patience(&mut self) {
         self.cx.suspects = self.cx.members.peers();
         self.tick();
+    }
+
+    pub fn claim(&mut self) -> Claim {
+        self.cx
+            .claim(Claimant::Bundles(Home { replica: self.cx.members.me, shard: ShardId::FIRST }))
+    }
+
+    /// Lets the shard hear what it has said to itself.
+    pub fn exchange(&mut self) {
+        self.cx.release_own_answers();
+        while !self.cx.local.is_empty() {
+            let (_, local) = self.cx.local.remove(0);
+            self.shard.on_local(local, &mut self.cx);
+            self.cx.release_own_answers();
+        }
     }
 
     pub fn take_messages(&mut self) -> Vec<Envelope> {

@@ -1,5 +1,6 @@
 //! Exhaustive searches of small cases, by stateright, on the real protocol code.
 
+pub mod bundles;
 mod case;
 mod founding;
 mod state;

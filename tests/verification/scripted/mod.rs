@@ -1,5 +1,6 @@
 //! Schedules written out step by step, each for one rule.
 
+pub mod bundles;
 mod combining;
 pub mod departures;
 mod liveness;

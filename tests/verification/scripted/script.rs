@@ -1,8 +1,14 @@
 //! A cluster in which a test decides the fate of every message.
 
+use std::collections::BTreeMap;
+
+use crate::protocol::bundle::fate::Fate;
+use crate::protocol::bundle::part::Base;
 use crate::protocol::event::Event;
 use crate::protocol::facts::Snapshot;
-use crate::protocol::{Failure, Millis, Path, ReplicaId, ReplicaSet, Timing, View};
+use crate::protocol::{
+    Failure, Millis, Path, ReplicaId, ReplicaSet, ShardId, Submitter, Ticket, Timing, View,
+};
 use crate::verification::cell::{Cell, Op, Seen};
 use crate::verification::replica::{Envelope, Replica, committed, key};
 
@@ -13,6 +19,8 @@ pub struct Script {
     replicas: Vec<Replica>,
     pub network: Vec<Envelope>,
     answers: Vec<Option<Result<Seen, Failure>>>,
+    /// By ticket, what each bundle will have seen in its first key.
+    bundles: BTreeMap<usize, Seen>,
 }
 
 #[derive(Clone, Copy)]
@@ -21,7 +29,11 @@ pub struct Pending(usize);
 impl Script {
     pub fn new(replicas: usize) -> Self {
         let replicas = Replica::cluster(replicas, Timing { ask_the_rest: 0, ..Timing::DEFAULT });
-        Self { replicas, network: Vec::new(), answers: Vec::new() }
+        Self { replicas, network: Vec::new(), answers: Vec::new(), bundles: BTreeMap::new() }
+    }
+
+    pub fn ids(&self) -> Vec<u8> {
+        (1..=self.replicas.len() as u8).collect()
     }
 
     pub fn replica(&mut self, id: u8) -> &mut Replica {
@@ -31,6 +43,14 @@ impl Script {
     pub fn act(&mut self, id: u8, action: impl FnOnce(&mut Replica)) {
         let replica = &mut self.replicas[ReplicaId(id).index()];
         action(replica);
+        replica.exchange();
+        for (ticket, fate) in std::mem::take(&mut replica.cx.fates) {
+            self.answers[ticket.0 as usize] = Some(match fate {
+                Fate::Committed(_) => Ok(self.bundles[&(ticket.0 as usize)]),
+                Fate::Failed(failure) => Err(failure),
+                _ => Err(Failure::NoQuorum),
+            });
+        }
         self.network.extend(replica.take_messages());
         for (ticket, result) in replica.take_answers() {
             assert!(self.answers[ticket].replace(result).is_none());
@@ -53,6 +73,47 @@ impl Script {
 
     pub fn call(&mut self, id: u8, op: Op) -> Pending {
         self.call_on(id, 0, op)
+    }
+
+    /// The key must be free.
+    pub fn fetch(&mut self, id: u8, index: usize) -> Base<Cell> {
+        let replica = self.replica(id);
+        let (keys, claim) = (vec![(ShardId::FIRST, key(index))], replica.claim());
+        replica.shard.fetch(keys, (claim, false), Ticket(0), &mut replica.cx);
+        replica.exchange();
+        let Some((_, Fate::Fetched(mut bases))) = replica.cx.fates.pop() else {
+            panic!("it waits")
+        };
+        bases.remove(0)
+    }
+
+    /// A bundle that does this to each of the keys. One that loses gives `NoQuorum`.
+    pub fn propose(&mut self, id: u8, bases: Vec<Base<Cell>>, op: Op) -> Pending {
+        let ticket = self.answers.len();
+        self.answers.push(None);
+        self.bundles.insert(ticket, bases[0].value.number);
+        let draft =
+            bases.into_iter().map(|base| (base.clone(), op.change(base.value, 0))).collect();
+        self.act(id, |replica| {
+            let (claim, deadline) = (replica.claim(), replica.cx.now + TIMEOUT);
+            let submitter = Submitter { ticket: Ticket(ticket as u64), deadline };
+            replica.shard.propose(draft, claim, submitter, &mut replica.cx);
+        });
+        Pending(ticket)
+    }
+
+    pub fn bundle(&mut self, id: u8, op: Op) -> Pending {
+        let base = self.fetch(id, 0);
+        self.propose(id, vec![base], op)
+    }
+
+    /// Lets this many ticks pass in the group. Messages to or from the others are lost.
+    pub fn run(&mut self, group: &[u8], ticks: u32) {
+        for _ in 0..ticks {
+            group.iter().for_each(|&id| self.tick(id, 1));
+            self.settle(group);
+            self.lose_all();
+        }
     }
 
     /// Runs a call to its end through the first of `group`, while only the group is connected.

@@ -12,32 +12,32 @@ use crate::protocol::{
 use crate::verification::cell::Op::{self, Add, Del, Get, Set, SetFor};
 use crate::verification::replica::{Replica, founded, founder, key};
 
-const ALL: [u8; 3] = [1, 2, 3];
+pub const ALL: [u8; 3] = [1, 2, 3];
 
-fn amended(view: &View, amendment: Amendment) -> View {
+pub fn amended(view: &View, amendment: Amendment) -> View {
     view.amended(&amendment).unwrap()
 }
 
 /// Replica 2 comes back empty, and is seated as a learner.
-fn restart(script: &mut Script) -> View {
-    let (old, new) = (founder(ReplicaId(2)), Incarnation(9));
-    let view = amended(&founded(3), Amendment::Reseat { old, new, address: "2".into() });
+pub fn restart(script: &mut Script) -> View {
+    let (old, new, all) = (founder(ReplicaId(2)), Incarnation(9), script.ids());
+    let view = amended(&founded(all.len()), Amendment::Reseat { old, new, address: "2".into() });
     *script.replica(2) = Replica::empty(view.seats[1].holder, &view, Timing::DEFAULT);
-    script.enter(&ALL, &view);
-    script.act(2, |replica| replica.shard.start_copy(Purpose::Backfill, 2, &mut replica.cx));
+    script.enter(&all, &view);
+    script.act(2, |it| it.shard.start_copy(Purpose::Backfill, view.majority(), &mut it.cx));
     view
 }
 
-fn promote(script: &mut Script, view: &View) {
+pub fn promote(script: &mut Script, view: &View) {
     assert!(!script.replica(2).shard.is_backfilling());
     let seat = &view.seats[1];
     script.enter(
-        &ALL,
+        &script.ids(),
         &amended(view, Amendment::Promote(seat.holder, seat.duty.backfill().unwrap())),
     );
 }
 
-fn sweep(script: &mut Script, id: u8) {
+pub fn sweep(script: &mut Script, id: u8) {
     script.act(id, |replica| replica.shard.sweep_now(&mut replica.cx));
 }
 
