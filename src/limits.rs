@@ -31,6 +31,10 @@ pub const REQUEST_BYTES: usize = 64 * MIB;
 pub const OUTPUT_BYTES: usize = 64 * MIB;
 /// Single-key operations that one connection may have in flight.
 pub const OPS_IN_FLIGHT: usize = 256;
+/// Pipelined commands that run as one batch. It also ends at `BYTES_IN_FLIGHT`, of requests or replies.
+pub const BATCH_COMMANDS: usize = 4096;
+/// All that a bundle's transaction writes, or the names of its keys. A larger one takes intents.
+pub const BUNDLE_BYTES: usize = 8 * MIB;
 /// Commands on one key stop overlapping once those in flight add up to this.
 pub const BYTES_IN_FLIGHT: usize = 4 * MIB;
 /// They also stop once this many are reads, each of which may return a copy of the largest value.

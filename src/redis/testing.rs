@@ -44,7 +44,12 @@ pub fn replica_with(settings: Settings) -> Arc<FrontEnd> {
 }
 
 pub fn replica() -> Arc<FrontEnd> {
-    let replica = loading_replica();
+    replica_for(3)
+}
+
+pub fn replica_for(max_clients: usize) -> Arc<FrontEnd> {
+    let replica =
+        replica_with(Settings { max_clients, ..loading_replica().status.settings.clone() });
     let status = &replica.status;
     status
         .membership

@@ -2,7 +2,11 @@
 
 use std::ops::Add;
 
-use crate::protocol::ReplicaSet;
+use crate::limits;
+use crate::protocol::{Count, ReplicaSet};
+
+/// By database.
+pub type Keyspace = [Count; limits::DATABASES as usize];
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Holdings {
@@ -17,6 +21,8 @@ pub struct Holdings {
     pub current: ReplicaSet,
     /// Keys that peers may have missed, once for each peer.
     pub repairs: usize,
+    /// Pieces of bundles that are held, or whose verdicts are not yet forgotten.
+    pub bundles: usize,
     /// Shards that are yet to be copied from peers.
     pub shards_to_copy: usize,
     /// Of the protocol's messages, since the start.
@@ -34,6 +40,7 @@ impl Add for Holdings {
             growth: self.growth + other.growth,
             current: self.current.within(other.current),
             repairs: self.repairs + other.repairs,
+            bundles: self.bundles + other.bundles,
             shards_to_copy: self.shards_to_copy + other.shards_to_copy,
             bytes_sent: self.bytes_sent + other.bytes_sent,
         }

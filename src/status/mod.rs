@@ -25,7 +25,7 @@ use crate::config::Settings;
 use crate::protocol::level::Level;
 use crate::protocol::membership::absences::{Need, Reclaiming};
 use crate::protocol::{Identity, Incarnation, Path, ReplicaId, View};
-pub use holdings::Holdings;
+pub use holdings::{Holdings, Keyspace};
 pub use membership::Membership;
 use memory::Memory;
 pub use metrics::Meter;
@@ -55,6 +55,7 @@ pub struct Status {
 struct WorkerReport {
     paths: Mutex<[u64; Path::COUNT]>,
     holdings: Mutex<Holdings>,
+    keyspace: Mutex<Keyspace>,
 }
 
 impl Status {
@@ -119,7 +120,7 @@ impl Status {
         *self.workers[worker].paths.lock() = *counts;
     }
 
-    /// How many single-key operations issued here were answered by each path.
+    /// How many single-key operations and bundles issued here were answered by each path.
     pub fn operations(&self) -> Vec<(Path, u64)> {
         let total = |path| self.workers.iter().map(|it| it.paths.lock()[path as usize]).sum();
         Path::iter().map(|path| (path, total(path))).collect()
@@ -129,6 +130,16 @@ impl Status {
         let mut last = self.workers[worker].holdings.lock();
         self.memory.update(&last, &mut holdings);
         *last = holdings;
+    }
+
+    pub fn report_keyspace(&self, worker: usize, keyspace: Keyspace) {
+        *self.workers[worker].keyspace.lock() = keyspace;
+    }
+
+    /// What this replica holds itself.
+    pub fn keyspace(&self) -> Keyspace {
+        let each = self.workers.iter().map(|worker| *worker.keyspace.lock());
+        each.fold(Keyspace::default(), |all, one| std::array::from_fn(|it| all[it] + one[it]))
     }
 
     pub fn reclaiming(&self) -> Reclaiming {

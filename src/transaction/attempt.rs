@@ -50,7 +50,7 @@ impl Attempt {
         extra: Duration,
     ) -> Result<Self, Failure> {
         let (attempt, began) = (Nonce::draw(), handle.now());
-        handle.step(decision_of(attempt), Step::Open).await.or(Err(Failure::NoQuorum))?;
+        handle.step(decision_of(attempt), Step::Open).await.map_err(Failure::without_effect)?;
         let needed =
             BASE_PATIENCE + ROUND_TRIPS * (handle.now() - began) + PATIENCE_PER_KEY * keys as u32;
         let patience = (handle.timeout() / 2).min(needed * (1 << conflicts.min(DOUBLINGS))) + extra;

@@ -1,4 +1,5 @@
-//! Tries a body in the cheapest way that fits it, again and again, until it has taken effect once.
+//! Runs a body again and again, until it has taken effect once: in a bundle if it can, and otherwise
+//! in steps on one key at a time.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -8,9 +9,10 @@ use indexmap::IndexSet;
 use super::attempt::{Attempt, TRIES_WITHOUT_INTENTS, encode};
 use super::each_key::on_each_key;
 use super::step::{Found, Output, SingleKeyBody, Step};
-use super::task::TaskHandle;
+use super::task::{Bundled, TaskHandle};
 use super::workspace::{
-    Body, Interruption, Need, Prefetched, Run, ScriptTime, TOO_MUCH_WRITTEN, Workspace, Writes,
+    Body, Interruption, Need, Prefetched, Publication, Run, ScriptTime, TOO_MUCH_WRITTEN,
+    Workspace, Writes,
 };
 use super::{listing, rivals};
 use crate::limits;
@@ -76,14 +78,60 @@ impl Transaction {
     }
 
     pub async fn run(mut self) -> Result<Reply, Failure> {
-        let mut runs = 0;
-        while self.handle.now() < self.handle.deadline() {
-            runs += 1;
+        let declared = self.keys.len();
+        if let Some(reply) = self.try_in_a_bundle().await? {
+            return Ok(reply);
+        }
+        // An intent on a script's source would hold up all who run it.
+        self.keys.truncate(declared);
+        self.run_in_steps().await
+    }
+
+    /// `None` if it has had no effect, and is too large or too slow for a bundle, or the cluster
+    /// takes none just now.
+    pub async fn try_in_a_bundle(&mut self) -> Result<Option<Reply>, Failure> {
+        while self.keys.len() <= limits::TRANSACTION_KEYS {
+            self.check_deadline()?;
+            let run = match self.keys.len() {
+                0 => self.execute(&[], self.handle.moment().wall).await?.0,
+                _ => match self.submit().await? {
+                    Output::Ran(run) => *run,
+                    // It never takes intents itself, or one slow script would set off a chain of them.
+                    Output::Met(intents) => {
+                        self.conflicts = 1;
+                        rivals::wait_out(&self.handle, intents, None).await?;
+                        continue;
+                    }
+                    _ => break,
+                },
+            };
+            match run.in_a_bundle() {
+                Run::Done(reply, publications) => {
+                    return Ok(Some(self.finish(reply, publications)));
+                }
+                Run::Needs(needs) if !self.lists_too_much(&needs) => self.meet(needs).await?,
+                // A refusal is given only in steps, since the body may be a whole pipeline.
+                Run::Needs(_) | Run::Interrupted(_) => break,
+            }
+        }
+        Ok(None)
+    }
+
+    async fn submit(&self) -> Result<Output, Failure> {
+        let (body, prefetched) = (self.body.clone(), self.prefetched.clone());
+        let (keys, deadline) = (self.keys.iter().cloned().collect(), self.handle.deadline());
+        let result = self.handle.bundle(Bundled { body, keys, prefetched, deadline }).await;
+        result.map_err(|it| if self.access == Access::Reads { it.without_effect() } else { it })
+    }
+
+    async fn run_in_steps(&mut self) -> Result<Reply, Failure> {
+        for runs in 1.. {
+            self.check_deadline()?;
             let plain = !self.needs_intents
                 && self.conflicts < TRIES_WITHOUT_INTENTS
                 && runs <= RUNS_WITHOUT_INTENTS;
             let run = match self.keys.len() {
-                count if count > limits::TRANSACTION_KEYS => return Ok(TOO_MANY_KEYS),
+                count if count > limits::TRANSACTION_KEYS => break,
                 0 => Some(self.execute(&[], self.handle.moment().wall).await?.0),
                 1 if plain && !self.slow => self.as_one_rmw().await?,
                 _ if plain && self.access != Access::Writes => self.as_a_read().await?,
@@ -91,14 +139,11 @@ impl Transaction {
             };
             match run {
                 None => self.conflicts += 1,
-                Some(Run::Done(reply, publications)) => {
-                    publications.into_iter().for_each(|it| self.handle.publish(it));
-                    return Ok(reply);
-                }
+                Some(Run::Done(reply, publications)) => return Ok(self.finish(reply, publications)),
                 Some(Run::Needs(needs)) if self.lists_too_much(&needs) => {
                     return Ok(TOO_MANY_LISTINGS);
                 }
-                Some(Run::Needs(needs)) => self.meet(needs).await.or(Err(Failure::NoQuorum))?,
+                Some(Run::Needs(needs)) => self.meet(needs).await?,
                 Some(Run::Interrupted(Interruption::Refused(reply))) => return Ok(reply),
                 // A long run is made once, and under intents, so that no write can spoil it.
                 Some(Run::Interrupted(Interruption::TooSlow)) => {
@@ -106,7 +151,20 @@ impl Transaction {
                 }
             }
         }
-        Err(Failure::NoQuorum)
+        Ok(TOO_MANY_KEYS)
+    }
+
+    fn finish(&self, reply: Reply, publications: Vec<Publication>) -> Reply {
+        publications.into_iter().for_each(|it| self.handle.publish(it));
+        reply
+    }
+
+    fn check_deadline(&self) -> Result<(), Failure> {
+        match self.conflicts {
+            _ if self.handle.now() < self.handle.deadline() => Ok(()),
+            0 => Err(Failure::NoQuorum),
+            _ => Err(Failure::Contended),
+        }
     }
 
     async fn as_one_rmw(&self) -> Try {
@@ -121,9 +179,10 @@ impl Transaction {
                 Ok(Output::Ran(run)) => Ok(Some(*run)),
                 Ok(Output::Deferred) if self.handle.now() < self.handle.deadline() => continue,
                 Ok(output) => {
-                    rivals::wait_out(&self.handle, [(key, &output)], None).await.map(|()| None)
+                    let intents = rivals::intents([key], [&output]);
+                    rivals::wait_out(&self.handle, intents, None).await.map(|()| None)
                 }
-                Err(_) if self.access == Access::Reads => Err(Failure::NoQuorum),
+                Err(failure) if self.access == Access::Reads => Err(failure.without_effect()),
                 Err(failure) => Err(failure),
             };
         }
@@ -158,8 +217,8 @@ impl Transaction {
             .handle
             .steps(self.keys.iter().map(|key| (key.clone(), Step::Peek)))
             .await
-            .or(Err(Failure::NoQuorum))?;
-        rivals::wait_out(&self.handle, self.keys.iter().zip(&outputs), None).await?;
+            .map_err(Failure::without_effect)?;
+        rivals::wait_out(&self.handle, rivals::intents(&self.keys, &outputs), None).await?;
         Ok(outputs.into_iter().map(Output::found).collect())
     }
 
@@ -171,7 +230,7 @@ impl Transaction {
         let held = self.run_holding(&mut attempt).await;
         let Ok(Some((run, writes))) = held else {
             attempt.give_up();
-            return held.map(|_| None).or(Err(Failure::NoQuorum));
+            return held.map(|_| None).map_err(Failure::without_effect);
         };
         // The intents stood together at one instant, so a run that only read needs no decision.
         if writes.is_empty() {

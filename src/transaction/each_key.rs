@@ -26,7 +26,7 @@ pub async fn on_each_key(
             let attempt = Attempt::open(handle, seniority, keys, conflicts, Duration::ZERO).await?;
             attempt.run_under_intents(&mut pass, &step).await
         };
-        advanced.or(Err(Failure::NoQuorum))?;
+        advanced.map_err(Failure::without_effect)?;
         conflicts += 1;
     }
     Ok(pass.values)

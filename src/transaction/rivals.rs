@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use super::spaces::decision_of;
 use super::step::{Output, Step};
-use super::task::{TaskHandle, Until};
+use super::task::TaskHandle;
 use super::workspace::Writes;
 use crate::protocol::{Failure, Key};
 use crate::value::{Data, Intent, Nonce, Seniority, Value};
@@ -45,7 +45,7 @@ impl KeyPass {
         ours: Option<Seniority>,
     ) -> Result<(), Failure> {
         let outputs = handle.steps(self.keys_left().map(|key| (key.clone(), step()))).await?;
-        wait_out(handle, self.keys_left().zip(&outputs), ours).await?;
+        wait_out(handle, intents(self.keys_left(), &outputs), ours).await?;
         let mut found = outputs.into_iter().map(Output::found);
         self.left.retain(|&(place, _)| {
             found.next().flatten().map(|it| self.values[place] = it.value).is_none()
@@ -54,26 +54,35 @@ impl KeyPass {
     }
 }
 
-/// Returns once the intents among these outputs are probably out of the way.
-pub(super) async fn wait_out<'a>(
+/// The intents that steps on these keys have met.
+pub(super) fn intents<'a>(
+    keys: impl IntoIterator<Item = &'a Key>,
+    outputs: impl IntoIterator<Item = &'a Output>,
+) -> Vec<(Key, Intent)> {
+    let met = |(key, output): (&Key, &Output)| output.intent().map(|intent| (key.clone(), intent));
+    keys.into_iter().zip(outputs).filter_map(met).collect()
+}
+
+/// Returns once these intents are probably out of the way.
+pub(super) async fn wait_out(
     handle: &TaskHandle,
-    outputs: impl IntoIterator<Item = (&'a Key, &'a Output)>,
+    intents: Vec<(Key, Intent)>,
     ours: Option<Seniority>,
 ) -> Result<(), Failure> {
     let mut rivals: BTreeMap<Nonce, (Intent, Vec<Key>)> = BTreeMap::new();
-    for (key, intent) in outputs.into_iter().filter_map(|(key, it)| Some((key, it.intent()?))) {
-        rivals.entry(intent.attempt).or_insert((intent, Vec::new())).1.push(key.clone());
+    for (key, intent) in intents {
+        rivals.entry(intent.attempt).or_insert((intent, Vec::new())).1.push(key);
     }
     let met = handle.now();
     for (attempt, (intent, keys)) in rivals {
         if ours.is_none_or(|ours| intent.seniority < ours) {
             let end = handle.deadline().min(met + Duration::from_millis(intent.patience.into()));
-            if handle.wait(&keys[..1], Until::ReleasedBy(attempt), end, None).await {
+            if handle.await_release(keys[0].clone(), attempt, end).await {
                 continue;
             }
         }
         if handle.now() >= handle.deadline() {
-            return Err(Failure::NoQuorum);
+            return Err(Failure::Contended);
         }
         let writes = decide(handle, attempt).await?;
         keys.into_iter().for_each(|key| handle.fire(key.clone(), release(attempt, &key, &writes)));
@@ -84,8 +93,11 @@ pub(super) async fn wait_out<'a>(
 /// Aborts an attempt unless it has committed, and gives the writes that may be left to apply.
 pub(super) async fn decide(handle: &TaskHandle, attempt: Nonce) -> Result<Writes, Failure> {
     let output = handle.step(decision_of(attempt), Step::AbortIfPending).await;
-    let value =
-        output.or(Err(Failure::NoQuorum))?.found().map(|found| found.value).unwrap_or_default();
+    let value = output
+        .map_err(Failure::without_effect)?
+        .found()
+        .map(|found| found.value)
+        .unwrap_or_default();
     Ok(match value.entry().map(|entry| &entry.data) {
         Some(Data::Decision(writes)) => {
             postcard::from_bytes(writes).expect("a coordinator encoded it")

@@ -3,14 +3,12 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::workspace::{Body, Prefetched, Run, ScriptTime, Workspace};
+use super::workspace::{Body, Prefetched, Run, ScriptTime, Workspace, keep};
 use crate::protocol::{Class, Key, UnixMillis, Version};
 use crate::value::{Blob, Data, Delta, Draft, Intent, Nonce, Reply, Value, Watch};
 
 /// How long an absent key keeps the mark of a `WATCH`, at least.
 const WATCH_MILLIS: UnixMillis = 5 * 60 * 1000;
-/// The same for a string that `Step::Keep` has stored.
-const KEEP_MILLIS: UnixMillis = 60 * 60 * 1000;
 
 /// After this, the rest of a batch's bodies wait for the next batch.
 const BATCH_SCRIPT_TIME: Duration = Duration::from_millis(2);
@@ -55,8 +53,10 @@ pub enum Output {
     Reply(Reply),
     /// It had no effect, because of this intent.
     Blocked(Box<Intent>),
+    /// The same for work that was to go in a bundle.
+    Met(Vec<(Key, Intent)>),
     /// It had no effect, and must be sent again: it is behind a command that was blocked, or its
-    /// batch ran out of time.
+    /// batch ran out of time. Work that was to go in a bundle must go without.
     Deferred,
     Ran(Box<Run>),
     Found(Box<Found>),
@@ -149,14 +149,6 @@ fn watch(draft: &mut Draft, mark: Nonce) {
     if known.is_none_or(|known| known.until < until && !draft.exists()) {
         let mark = known.map_or(mark, |known| known.mark);
         draft.set_watch(Watch { mark, until: until + WATCH_MILLIS });
-    }
-}
-
-fn keep(draft: &mut Draft, string: &Blob) {
-    let until = draft.now() + KEEP_MILLIS;
-    if !draft.exists() || draft.deadline().is_some_and(|deadline| deadline < until) {
-        draft.set_string(string.clone());
-        draft.set_deadline(Some(until + KEEP_MILLIS));
     }
 }
 

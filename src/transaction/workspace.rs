@@ -4,6 +4,8 @@
 //! absent key and runs on, so that one run finds many such keys. That run is thrown away, the keys
 //! are fetched, and the body runs again.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
@@ -13,10 +15,13 @@ use serde::{Deserialize, Serialize};
 
 use crate::limits;
 use crate::protocol::{Key, UnixMillis};
-use crate::value::{Blob, Delta, Draft, Glob, Reply, Value};
+use crate::value::{Blob, Change, Delta, Draft, Glob, Reply, Value};
 
 /// A few bytes of commands can ask for gigabytes, so a body is stopped long before its end.
 const MAX_EFFORT: usize = 2 * limits::REQUEST_BYTES;
+
+/// How long a string that is stored by `keep` stays, at least.
+const KEEP_MILLIS: UnixMillis = 60 * 60 * 1000;
 
 pub const TOO_MUCH_WRITTEN: Reply = Reply::error("ERR too much data written by one atomic command");
 
@@ -77,6 +82,10 @@ pub struct ScriptTime {
     pub off_worker: Option<(Duration, Instant)>,
 }
 
+/// Tells whether a run has taken effect, for what must not be believed before then.
+#[derive(Clone, Default)]
+pub struct Confirmation(Arc<AtomicBool>);
+
 pub struct Workspace<'a> {
     pub script_time: &'a mut ScriptTime,
     now: UnixMillis,
@@ -88,6 +97,30 @@ pub struct Workspace<'a> {
     /// The bytes written and published, but for those of the draft that was lent out last.
     effort: usize,
     lent: usize,
+    /// Only in a bundle. There, all that is read comes from this replica's own copies, which may be
+    /// stale.
+    confirmation: Option<Confirmation>,
+}
+
+impl Run {
+    /// What it would have needed, had it been part of a bundle.
+    pub(super) fn in_a_bundle(self) -> Self {
+        let as_key = |need| if let Need::Outside(key, _) = need { Need::Key(key) } else { need };
+        match self {
+            Self::Needs(needs) => Self::Needs(needs.into_iter().map(as_key).collect()),
+            run => run,
+        }
+    }
+}
+
+impl Confirmation {
+    pub fn give(&self) {
+        self.0.store(true, Relaxed);
+    }
+
+    pub fn is_given(&self) -> bool {
+        self.0.load(Relaxed)
+    }
 }
 
 impl<'a> Workspace<'a> {
@@ -99,9 +132,25 @@ impl<'a> Workspace<'a> {
         now: UnixMillis,
         script_time: &'a mut ScriptTime,
     ) -> (Run, Writes) {
+        let mut workspace = Self::new(values, prefetched, now, script_time, None);
+        let run = workspace.run_next(body, prefetched);
+        let drafts = workspace.drafts.into_iter().filter(|_| matches!(run, Run::Done(..)));
+        let mut writes: Writes =
+            drafts.filter_map(|(key, draft)| Some((key, draft.into_delta()?))).collect();
+        writes.sort_unstable_by(|a, b| a.0.cmp(&b.0));
+        (run, writes)
+    }
+
+    pub(super) fn new<'v>(
+        values: impl Iterator<Item = (&'v Key, &'v Value)>,
+        prefetched: &'a Prefetched,
+        now: UnixMillis,
+        script_time: &'a mut ScriptTime,
+        confirmation: Option<Confirmation>,
+    ) -> Self {
         let drafts = values.map(|(key, value)| (key.clone(), Draft::new(value, now))).collect();
-        let (needs, publications, interruption) = Default::default();
-        let mut workspace = Self {
+        let (needs, publications, interruption, effort, lent) = Default::default();
+        Self {
             script_time,
             now,
             drafts,
@@ -109,21 +158,39 @@ impl<'a> Workspace<'a> {
             needs,
             publications,
             interruption,
-            effort: 0,
-            lent: 0,
-        };
-        let reply = body.run(&mut workspace);
-        workspace.count_effort(0);
-        match workspace.interruption {
-            _ if !workspace.needs.is_empty() => (Run::Needs(workspace.needs), Writes::new()),
-            Some(interruption) => (Run::Interrupted(interruption), Writes::new()),
-            None => {
-                let written = |(key, draft): (Key, Draft)| Some((key, draft.into_delta()?));
-                let mut writes: Writes = workspace.drafts.into_iter().filter_map(written).collect();
-                writes.sort_unstable_by(|a, b| a.0.cmp(&b.0));
-                (Run::Done(reply, workspace.publications), writes)
-            }
+            effort,
+            lent,
+            confirmation,
         }
+    }
+
+    /// Runs a body on what the earlier ones have left. Unless it is done, the drafts are spoilt.
+    pub(super) fn run_next(&mut self, body: &dyn Body, prefetched: &'a Prefetched) -> Run {
+        (self.prefetched, self.effort) = (prefetched, 0);
+        let reply = body.run(self);
+        self.count_effort(0);
+        let (needs, publications) =
+            (std::mem::take(&mut self.needs), std::mem::take(&mut self.publications));
+        match self.interruption.take() {
+            _ if !needs.is_empty() => Run::Needs(needs),
+            Some(interruption) => Run::Interrupted(interruption),
+            None => Run::Done(reply, publications),
+        }
+    }
+
+    /// Roughly the bytes that the last body wrote.
+    pub(super) fn effort(&self) -> usize {
+        self.effort
+    }
+
+    /// One for each value that it was given, in order.
+    pub(super) fn into_changes(self) -> impl Iterator<Item = Option<Change>> + use<> {
+        self.drafts.into_values().map(Draft::finish)
+    }
+
+    /// `None` if what `read_outside` gives is known to be current already.
+    pub fn confirmation(&self) -> Option<Confirmation> {
+        self.confirmation.clone()
     }
 
     pub fn now(&self) -> UnixMillis {
@@ -140,7 +207,13 @@ impl<'a> Workspace<'a> {
         })
     }
 
+    /// See `Need::Outside`. In a bundle it is one more key, which costs no round.
     pub fn read_outside(&mut self, key: Key, store: Option<Blob>) -> Option<Blob> {
+        if self.confirmation.is_some() {
+            let draft = self.draft(key);
+            store.inspect(|string| keep(draft, string));
+            return draft.string().ok().flatten().cloned();
+        }
         if let Some(Ok(Some(drafted))) = self.drafts.get_mut(&key).map(Draft::string) {
             return Some(drafted.clone());
         }
@@ -191,5 +264,14 @@ impl<'a> Workspace<'a> {
         if self.effort > MAX_EFFORT {
             self.interrupt(Interruption::Refused(TOO_MUCH_WRITTEN));
         }
+    }
+}
+
+/// Stores a string for a while, unless there is one.
+pub(super) fn keep(draft: &mut Draft, string: &Blob) {
+    let until = draft.now() + KEEP_MILLIS;
+    if !draft.exists() || draft.deadline().is_some_and(|deadline| deadline < until) {
+        draft.set_string(string.clone());
+        draft.set_deadline(Some(until + KEEP_MILLIS));
     }
 }

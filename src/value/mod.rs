@@ -17,7 +17,7 @@ mod tests;
 mod whole;
 
 pub use blob::Blob;
-pub use change::Delta;
+pub use change::{Change, Delta};
 pub use double::format_double;
 pub use draft::{Draft, DraftError};
 pub use entry::{Data, Entry, Lock};

@@ -17,9 +17,12 @@ use crate::redis::dispatch::Handler::*;
 use crate::redis::dispatch::Keys::Span;
 use crate::redis::dispatch::op::expiry::Scale;
 use crate::redis::dispatch::op::number::Number;
-use crate::redis::dispatch::{Args, Call, Family, Plan, Scope, Session, Spec, command, errors};
+use crate::redis::dispatch::{
+    Args, Call, Family, Plan, Scope, Session, SingleCommand, Spec, command, errors,
+};
 use crate::transaction::spaces::FENCES;
-use crate::transaction::task::Until;
+use crate::transaction::task::Awaited;
+use crate::transaction::{Access, owner_hash};
 use crate::value::{Blob, Data, Draft, Lock, Reply};
 
 pub const FAMILY: Family = Family { group: "lock", title: "Locks", rows: &[ROWS] };
@@ -29,6 +32,7 @@ const ROWS: &[Spec] = &[
         .keys(Span(1, 1, 1))
         .in_transaction(acquire)
         .blocks_past(4)
+        .batched()
         .usage("key owner ttl-ms [WAIT milliseconds]")
         .summary("Takes a lease, and gives its fencing token or nil.")
         .differs("Not in Redis; see [Locks and counters](locks.md)."),
@@ -74,13 +78,13 @@ fn lease(args: &mut Args, now: UnixMillis) -> Result<UnixMillis, Reply> {
 }
 
 fn acquire_or_wait(session: &mut Session, call: Call) -> Result<Plan, Reply> {
-    let (keys, timeout) =
-        (call.keys(session.database())?, Some(Request::parse(call.args(), 0)?.wait));
-    blocking::retry(
-        session,
-        call,
-        Waiting { keys, until: Until::Gone, timeout, otherwise: Reply::Null },
-    )
+    let (keys, request) = (call.keys(session.database())?, Request::parse(call.args(), 0)?);
+    if request.wait.is_zero() {
+        return Ok(Plan::transaction(SingleCommand::new(session, call), keys, Access::Tries));
+    }
+    let (owner, timeout) = (Some(owner_hash(&request.owner)), Some(request.wait));
+    let waiting = Waiting { keys, awaited: Awaited::Lock, owner, timeout, otherwise: Reply::Null };
+    blocking::retry(session, call, waiting)
 }
 
 fn acquire(scope: &mut Scope, args: Args) -> Result<Reply, Reply> {

@@ -22,7 +22,7 @@ use crate::redis::script::{Budget, Invocation, Overrun, Script};
 use crate::redis::shared::SCRIPT_FLUSH;
 use crate::transaction::Interruption;
 use crate::transaction::spaces::SCRIPTS;
-use crate::value::Reply;
+use crate::value::{Blob, Reply};
 
 pub const FAMILY: Family = Family { group: "scripting", title: "Scripts", rows: &[ROWS] };
 
@@ -101,9 +101,7 @@ fn eval(scope: &mut Scope, mut args: Args, read_only: bool) -> Result<Reply, Rep
         check(scope, &script)?;
         // So that a later EVALSHA finds it, through any replica.
         scope.workspace.read_outside(source_key(&script.sha), Some(script.source.clone()));
-        if !scope.workspace.has_needs() {
-            scope.front_end.scripts.insert(&script.sha, script.source.clone());
-        }
+        remember(scope, &script.sha, &script.source);
     }
     run(scope, &script, (keys, args), read_only)
 }
@@ -112,10 +110,16 @@ fn evalsha(scope: &mut Scope, mut args: Args, read_only: bool) -> Result<Reply, 
     let (sha, keys) = (sha(args.word()?).ok_or(NO_SCRIPT)?, declared_keys(&mut args)?);
     let source = scope.front_end.scripts.get(&sha).or_else(|| {
         let stored = scope.workspace.read_outside(source_key(&sha), None);
-        stored.inspect(|source| scope.front_end.scripts.insert(&sha, source.clone()))
+        stored.inspect(|source| remember(scope, &sha, source))
     });
     scope.lacks_script = source.is_none();
     run(scope, &Script { sha, source: source.ok_or(NO_SCRIPT)? }, (keys, args), read_only)
+}
+
+fn remember(scope: &Scope, sha: &str, source: &Blob) {
+    if !scope.workspace.has_needs() {
+        scope.front_end.scripts.insert(sha, source.clone(), scope.workspace.confirmation());
+    }
 }
 
 fn load(scope: &mut Scope, mut args: Args) -> Result<Reply, Reply> {

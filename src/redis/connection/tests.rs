@@ -6,7 +6,7 @@ use crate::protocol::Failure;
 use crate::protocol::Failure::{NoQuorum, Uncertain};
 use crate::redis::dispatch::Operation;
 use crate::redis::testing::{replica, replica_with, session};
-use crate::transaction::task::{Moment, WorkId};
+use crate::transaction::task::{Bundled, Moment, ShardQuery, WorkId};
 use crate::transaction::{Output, Run};
 use crate::value::Reply;
 
@@ -18,12 +18,14 @@ struct Driver {
     now: Instant,
     /// The operations submitted and not yet completed, oldest first.
     in_flight: Vec<(WorkId, Instant)>,
+    /// If not, it sends every bundle back, as a cluster that is being upgraded does.
+    takes_bundles: bool,
 }
 
 impl Driver {
     fn new() -> Self {
         let connection = Connection::new(session(&replica()), TIMEOUT);
-        Self { connection, now: Instant::now(), in_flight: Vec::new() }
+        Self { connection, now: Instant::now(), in_flight: Vec::new(), takes_bundles: false }
     }
 
     fn after(input: &str) -> Self {
@@ -39,10 +41,24 @@ impl Driver {
 
     fn wait(&mut self, time: Duration) {
         self.now += time;
-        self.connection.advance(Moment { now: self.now, wall: 0 }, &mut |work_id, work| {
-            let Work::Operation(.., deadline) = work else { panic!("it is not an operation") };
-            self.in_flight.push((work_id, deadline));
-        });
+        let mut sent_back = None;
+        self.connection.advance(
+            Moment { now: self.now, wall: 0 },
+            &mut |work_id, work| match work {
+                Work::Query(ShardQuery::Bundle(_)) if !self.takes_bundles => {
+                    sent_back = Some(work_id)
+                }
+                Work::Query(ShardQuery::Bundle(Bundled { deadline, .. }))
+                | Work::Operation(.., deadline) => {
+                    self.in_flight.push((work_id, deadline));
+                }
+                _ => panic!("it is not an operation"),
+            },
+        );
+        if let Some(work_id) = sent_back {
+            self.connection.complete(work_id, Ok(Output::Deferred));
+            self.wait(Duration::ZERO);
+        }
     }
 
     fn complete(&mut self, index: usize, result: Result<Reply, Failure>) {

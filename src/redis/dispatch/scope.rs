@@ -9,6 +9,7 @@ use super::errors;
 use super::flags::Flag;
 use super::op::Op;
 use super::types::{Call, FrontEnd, Handler, Scope, Session};
+use crate::protocol::Key;
 use crate::transaction::{Body, Workspace};
 use crate::value::{Draft, Reply};
 
@@ -77,6 +78,7 @@ impl Environment {
             database: self.database,
             rng: Rng::with_seed(self.seed),
             lacks_script: false,
+            passed_over: &[],
         }
     }
 }
@@ -87,6 +89,10 @@ pub struct SingleCommand(Environment, Call);
 impl SingleCommand {
     pub fn new(session: &Session, call: Call) -> Self {
         Self(Environment::of(session), call)
+    }
+
+    pub fn run_passing_over(&self, keys: &[Key], workspace: &mut Workspace) -> Reply {
+        Scope { passed_over: keys, ..self.0.scope(workspace) }.run(&self.1)
     }
 }
 

@@ -28,6 +28,7 @@ pub const fn command(
         multi_role: MultiRole::Queued,
         pops: false,
         blocks_past: None,
+        batched: false,
         for_subscribers: false,
         usage: "",
         summary: "",
@@ -62,6 +63,10 @@ impl Spec {
 
     pub const fn blocks_past(self, words: usize) -> Self {
         Self { blocks_past: Some(words), ..self }
+    }
+
+    pub const fn batched(self) -> Self {
+        Self { batched: true, ..self }
     }
 
     pub const fn for_subscribers(self) -> Self {

@@ -41,6 +41,9 @@ pub struct Spec {
     pub pops: bool,
     /// It may wait if the request has more words than this, though it lacks [`Flag::Blocking`].
     pub blocks_past: Option<usize>,
+    /// Whether it may join a pipeline's batch, though its handler does not show that. Its plan must be
+    /// a transaction, or a reply on which no earlier command has a bearing.
+    pub batched: bool,
     /// Whether a RESP2 connection can still send it once it has subscribed.
     pub for_subscribers: bool,
     /// The arguments, in the notation that `usage` reads.
@@ -153,4 +156,6 @@ pub struct Scope<'s, 'd> {
     pub rng: Rng,
     /// Set by an `EVALSHA` that found nothing to run.
     pub lacks_script: bool,
+    /// Keys that a blocked pop must take for empty.
+    pub passed_over: &'s [Key],
 }

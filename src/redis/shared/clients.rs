@@ -10,6 +10,8 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 
 use super::inbox::Inbox;
+use crate::protocol::UnixMillis;
+use crate::transaction::task::Place;
 
 /// The two ends of a client's connection.
 pub struct Endpoints {
@@ -70,6 +72,7 @@ struct Registry {
     commands_of_departed: u64,
     /// Each client that waits holds a clone.
     blocked: Arc<()>,
+    last_place: u64,
 }
 
 impl ClientInfo {
@@ -130,6 +133,13 @@ impl ClientList {
     /// Counts a client as blocked for as long as the result lives.
     pub fn block(&self) -> impl Sized + use<> {
         Arc::clone(&self.0.lock().blocked)
+    }
+
+    /// For a client that may have to wait, behind all that came before it.
+    pub fn next_place(&self, now: UnixMillis) -> Place {
+        let (now, last) = (u64::try_from(now).unwrap_or(0), &mut self.0.lock().last_place);
+        *last = now.saturating_mul(1024).max(last.saturating_add(1));
+        Place(*last)
     }
 
     pub fn blocked(&self) -> usize {

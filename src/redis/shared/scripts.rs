@@ -6,7 +6,7 @@ use bytes::Bytes;
 use foldhash::HashMap;
 use parking_lot::RwLock;
 
-use crate::transaction::Publication;
+use crate::transaction::{Confirmation, Publication};
 use crate::value::Blob;
 
 /// Tells every replica to forget its copies. No subscriber sees it.
@@ -24,22 +24,35 @@ pub struct Scripts(RwLock<Copies>);
 
 #[derive(Default)]
 struct Copies {
-    by_sha: HashMap<String, (Blob, Instant)>,
+    by_sha: HashMap<String, Known>,
     bytes: usize,
+}
+
+struct Known {
+    source: Blob,
+    read: Instant,
+    /// One that a bundle has read or stored counts only once that bundle has committed.
+    confirmation: Option<Confirmation>,
 }
 
 impl Scripts {
     pub fn get(&self, sha: &str) -> Option<Blob> {
         let copies = self.0.read();
-        copies.by_sha.get(sha).filter(|(_, read)| read.elapsed() < LIFETIME).map(|it| it.0.clone())
+        let Known { source, read, confirmation } = copies.by_sha.get(sha)?;
+        let counts = confirmation.as_ref().is_none_or(Confirmation::is_given);
+        (counts && read.elapsed() < LIFETIME).then(|| source.clone())
     }
 
-    pub fn insert(&self, sha: &str, source: Blob) {
+    pub fn insert(&self, sha: &str, source: Blob, confirmation: Option<Confirmation>) {
         let (mut copies, bytes) = (self.0.write(), OVERHEAD + source.len());
         if copies.bytes > MAX_BYTES {
             *copies = Copies::default();
         }
-        if copies.by_sha.insert(sha.to_owned(), (source, Instant::now())).is_none() {
+        if copies
+            .by_sha
+            .insert(sha.to_owned(), Known { source, read: Instant::now(), confirmation })
+            .is_none()
+        {
             copies.bytes += bytes;
         }
     }

@@ -12,10 +12,9 @@ use super::health::{Health, Ping, Pong};
 use super::route::Route;
 use crate::protocol::level::Level;
 use crate::protocol::time::{MILLISECOND, Reading};
-use crate::protocol::{Message, Value};
+use crate::protocol::{Key, Message, UnixMillis, Value};
 use crate::status::{ClusterTime, Exchange, wall_clock};
-use crate::transaction::Publication;
-use crate::transaction::task::Precedence;
+use crate::transaction::{LineNews, Publication};
 
 /// Reads in one turn, so that a peer with much to say cannot starve the clients.
 const READS_PER_TURN: usize = 16;
@@ -36,7 +35,9 @@ enum Packet<M> {
 #[derive(Serialize, Deserialize)]
 pub enum BestEffort {
     Publication(Publication),
-    Precedence(Precedence),
+    /// Sent only below the third level, and ignored from it on.
+    Precedence(Key, UnixMillis),
+    Line(LineNews),
 }
 
 /// What a link has for its worker.
@@ -68,7 +69,11 @@ impl Encoder {
     }
 
     pub fn best_effort(&mut self, best_effort: BestEffort) -> Encoded<'_> {
-        self.packet(Packet::<()>::BestEffort(best_effort), Level::FIRST)
+        let level = match best_effort {
+            BestEffort::Publication(_) | BestEffort::Precedence(..) => Level::FIRST,
+            BestEffort::Line(_) => Level::THIRD,
+        };
+        self.packet(Packet::<()>::BestEffort(best_effort), level)
     }
 
     fn packet(&mut self, packet: Packet<impl Serialize>, level: Level) -> Encoded<'_> {

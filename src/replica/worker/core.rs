@@ -9,12 +9,11 @@ use tracing::info;
 use super::clock::{Clock, Every};
 use super::generator::{self, Generator};
 use super::mail::{Answer, Origin, Sharded, Submission};
-use crate::protocol::{Failure, Node, Record, Setup, ShardId, ShardSet, Submitter, Ticket, Timing};
+use crate::protocol::{Node, Record, Setup, ShardId, ShardSet, Submitter, Ticket, Timing};
 use crate::redis::dispatch::{Load, Operation};
 use crate::replica::storage::Storage;
-use crate::status::{Holdings, Meter, Status};
-use crate::transaction::Output;
-use crate::transaction::task::{ShardQuery, ShardScans, Waiters};
+use crate::status::{Holdings, Keyspace, Meter, Status};
+use crate::transaction::Queries;
 
 const PROGRESS_EVERY: Duration = Duration::from_secs(1);
 
@@ -23,8 +22,7 @@ pub struct Core {
     /// Each with the time of its submission.
     origins: Slab<(Origin, Instant)>,
     pub meter: Meter,
-    pub waiters: Waiters<Origin>,
-    pub scans: ShardScans<Origin>,
+    pub queries: Queries<(Origin, Instant)>,
     shards: ShardSet,
     generator: Option<Generator>,
 }
@@ -58,20 +56,18 @@ impl Core {
                 }
             }
         }
-        let (origins, waiters, scans) = (Slab::new(), Waiters::new(), ShardScans::new());
-        Ok(Self { node, origins, meter, waiters, scans, shards, generator: None })
+        let (origins, queries) = (Slab::new(), Queries::new());
+        Ok(Self { node, origins, meter, queries, shards, generator: None })
     }
 
-    /// Clients' operations only.
+    /// Clients' operations and transactions only.
     pub fn in_flight(&self) -> usize {
-        self.origins.len()
+        self.origins.len() + self.queries.bundler.in_flight()
     }
 
     pub fn has_work(&self) -> bool {
         self.node.has_work()
-            || !self.waiters.untold.is_empty()
-            || self.waiters.has_results()
-            || self.scans.has_results()
+            || self.queries.has_work()
             || self.generator.as_ref().is_some_and(Generator::is_idle)
     }
 
@@ -86,10 +82,14 @@ impl Core {
                     Submitter { ticket, deadline: clock.millis(deadline) },
                 );
             }
-            Sharded::Query(ShardQuery::Wait(wait)) => {
-                self.waiters.add(origin, shard, wait, &mut self.node, clock.moment());
+            Sharded::Query(query) => {
+                self.queries.add(
+                    (origin, clock.now),
+                    (shard, query),
+                    &mut self.node,
+                    clock.moment(),
+                );
             }
-            Sharded::Query(ShardQuery::Scan(scan)) => self.scans.add(origin, scan, &mut self.node),
         }
     }
 
@@ -102,29 +102,35 @@ impl Core {
     pub fn start(&mut self, clock: &Clock) {
         self.generator.take_if(|generator| generator.drive(&mut self.node, clock));
         self.node.start();
+        self.queries.bundler.start(&mut self.node, clock.moment());
     }
 
-    pub fn answers(&mut self, now: Instant) -> impl Iterator<Item = Answer> {
-        let waits = self.waiters.poll(&mut self.node, now).into_iter();
-        let waits = waits.map(|(origin, in_time)| (origin, Ok(Output::Outcome(in_time))));
-        let scans = self.scans.take_results().into_iter();
-        let scans = scans.map(|(origin, made)| {
-            (origin, made.then_some(Output::Outcome(true)).ok_or(Failure::NoQuorum))
-        });
-        let Self { node, origins, meter, generator, .. } = self;
-        let answers = node.output().answers.drain(..);
-        let answers = answers.filter_map(move |(submitter, result)| match generator {
-            Some(generator) if submitter.ticket == generator::TICKET => {
-                generator.on_answer(result.is_ok());
-                None
+    /// Passes on each result that is ready.
+    pub fn answer(&mut self, clock: &Clock, mut deliver: impl FnMut(Answer)) {
+        let Self { node, origins, meter, generator, queries, .. } = self;
+        for (submitter, result) in node.output().answers.drain(..) {
+            match generator {
+                Some(generator) if submitter.ticket == generator::TICKET => {
+                    generator.on_answer(result.is_ok());
+                }
+                _ => {
+                    let (origin, submitted) = origins.remove(submitter.ticket.0 as usize);
+                    let outcome = result.as_ref().map(|it| it.1).map_err(|it| *it);
+                    meter.observe(outcome, clock.now - submitted);
+                    deliver((origin, result.map(|(output, _)| output)));
+                }
             }
-            _ => {
-                let (origin, submitted) = origins.remove(submitter.ticket.0 as usize);
-                meter.observe(result.as_ref().map(|it| it.1).map_err(|it| *it), now - submitted);
-                Some((origin, result.map(|(output, _)| output)))
+        }
+        // A body that is run must be given the time.
+        if clock.awaits_time {
+            return;
+        }
+        for ((origin, submitted), result) in queries.poll(node, clock.moment()) {
+            if let Some(outcome) = result.as_ref().map(|it| it.1).map_err(|it| *it).transpose() {
+                meter.observe(outcome, clock.now - submitted);
             }
-        });
-        answers.chain(waits).chain(scans)
+            deliver((origin, result.map(|(output, _)| output)));
+        }
     }
 
     pub fn holdings(&self) -> Holdings {
@@ -135,7 +141,16 @@ impl Core {
             holdings.bytes += shard.store().bytes();
             holdings.dead_bytes += shard.store().dead_bytes();
             holdings.repairs += shard.backlog();
+            holdings.bundles += shard.store().holds.remembered();
         }
         holdings
+    }
+
+    pub fn keyspace(&self) -> Keyspace {
+        let mut keyspace = Keyspace::default();
+        for (space, count) in self.node.shards().flat_map(|shard| shard.store().census().spaces()) {
+            keyspace.get_mut(usize::from(space)).into_iter().for_each(|all| *all = *all + count);
+        }
+        keyspace
     }
 }

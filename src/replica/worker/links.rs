@@ -13,6 +13,7 @@ use super::clock::Clock;
 use super::core::Core;
 use super::token::Source;
 use crate::protocol::message::Question;
+use crate::protocol::message::bundle::Topic;
 use crate::protocol::{
     Context, MAX_REPLICAS, Message, ReplicaId, ReplicaSet, ShardId, ShardSet, View,
 };
@@ -121,7 +122,7 @@ impl Links {
     pub fn receive(
         &mut self,
         clock: &Clock,
-        Core { node, waiters, .. }: &mut Core,
+        Core { node, queries, .. }: &mut Core,
         front_end: &FrontEnd,
     ) {
         let status = &*front_end.status;
@@ -137,7 +138,10 @@ impl Links {
                     }
                 }
                 Delivery::BestEffort(BestEffort::Publication(it)) => front_end.deliver(&it),
-                Delivery::BestEffort(BestEffort::Precedence(it)) => waiters.hear(it, clock.now),
+                Delivery::BestEffort(BestEffort::Precedence(..)) => {}
+                Delivery::BestEffort(BestEffort::Line(it)) => {
+                    queries.lines.hear(from, it, clock.now)
+                }
                 Delivery::Time(it) => status.time.hear(from, &it, &status.membership),
             });
             node.receive_all(from, &mut group);
@@ -149,9 +153,9 @@ impl Links {
     }
 
     /// A message for which there is no link, or no room on it, is lost like any other.
-    pub fn send(&mut self, clock: &Clock, Core { node, waiters, .. }: &mut Core) {
-        for precedence in waiters.untold.drain(..) {
-            self.tell_all(ShardId::of(&precedence.0), BestEffort::Precedence(precedence));
+    pub fn send(&mut self, clock: &Clock, Core { node, queries, .. }: &mut Core) {
+        for news in queries.lines.untold.drain(..) {
+            self.tell_all(ShardId::of(&news.0.0), BestEffort::Line(news));
         }
         let alone = self.last_asked.is_none_or(|asked| clock.now - asked > QUIET_TIME);
         let messages = &mut node.output().messages;
@@ -281,5 +285,9 @@ impl Links {
 
 /// Whether it shows that its sender has commands of its own. Repairs, which only confirm, do not.
 fn may_wait_for_commits(message: &Message<Value>) -> bool {
-    matches!(message, Message::Request(it) if !matches!(it.question, Question::Confirm { .. }))
+    match message {
+        Message::Request(request) => !matches!(request.question, Question::Confirm { .. }),
+        Message::Bundle(message) => matches!(message.topic, Topic::Ask(..) | Topic::Want(..)),
+        _ => false,
+    }
 }

@@ -9,12 +9,14 @@ use mio::{Poll, Waker};
 
 use super::client::Socket;
 use super::token::Source;
+use crate::protocol::bundle::local::Locals;
 use crate::protocol::membership::view::Backfill;
 use crate::protocol::{Amendment, Failure, Key, ShardId, ShardSet};
 use crate::redis::dispatch::{Load, Operation, Session};
 use crate::replica::transport::Link;
 use crate::transaction::Output;
 use crate::transaction::task::{ShardQuery, WorkId};
+use crate::value::Value;
 
 /// Items in a mailbox. What they hold is bounded by the operations that clients may have in flight.
 pub const CAPACITY: usize = 1024;
@@ -38,6 +40,7 @@ pub enum Mail {
 pub struct Batch {
     pub submissions: Vec<Submission>,
     pub results: Vec<Answer>,
+    pub locals: Locals<Value>,
     /// For the first worker, which decides changes of view.
     pub copied: Option<(Backfill, ShardSet)>,
 }
@@ -58,8 +61,7 @@ impl Submission {
     pub fn new(origin: Origin, work: Sharded) -> Self {
         let shard = match &work {
             Sharded::Operation(key, ..) => ShardId::of(key),
-            Sharded::Query(ShardQuery::Wait(wait)) => ShardId::of(&wait.key),
-            Sharded::Query(ShardQuery::Scan(scan)) => scan.shard,
+            Sharded::Query(query) => query.shard(ShardId::of),
         };
         Self { origin, shard, work }
     }

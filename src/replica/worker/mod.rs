@@ -28,7 +28,7 @@ use crate::protocol::{Notice, ReplicaSet};
 use crate::redis::connection::Work;
 use crate::redis::dispatch::FrontEnd;
 use crate::replica::storage::Storage;
-use crate::replica::transport::{HEARTBEAT, owned_by};
+use crate::replica::transport::{HEARTBEAT, owned_by, owner};
 use crate::status::{Holdings, Status};
 use crate::transaction::Janitor;
 use clients::Clients;
@@ -172,7 +172,7 @@ impl Worker {
         let ticking = self.core.node.is_busy() || self.outgoing.is_waiting();
         let timer = if ticking { &self.tick } else { &self.chores };
         let wait =
-            self.core.waiters.next_deadline().map_or(Duration::MAX, |deadline| deadline - now);
+            self.core.queries.next_deadline().map_or(Duration::MAX, |deadline| deadline - now);
         self.links.patience(now).min(timer.remaining(now)).min(wait)
     }
 
@@ -196,7 +196,7 @@ impl Worker {
         self.seal();
         if chores_due {
             self.clients.wake_waiting();
-            self.core.waiters.forget_old_rivals(self.clock.now);
+            self.core.queries.chore(self.clock.now);
             if !self.status.time.is_missing() {
                 self.janitor.inspect(&self.core.node, self.clock.moment());
             }
@@ -214,6 +214,7 @@ impl Worker {
 
         self.links.send(&self.clock, &mut self.core);
         if chores_due || self.links.changed {
+            self.follow_levels();
             self.review_peers();
         }
         self.status.report_paths(self.index, &self.core.node.cx.tally.paths);
@@ -237,12 +238,12 @@ impl Worker {
         let round_trip = self.links.longest_round_trip() + 4 * self.sync_time;
         self.core.node.cx.round_trip = round_trip.min(LONGEST_ROUND_TRIP).as_millis() as u32;
         self.core.node.tick();
-        self.core.scans.expire(self.clock.now);
+        self.core.queries.scans.expire(self.clock.now);
         if chores_due {
             let cx = &mut self.core.node.cx;
-            cx.upgraded = self.status.membership.levels().at_least(Level::SECOND);
             cx.reclaiming = self.status.reclaiming();
             self.core.node.chore();
+            self.status.report_keyspace(self.index, self.core.keyspace());
             self.status.metrics.take(&mut self.core.meter, &self.core.node.cx.tally);
         }
         let holdings = Holdings { bytes_sent: self.links.bytes_sent, ..self.core.holdings() };
@@ -276,7 +277,14 @@ impl Worker {
             // A survivor that has become a cluster of one has the time at once.
             self.status.time.update(membership);
             self.read_clock();
+            self.follow_levels();
         }
+    }
+
+    fn follow_levels(&mut self) {
+        let (levels, cx) = (self.status.membership.levels(), &mut self.core.node.cx);
+        cx.upgraded = levels.at_least(Level::SECOND);
+        cx.all_bundle = levels.of_cluster() >= Level::THIRD;
     }
 
     /// Hands the disk its next batch, and passes on what the node may now say, but for messages.
@@ -291,16 +299,19 @@ impl Worker {
                 Notice::Copied(backfill, shards) => {
                     self.outgoing.to(0).copied = Some((backfill, shards))
                 }
-                Notice::Gathered(shard) => self.core.scans.on_gathered(shard, &mut self.core.node),
+                Notice::Gathered(shard) => {
+                    self.core.queries.scans.on_gathered(shard, &mut self.core.node)
+                }
             }
         }
-        for answer in self.core.answers(self.clock.now) {
-            match answer.0.worker {
-                worker if worker == self.index => {
-                    complete(answer, &mut self.clients, &mut self.janitor)
-                }
-                worker => self.outgoing.to(worker).results.push(answer),
+        self.core.answer(&self.clock, |answer| match answer.0.worker {
+            worker if worker == self.index => {
+                complete(answer, &mut self.clients, &mut self.janitor)
             }
+            worker => self.outgoing.to(worker).results.push(answer),
+        });
+        for local in self.core.node.for_other_nodes.drain(..) {
+            self.outgoing.to(owner(local.0, self.status.settings.workers)).locals.push(local);
         }
     }
 
@@ -323,7 +334,8 @@ impl Worker {
                         self.outgoing.mailboxes(),
                     );
                 }
-                Mail::Batch(batch) => {
+                Mail::Batch(mut batch) => {
+                    self.core.node.cx.local.append(&mut batch.locals);
                     for submission in batch.submissions {
                         self.core.submit(submission, &self.clock);
                     }

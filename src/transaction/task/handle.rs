@@ -12,12 +12,12 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 use slab::Slab;
 
-use super::request::{Request, ShardQuery, ShardScan, Until, Wait};
+use super::request::{Bundled, LineId, LineQuery, Place, Request, ShardQuery, ShardScan};
 use crate::limits;
 use crate::protocol::{Failure, Key, ShardId, Store, UnixMillis};
 use crate::transaction::step::{Output, Step};
 use crate::transaction::workspace::Publication;
-use crate::value::{Reply, Value};
+use crate::value::{Nonce, Reply, Value};
 
 /// The two clocks, as of one turn.
 #[derive(Clone, Copy)]
@@ -153,24 +153,46 @@ impl TaskHandle {
         self.send(Request::Publish(publication));
     }
 
-    /// Says whether it came about for any of the keys. A wait that is `queued` gives way to those
-    /// that have waited longer, and ends if the task is abandoned.
-    pub async fn wait(
-        &self,
-        keys: &[Key],
-        until: Until,
-        deadline: Instant,
-        queued: Option<UnixMillis>,
-    ) -> bool {
-        let wait = |key: &Key| ShardQuery::Wait(Wait { key: key.clone(), until, deadline, queued });
-        let mut waits: Vec<_> =
-            keys.iter().map(|key| self.send(Request::Query(wait(key)))).collect();
-        poll_fn(|_| match waits.iter_mut().find_map(Pending::take) {
-            Some(result) => Poll::Ready(matches!(result, Ok(Output::Outcome(true)))),
-            None if queued.is_some() && self.refusal().is_some() => Poll::Ready(false),
-            None => Poll::Pending,
+    pub async fn bundle(&self, work: Bundled) -> Result<Output, Failure> {
+        self.send(Request::Query(ShardQuery::Bundle(work))).await
+    }
+
+    /// Says whether the intent went in time.
+    pub async fn await_release(&self, key: Key, attempt: Nonce, deadline: Instant) -> bool {
+        is_yes(self.send(Request::Query(ShardQuery::Release(key, attempt, deadline))).await)
+    }
+
+    /// For each line, whether it is open to a newcomer.
+    pub async fn are_open(&self, lines: &[LineId]) -> Vec<bool> {
+        let (asked, mut open) = (self.ask_lines(lines, || LineQuery::IsOpen), Vec::new());
+        for answer in asked {
+            open.push(is_yes(answer.await));
+        }
+        open
+    }
+
+    /// Waits in all the lines until any of them answers, or the task is abandoned. Says for each
+    /// whether it is our turn there. We keep our places until `leave`.
+    pub async fn wait_in(&self, lines: &[LineId], wait: impl Fn() -> LineQuery) -> Vec<bool> {
+        let mut waits = self.ask_lines(lines, wait);
+        poll_fn(|_| {
+            let answers: Vec<_> = waits.iter_mut().map(Pending::take).collect();
+            match answers.iter().any(Option::is_some) || self.refusal().is_some() {
+                true => Poll::Ready(answers.into_iter().map(|it| it.is_some_and(is_yes)).collect()),
+                false => Poll::Pending,
+            }
         })
         .await
+    }
+
+    pub fn leave(&self, lines: &[LineId], place: Place) {
+        self.ask_lines(lines, || LineQuery::Leave(place));
+    }
+
+    fn ask_lines(&self, lines: &[LineId], query: impl Fn() -> LineQuery) -> Vec<Pending> {
+        let ask =
+            |line: &LineId| self.send(Request::Query(ShardQuery::Line(line.clone(), query())));
+        lines.iter().map(ask).collect()
     }
 
     /// Visits a shard on its worker. The request is made at once, so that several can overlap.
@@ -204,6 +226,10 @@ impl TaskHandle {
         exchange.unsent.push((part as u32, request));
         Pending(self.clone(), Some(part))
     }
+}
+
+fn is_yes(result: Result<Output, Failure>) -> bool {
+    matches!(result, Ok(Output::Outcome(true)))
 }
 
 /// The two ends of a place for one result, which another thread fills before it answers.

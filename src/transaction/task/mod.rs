@@ -5,10 +5,8 @@
 
 mod handle;
 mod request;
-mod scans;
-mod waiters;
 
 pub use handle::{Moment, Task, TaskHandle};
-pub use request::{Request, ShardQuery, Until, WorkId};
-pub use scans::ShardScans;
-pub use waiters::{Precedence, Waiters};
+pub use request::{
+    Awaited, Bundled, LineId, LineQuery, Place, Request, ShardQuery, ShardScan, WorkId,
+};

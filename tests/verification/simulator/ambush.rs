@@ -1,7 +1,6 @@
 //! A fault that strikes just as one kind of message arrives, which is when it does the most harm.
 
 use fastrand::Rng;
-use strum::IntoEnumIterator;
 
 use super::MILLI;
 use super::curse::Kind;
@@ -28,9 +27,10 @@ enum Weapon {
 }
 
 impl Ambush {
-    pub fn new(rng: &mut Rng) -> Self {
-        let kinds =
-            Kind::iter().filter(|&kind| kind != Kind::Views).chain([Kind::Accepts, Kind::Commits]);
+    pub fn new(bundles: bool, rng: &mut Rng) -> Self {
+        let kinds = Kind::all(bundles)
+            .filter(|&kind| kind != Kind::Views)
+            .chain([Kind::Accepts, Kind::Commits]);
         let weapons =
             [Weapon::Restart, Weapon::Restart, Weapon::Wipe, Weapon::Mute, Weapon::Shrink];
         Self {

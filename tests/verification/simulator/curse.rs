@@ -5,6 +5,7 @@ use strum::{EnumIter, IntoEnumIterator};
 
 use super::{MILLI, Micros};
 use crate::protocol::message::Question;
+use crate::protocol::message::bundle::{Ask, Topic};
 use crate::protocol::message::upkeep::Upkeep;
 use crate::protocol::{Message, ReplicaId, ReplicaSet, Value};
 use crate::verification::replica::Envelope;
@@ -31,13 +32,16 @@ pub enum Kind {
     /// Some members lag in an old epoch.
     Views,
     Reconfigurer,
+    Pieces,
+    Votes,
+    Verdicts,
 }
 
 impl Curse {
-    pub fn new(rng: &mut Rng) -> Self {
+    pub fn new(bundles: bool, rng: &mut Rng) -> Self {
         let everyone = rng.bool();
         Self {
-            kind: rng.choice(Kind::iter()).unwrap(),
+            kind: rng.choice(Vec::from_iter(Kind::all(bundles))).unwrap(),
             victims: ReplicaId::all().filter(|_| everyone || rng.bool()).collect(),
             chance: [0.6, 0.6, 0.9, 1.0][rng.usize(..4)],
             delay: [None, None, Some(20 * MILLI), Some(150 * MILLI)][rng.usize(..4)],
@@ -52,6 +56,13 @@ impl Curse {
 }
 
 impl Kind {
+    /// Those of bundles come twice, or not at all.
+    pub fn all(bundles: bool) -> impl Iterator<Item = Self> {
+        let of_bundles = [Self::Pieces, Self::Votes, Self::Verdicts];
+        let others = Self::iter().filter(move |kind| !of_bundles.contains(kind));
+        others.chain(of_bundles.repeat(if bundles { 2 } else { 0 }))
+    }
+
     pub fn of<V: Value>(message: &Message<V>) -> Self {
         match message {
             Message::Request(request) => match request.question {
@@ -59,10 +70,16 @@ impl Kind {
                 Question::Confirm { .. } => Self::Commits,
                 _ => Self::Questions,
             },
-            Message::Commit(..) | Message::Bundle(_) => Self::Commits,
+            Message::Commit(..) => Self::Commits,
             Message::Reply { .. } => Self::Replies,
             Message::Upkeep(.., upkeep) if matches!(**upkeep, Upkeep::Sweep(..)) => Self::Sweeps,
             Message::Upkeep(..) => Self::Pages,
+            Message::Bundle(message) => match &message.topic {
+                Topic::Ask(.., Ask::Check(_) | Ask::Hold(_)) => Self::Pieces,
+                Topic::Ask(.., Ask::Probe(_) | Ask::Accept(..)) => Self::Votes,
+                Topic::Answer(..) => Self::Replies,
+                _ => Self::Verdicts,
+            },
             Message::View(_) => Self::Views,
             Message::Reconfigure(..) => Self::Reconfigurer,
         }

@@ -2,6 +2,7 @@
 
 use super::Micros;
 use super::disk::Disk;
+use crate::protocol::bundle::local::Locals;
 use crate::protocol::{Command, Identity, Key, Node, Setup, ShardId, ShardSet, Timing, View};
 use crate::replica::transport::owner;
 
@@ -27,6 +28,8 @@ pub struct Host<C: Command> {
 pub struct Worker<C: Command> {
     pub node: Node<C>,
     pub ticking: bool,
+    /// What the other worker has said to it.
+    pub mail: Locals<C::Value>,
 }
 
 impl<C: Command> Host<C> {
@@ -45,7 +48,7 @@ impl<C: Command> Host<C> {
             let mut node =
                 Node::new(Setup { me: self.me, timing, shards, all_shards, shard_of, boot });
             self.disk.iter().try_for_each(|disk| disk.restore(&mut node))?;
-            self.workers.push(Worker { node, ticking: false });
+            self.workers.push(Worker { node, ticking: false, mail: Vec::new() });
         }
         Ok(())
     }

@@ -15,7 +15,8 @@ pub trait Load: Sized {
     /// How many times longer than one operation a call may take.
     const SLOWNESS: Millis;
     const MOST_CLIENTS: usize;
-    const REACHES_EVERY_BRANCH: bool;
+    /// Whether its seeds must reach every path and event of bundles, or else every other one.
+    const BUNDLES: bool;
     /// What some seed must add to `World::coverage`.
     const MUST_REACH: &[&str];
 

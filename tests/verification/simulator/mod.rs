@@ -64,12 +64,19 @@ impl Coverage {
 
     /// What the seeds must reach between them.
     fn counts<L: Load>(&self) -> Vec<(String, u64)> {
-        let paths = Path::iter().map(|path| format!("answered by {path:?}")).zip(self.tally.paths);
-        let events = Event::iter().map(|event| format!("{event:?}")).zip(self.tally.events);
+        let is_ours =
+            |place: usize, first_of_bundles: usize| (place >= first_of_bundles) == L::BUNDLES;
+        let paths = Path::iter().filter(|&it| is_ours(it as usize, Path::BundleRead as usize));
+        let paths = paths.map(|it| (format!("answered by {it:?}"), self.tally.paths[it as usize]));
+        let events =
+            Event::iter().filter(|&it| is_ours(it as usize, Event::BundleWaitedItsTurn as usize));
+        let events = events.map(|it| (format!("{it:?}"), self.tally.events[it as usize]));
         let count =
             |&name: &&str| (name.to_owned(), self.situations.get(name).copied().unwrap_or(0));
-        let branches = paths.chain(events).filter(|_| L::REACHES_EVERY_BRANCH);
-        branches.chain(world::SITUATIONS.iter().chain(L::MUST_REACH).map(count)).collect()
+        paths
+            .chain(events)
+            .chain(world::SITUATIONS.iter().chain(L::MUST_REACH).map(count))
+            .collect()
     }
 }
 

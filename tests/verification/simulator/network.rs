@@ -35,10 +35,10 @@ struct Weather {
 
 impl Network {
     /// A `wide` one has round trips of up to 400 ms.
-    pub fn new(wide: bool, rng: &mut Rng) -> Self {
+    pub fn new(wide: bool, bundles: bool, rng: &mut Rng) -> Self {
         let mut chance = |most: f32| if rng.bool() { 0.0 } else { rng.f32() * most };
         let (loss, duplication, delay) = (chance(0.3), chance(0.2), chance(0.2));
-        let curses = (0..rng.usize(..4)).map(|_| Curse::new(rng)).collect();
+        let curses = (0..rng.usize(..4)).map(|_| Curse::new(bundles, rng)).collect();
         let weather = Weather { loss, duplication, delay, curses };
         let far =
             if wide { rng.u64(15..100) * MILLI } else { [50, 300, 3 * MILLI][rng.usize(..3)] };

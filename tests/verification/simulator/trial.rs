@@ -103,6 +103,7 @@ fn serve_and_mend<L: Load>(world: &mut World<L>, servers: ReplicaSet) -> Result<
     until(world, "repair each other", all_agree)?;
     until(world, "reclaim their dead keys", holds_no_dead_key)?;
     until(world, "end their repairs", has_no_repair_left)?;
+    until(world, "forget their bundles", remembers_no_bundle)?;
     until(world, "find each other current", are_known_to_be_current)?;
     for key in 0..world.load.keys().len() {
         let client = clients[world.rng.usize(..clients.len())];
@@ -143,16 +144,29 @@ fn holds_no_dead_key<L: Load>(world: &World<L>) -> bool {
 
 /// A replica that holds an accept, and has missed only its commit, needs no repair.
 fn all_agree<L: Load>(world: &World<L>) -> bool {
-    world.load.keys().iter().all(|key| {
-        let nodes =
-            world.hosts.living().iter().filter_map(|id| world.hosts.get(id).node_of(shard_of(key)));
-        let held = nodes.map(|node| node.shard(shard_of(key)).store().get(key).cloned());
-        let registers: Vec<_> = held.map(Option::unwrap_or_default).collect();
-        let newest = registers.iter().map(|register| register.stamp()).max();
-        registers.iter().all(|it| {
-            [Some(it.stamp()), it.accepted().map(|it| it.proposal.result())].contains(&newest)
+    let holds_nothing =
+        world.hosts.nodes().flat_map(Node::shards).all(|it| it.store().holds.is_empty());
+    holds_nothing
+        && world.load.keys().iter().all(|key| {
+            let nodes = world
+                .hosts
+                .living()
+                .iter()
+                .filter_map(|id| world.hosts.get(id).node_of(shard_of(key)));
+            let held = nodes.map(|node| node.shard(shard_of(key)).store().get(key).cloned());
+            let registers: Vec<_> = held.map(Option::unwrap_or_default).collect();
+            let newest = registers.iter().map(|register| register.stamp()).max();
+            registers.iter().all(|it| {
+                [Some(it.stamp()), it.accepted().map(|it| it.proposal.result())].contains(&newest)
+            })
         })
-    })
+}
+
+/// They cannot while a voter is dead, since it may hold a piece.
+fn remembers_no_bundle<L: Load>(world: &World<L>) -> bool {
+    let mut voters = world.hosts.view.seats.iter().filter(|seat| seat.votes());
+    voters.any(|seat| !world.hosts.living().contains(seat.holder.id))
+        || world.hosts.nodes().flat_map(Node::shards).all(|it| it.store().holds.remembered() == 0)
 }
 
 fn has_no_repair_left<L: Load>(world: &World<L>) -> bool {

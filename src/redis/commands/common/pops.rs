@@ -47,8 +47,9 @@ fn from_first(
     take: impl Fn(&mut Draft) -> Result<Vec<Reply>, Reply>,
 ) -> Result<Reply, Reply> {
     for name in names {
+        let is_passed_over = scope.passed_over.iter().any(|key| key.name() == name);
         let draft = scope.draft(name)?;
-        if draft.exists() {
+        if draft.exists() && !is_passed_over {
             return Ok(Reply::Array([Reply::bulk(name)].into_iter().chain(take(draft)?).collect()));
         }
     }

@@ -7,7 +7,8 @@ use crate::redis::commands::common::{blocking, pops};
 use crate::redis::dispatch::Flag::*;
 use crate::redis::dispatch::Handler::*;
 use crate::redis::dispatch::Keys::{Counted, Span};
-use crate::redis::dispatch::{Args, Scope, Spec, command, errors};
+use crate::redis::dispatch::{Args, Call, Plan, Scope, Session, Spec, command, errors};
+use crate::transaction::task::Awaited;
 use crate::value::collections::Edit;
 use crate::value::{Blob, Draft, Reply};
 
@@ -25,19 +26,19 @@ pub const ROWS: &[Spec] = &[
         .pops()
         .usage("numkeys key ... (LEFT | RIGHT) [COUNT count]")
         .summary("Takes items from the first list that has any."),
-    command("blpop", -3, &[Write, Noscript, Blocking], Planned(blocking::pop))
+    command("blpop", -3, &[Write, Noscript, Blocking], Planned(wait_for_one))
         .keys(Span(1, -2, 1))
         .in_transaction(|scope, args| pop_one(scope, args, Front))
         .usage("key ... wait-seconds")
         .summary("Waits for an item at the front of any of the lists.")
         .differs("See [Waiting](compatibility.md#waiting)."),
-    command("brpop", -3, &[Write, Noscript, Blocking], Planned(blocking::pop))
+    command("brpop", -3, &[Write, Noscript, Blocking], Planned(wait_for_one))
         .keys(Span(1, -2, 1))
         .in_transaction(|scope, args| pop_one(scope, args, Back))
         .usage("key ... wait-seconds")
         .summary("Waits for an item at the back of any of the lists.")
         .differs("See [Waiting](compatibility.md#waiting)."),
-    command("blmpop", -5, &[Write, Blocking, Movablekeys], Planned(blocking::pop_many))
+    command("blmpop", -5, &[Write, Blocking, Movablekeys], Planned(wait_for_many))
         .keys(Counted(2))
         .in_transaction(blmpop)
         .usage("wait-seconds numkeys key ... (LEFT | RIGHT) [COUNT count]")
@@ -56,6 +57,14 @@ fn pop(draft: &mut Draft, mut args: Args, end: End) -> Result<Reply, Reply> {
         },
         _ => Err(errors::wrong_arity(args.command)),
     }
+}
+
+fn wait_for_one(session: &mut Session, call: Call) -> Result<Plan, Reply> {
+    blocking::pop(session, call, Awaited::ListItem)
+}
+
+fn wait_for_many(session: &mut Session, call: Call) -> Result<Plan, Reply> {
+    blocking::pop_many(session, call, Awaited::ListItem)
 }
 
 fn pop_one(scope: &mut Scope, args: Args, end: End) -> Result<Reply, Reply> {

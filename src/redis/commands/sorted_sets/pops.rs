@@ -7,7 +7,8 @@ use crate::redis::commands::common::{blocking, pops};
 use crate::redis::dispatch::Flag::*;
 use crate::redis::dispatch::Handler::*;
 use crate::redis::dispatch::Keys::{Counted, Span};
-use crate::redis::dispatch::{Args, Scope, Spec, command, errors};
+use crate::redis::dispatch::{Args, Call, Plan, Scope, Session, Spec, command, errors};
+use crate::transaction::task::Awaited;
 use crate::value::collections::{Edit, Score};
 use crate::value::{Blob, Draft, Reply};
 
@@ -16,7 +17,7 @@ pub const ROWS: &[Spec] = &[
         .pops()
         .usage("key [count]")
         .summary("Takes the lowest members."),
-    command("bzpopmin", -3, &[Write, Noscript, Blocking, Fast], Planned(blocking::pop))
+    command("bzpopmin", -3, &[Write, Noscript, Blocking, Fast], Planned(wait_for_one))
         .keys(Span(1, -2, 1))
         .in_transaction(|scope, args| pop_one(scope, args, Front))
         .usage("key ... wait-seconds")
@@ -26,7 +27,7 @@ pub const ROWS: &[Spec] = &[
         .pops()
         .usage("key [count]")
         .summary("Takes the highest members."),
-    command("bzpopmax", -3, &[Write, Noscript, Blocking, Fast], Planned(blocking::pop))
+    command("bzpopmax", -3, &[Write, Noscript, Blocking, Fast], Planned(wait_for_one))
         .keys(Span(1, -2, 1))
         .in_transaction(|scope, args| pop_one(scope, args, Back))
         .usage("key ... wait-seconds")
@@ -37,7 +38,7 @@ pub const ROWS: &[Spec] = &[
         .pops()
         .usage("numkeys key ... (MIN | MAX) [COUNT count]")
         .summary("Takes members from the first set that has any."),
-    command("bzmpop", -5, &[Write, Blocking, Movablekeys], Planned(blocking::pop_many))
+    command("bzmpop", -5, &[Write, Blocking, Movablekeys], Planned(wait_for_many))
         .keys(Counted(2))
         .in_transaction(bzmpop)
         .usage("wait-seconds numkeys key ... (MIN | MAX) [COUNT count]")
@@ -53,6 +54,14 @@ fn zpop(draft: &mut Draft, mut args: Args, end: End) -> Result<Reply, Reply> {
         1 => take(draft, end, args.at_least(0, errors::NOT_POSITIVE)?).map(Reply::Pairs),
         _ => Err(errors::SYNTAX),
     }
+}
+
+fn wait_for_one(session: &mut Session, call: Call) -> Result<Plan, Reply> {
+    blocking::pop(session, call, Awaited::SortedSetMember)
+}
+
+fn wait_for_many(session: &mut Session, call: Call) -> Result<Plan, Reply> {
+    blocking::pop_many(session, call, Awaited::SortedSetMember)
 }
 
 fn pop_one(scope: &mut Scope, args: Args, end: End) -> Result<Reply, Reply> {

@@ -41,7 +41,7 @@ impl Load for Registers {
 
     const SLOWNESS: Millis = 1;
     const MOST_CLIENTS: usize = 8;
-    const REACHES_EVERY_BRANCH: bool = true;
+    const BUNDLES: bool = false;
     const MUST_REACH: &[&str] = &[];
 
     fn new(rng: &mut Rng) -> Self {

@@ -29,7 +29,8 @@ pub enum Call {
     Exec(usize, usize),
     /// The id also picks the key.
     IncrOnce(usize),
-    Acquire,
+    /// With how many milliseconds it waits.
+    Acquire(u64),
     Release,
     /// These are judged apart from the rest.
     Log(LogCall),
@@ -37,7 +38,7 @@ pub enum Call {
 
 impl Call {
     pub const KINDS: usize = Self::ON_LOGS.end;
-    pub const ON_LOGS: Range<usize> = 13..13 + LogCall::KINDS;
+    pub const ON_LOGS: Range<usize> = 15..15 + LogCall::KINDS;
 
     pub fn of_kind(kind: usize, rng: &mut Rng) -> Vec<Self> {
         let (a, b, number) = (rng.usize(..KEYS), rng.usize(..KEYS), 1000 * rng.i64(1..1 << 40));
@@ -54,8 +55,10 @@ impl Call {
             8 => vec![Self::Watch(rng.usize(..KEYS)), Self::Exec(a, b)],
             9 => vec![Self::Exec(a, b)],
             10 => vec![Self::IncrOnce(rng.usize(..IDS))],
-            11 => vec![Self::Acquire, Self::Release],
+            11 => vec![Self::Acquire([0, 20][rng.usize(..2)]), Self::Release],
             12 => vec![Self::Set(a, number), Self::Get(other)],
+            13 => vec![Self::Get(a), Self::Get(other)],
+            14 => vec![Self::Incr(a), Self::Incr(other)],
             _ => vec![Self::Log(LogCall::of_kind(kind - Self::ON_LOGS.start, rng))],
         }
     }
@@ -80,7 +83,8 @@ impl Call {
             Self::Watch(a) => format!("WATCH {a}"),
             Self::Exec(a, b) => format!("MULTI\nINCR {a}\nINCR {b}\nEXEC"),
             Self::IncrOnce(id) => format!("ONCE {id} {FOR_EVER} INCR {}", id % KEYS),
-            Self::Acquire => format!("LOCK.ACQUIRE lock {client} {FOR_EVER}"),
+            Self::Acquire(0) => format!("LOCK.ACQUIRE lock {client} {FOR_EVER}"),
+            Self::Acquire(wait) => format!("LOCK.ACQUIRE lock {client} {FOR_EVER} WAIT {wait}"),
             Self::Release => format!("LOCK.RELEASE lock {client}"),
             Self::Log(call) => call.lines(),
         };
@@ -151,7 +155,7 @@ impl Store {
                 Frame::Integer(*self.receipts[id].insert(count))
             }
             Call::Log(_) => return true,
-            Call::Acquire => return self.acquire(client, seen),
+            Call::Acquire(_) => return self.acquire(client, seen),
             Call::Release => {
                 Frame::Integer(self.holder.take_if(|it| it.0 == client).is_some().into())
             }

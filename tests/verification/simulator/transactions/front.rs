@@ -1,16 +1,18 @@
 //! Plays the workers' part between one run of a replica's nodes and its connections.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use slab::Slab;
 
 use crate::protocol::{self, Failure, Node, ShardId, Store, Submitter};
 use crate::redis::connection::{Connection, Work};
-use crate::redis::dispatch::Operation;
+use crate::redis::dispatch::{FrontEnd, Operation};
 use crate::redis::testing;
-use crate::transaction::task::{Moment, ShardQuery, ShardScans, Waiters, WorkId};
-use crate::transaction::{Janitor, Output, Step};
+use crate::transaction::task::{Moment, ShardQuery, WorkId};
+use crate::transaction::{Janitor, Output, Queries, Step};
+use crate::verification::history::MAX_CLIENTS;
 use crate::verification::simulator::host::{Host, SHARDS, shard_of};
 
 pub struct Front {
@@ -20,13 +22,14 @@ pub struct Front {
     stirred: Vec<usize>,
     workers: [Worker; SHARDS.len()],
     askers: Slab<(Asker, WorkId)>,
+    front_end: Arc<FrontEnd>,
+    met_an_intent: bool,
 }
 
 struct Worker {
     /// By their periods. Only the last one starts anything, since the timeout rises after the storm.
     janitors: BTreeMap<Duration, Janitor>,
-    waiters: Waiters<(Asker, WorkId)>,
-    scans: ShardScans<(Asker, WorkId)>,
+    queries: Queries<(Asker, WorkId)>,
 }
 
 #[derive(Clone, Copy)]
@@ -43,21 +46,19 @@ pub struct Turn {
     /// Names a step that was started, if it is one that seldom is.
     pub rarity: Option<&'static str>,
     pub janitor_acted: bool,
+    pub met_an_intent: bool,
 }
 
 impl Front {
     pub fn new(origin: Instant) -> Self {
         let (connections, stirred, askers) = Default::default();
-        let worker = |_| Worker {
-            janitors: BTreeMap::new(),
-            waiters: Waiters::new(),
-            scans: ShardScans::new(),
-        };
-        Self { origin, connections, stirred, workers: SHARDS.map(worker), askers }
+        let worker = |_| Worker { janitors: BTreeMap::new(), queries: Queries::new() };
+        let (workers, front_end) = (SHARDS.map(worker), testing::replica_for(MAX_CLIENTS));
+        Self { origin, connections, stirred, workers, askers, front_end, met_an_intent: false }
     }
 
     pub fn has_waiters(&self) -> bool {
-        self.workers.iter().any(|worker| worker.waiters.next_deadline().is_some())
+        self.workers.iter().any(|worker| worker.queries.next_deadline().is_some())
     }
 
     pub fn into_clients(self) -> impl Iterator<Item = (usize, Option<&'static str>)> {
@@ -65,7 +66,7 @@ impl Front {
     }
 
     pub fn receive(&mut self, client: usize, lines: &str, timeout: Duration) {
-        let connect = || (Connection::new(testing::session(&testing::replica()), timeout), None);
+        let connect = || (Connection::new(testing::session(&self.front_end), timeout), None);
         self.connections.entry(client).or_insert_with(connect).0.receive(lines.as_bytes());
         self.stirred.push(client);
     }
@@ -91,7 +92,7 @@ impl Front {
 
     pub fn on_gathered(&mut self, shard: ShardId, host: &mut Host<Operation>) {
         let worker = host.owner(shard);
-        self.workers[worker].scans.on_gathered(shard, &mut host.workers[worker].node);
+        self.workers[worker].queries.scans.on_gathered(shard, &mut host.workers[worker].node);
     }
 
     pub fn turn(&mut self, host: &mut Host<Operation>, moment: Moment, timeout: Duration) -> Turn {
@@ -115,7 +116,14 @@ impl Front {
         }
         turn.started_work = !work.is_empty();
         turn.rarity = work.iter().find_map(|(_, work)| rarity(work));
+        turn.met_an_intent = std::mem::take(&mut self.met_an_intent);
         work.into_iter().for_each(|(asker, work)| self.route(asker, work, host, moment));
+        for (Worker { queries, .. }, worker) in self.workers.iter_mut().zip(&mut host.workers) {
+            queries.bundler.start(&mut worker.node, moment);
+            let node = &worker.node;
+            turn.started_work |=
+                queries.has_work() || node.has_work() || !node.for_other_nodes.is_empty();
+        }
         turn
     }
 
@@ -127,14 +135,14 @@ impl Front {
         timeout: Duration,
         work: &mut Vec<((Asker, WorkId), Work)>,
     ) {
-        let Worker { waiters, scans, .. } = &mut self.workers[index];
-        scans.expire(moment.now);
-        let (waits, scans) = (waiters.poll(node, moment.now), scans.take_results());
-        for (asker, in_time) in waits {
-            self.complete(asker, Ok(Output::Outcome(in_time)));
-        }
-        for (asker, made) in scans {
-            self.complete(asker, made.then_some(Output::Outcome(true)).ok_or(Failure::NoQuorum));
+        let queries = &mut self.workers[index].queries;
+        queries.scans.expire(moment.now);
+        let ended: Vec<_> = queries.poll(node, moment).collect();
+        // The lines' hints to other replicas affect only who goes first.
+        queries.lines.untold.clear();
+        for (asker, ending) in ended {
+            self.met_an_intent |= matches!(ending, Ok((Output::Met(_), _)));
+            self.complete(asker, ending.map(|(output, _)| output));
         }
         let janitors = &mut self.workers[index].janitors;
         janitors.entry(timeout).or_insert_with(|| Janitor::new(timeout)).inspect(node, moment);
@@ -154,8 +162,7 @@ impl Front {
     ) {
         let shard = match &work {
             Work::Operation(key, ..) => shard_of(key),
-            Work::Query(ShardQuery::Wait(wait)) => shard_of(&wait.key),
-            Work::Query(ShardQuery::Scan(scan)) => scan.shard,
+            Work::Query(query) => query.shard(shard_of),
             _ => unreachable!("no simulated command needs that"),
         };
         let owner = host.owner(shard);
@@ -166,17 +173,12 @@ impl Front {
                 let deadline = (deadline - self.origin).as_millis() as u64;
                 node.submit(shard, key, operation, Submitter { ticket, deadline });
             }
-            Work::Query(ShardQuery::Wait(wait)) => {
-                worker.waiters.add(asker, shard, wait, node, moment)
-            }
-            Work::Query(ShardQuery::Scan(scan)) if SHARDS.contains(&shard) => {
-                worker.scans.add(asker, scan, node);
-            }
             // The simulator puts no key in the other shards.
-            Work::Query(ShardQuery::Scan(scan)) => {
+            Work::Query(ShardQuery::Scan(scan)) if !SHARDS.contains(&shard) => {
                 (scan.visit)(&Store::new(false), moment.wall);
                 self.complete(asker, Ok(Output::Outcome(true)));
             }
+            Work::Query(query) => worker.queries.add(asker, (shard, query), node, moment),
             _ => unreachable!("it has a shard"),
         }
     }

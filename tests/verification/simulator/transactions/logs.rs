@@ -1,7 +1,7 @@
 //! Lists that only grow, which makes plain what a listing or a backup must hold. Their items are large
 //! enough for the lists to travel and be stored as changes.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use fastrand::Rng;
 use redis_protocol::resp2::types::OwnedFrame as Frame;
@@ -13,6 +13,7 @@ pub enum LogCall {
     Push(usize, Item),
     PushBoth(usize, usize, Item),
     List,
+    Count,
     /// One page of a backup.
     Dump {
         shard: usize,
@@ -37,7 +38,7 @@ pub struct Logs {
 }
 
 impl LogCall {
-    pub const KINDS: usize = 4;
+    pub const KINDS: usize = 5;
 
     pub fn of_kind(kind: usize, rng: &mut Rng) -> Self {
         let item = Item { number: rng.u64(..), bytes: [0, 0, 300, 4_500][rng.usize(..4)] };
@@ -46,6 +47,7 @@ impl LogCall {
             0 => Self::Push(log, item),
             1 => Self::PushBoth(log, (log + rng.usize(1..LOGS)) % LOGS, item),
             2 => Self::List,
+            3 => Self::Count,
             _ => Self::Dump { shard: log % 2, cursor: 0 },
         }
     }
@@ -57,6 +59,7 @@ impl LogCall {
                 format!("MULTI\nRPUSH log{a} {0}\nRPUSH log{b} {0}\nEXEC", item.text())
             }
             Self::List => "KEYS log?".into(),
+            Self::Count => "DBSIZE".into(),
             Self::Dump { shard, cursor } => format!("QUORATE DUMP {shard} {cursor}"),
         }
     }
@@ -92,6 +95,13 @@ impl Logs {
                 let listed = |log| names.contains(&Frame::BulkString(name(log)));
                 if !self.pushed_before(called).all(|(log, ..)| listed(log)) {
                     return Err("a listing lacks a key".into());
+                }
+            }
+            (LogCall::Count, &Frame::Integer(count)) => {
+                let logs: BTreeSet<usize> =
+                    self.pushed_before(called).map(|(log, ..)| log).collect();
+                if count < logs.len() as i64 {
+                    return Err("a count lacks a key".into());
                 }
             }
             (LogCall::Dump { shard, .. }, Frame::Array(page)) => match &page[..] {

@@ -4,6 +4,7 @@ mod calls;
 mod front;
 mod history;
 mod logs;
+mod verdicts;
 
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
@@ -14,6 +15,7 @@ use redis_protocol::resp2::types::OwnedFrame as Frame;
 
 use super::MILLI;
 use super::faults::Fault;
+use super::host::Worker;
 use super::load::{Answer, Load};
 use super::world::{Happening, World};
 use crate::protocol::event::Event;
@@ -25,6 +27,7 @@ use calls::{Call, KEYS};
 use front::Front;
 use history::{Record, is_strictly_serializable};
 use logs::Logs;
+use verdicts::Verdicts;
 
 /// Each write of unknown outcome doubles the checker's search, so past this many there are only reads.
 const MAX_UNCERTAIN: usize = 7;
@@ -36,6 +39,7 @@ pub struct Transactions {
     fronts: [Option<Front>; MAX_REPLICAS],
     records: Vec<Record>,
     logs: Logs,
+    verdicts: Verdicts,
     sent_hops: bool,
     /// Whether a reply in this turn has made its client send another call.
     sent_more: bool,
@@ -57,7 +61,7 @@ impl Load for Transactions {
 
     const SLOWNESS: Millis = 8;
     const MOST_CLIENTS: usize = 6;
-    const REACHES_EVERY_BRANCH: bool = false;
+    const BUNDLES: bool = true;
     const MUST_REACH: &[&str] = &[
         "crashed opening",
         "crashed claiming",
@@ -67,6 +71,13 @@ impl Load for Transactions {
         "crashed releasing",
         "crashed forgetting",
         "crashed aborting",
+        "a coordinator crashed checking",
+        "a coordinator crashed holding",
+        "a coordinator crashed probing",
+        "a coordinator crashed proposing",
+        "a coordinator crashed outbid",
+        "a coordinator crashed settling",
+        "a bundle met an intent",
         "an intent was regained",
         "a step was escorted",
         "a janitor stepped in",
@@ -84,8 +95,20 @@ impl Load for Transactions {
             _ => kinds,
         };
         let origin = Instant::now();
-        let (fronts, records, logs, sent_hops, sent_more, awaited, events) = Default::default();
-        Self { origin, kinds, fronts, records, logs, sent_hops, sent_more, awaited, events }
+        let (fronts, records, logs, verdicts, sent_hops, sent_more, awaited, events) =
+            Default::default();
+        Self {
+            origin,
+            kinds,
+            fronts,
+            records,
+            logs,
+            verdicts,
+            sent_hops,
+            sent_more,
+            awaited,
+            events,
+        }
     }
 
     fn keys(&self) -> Vec<Key> {
@@ -96,7 +119,7 @@ impl Load for Transactions {
         let World { rng, load, .. } = world;
         let uncertain = load.records.iter().filter(|record| record.is_uncertain()).count();
         let kinds = if uncertain < MAX_UNCERTAIN { &load.kinds[..] } else { &[0, 1] };
-        let calls = (0..[1, 1, 2][rng.usize(..3)])
+        let calls = (0..[1, 1, 1, 2, 2, 3][rng.usize(..6)])
             .flat_map(|_| Call::of_kind(kinds[rng.usize(..kinds.len())], rng));
         let calls: Vec<Call> = calls.collect();
         send(world, client, &calls)
@@ -146,10 +169,16 @@ impl Load for Transactions {
         {
             world.coverage.note("a bulky value travelled as changes");
         }
+        if !world.lost_writes {
+            world.load.verdicts.observe(&host.workers[worker].node)?;
+        }
         let front = world.load.fronts[replica.index()].get_or_insert_with(|| Front::new(origin));
         let turn = front.turn(host, moment, timeout);
         if turn.janitor_acted {
             world.coverage.note("a janitor stepped in");
+        }
+        if turn.met_an_intent {
+            world.coverage.note("a bundle met an intent");
         }
         for (client, mut output) in
             turn.outputs.iter().map(|(client, output)| (*client, &output[..]))
@@ -168,10 +197,14 @@ impl Load for Transactions {
             let (at, after) = (world.now + world.rng.u64(..MILLI), world.rng.u64(..20 * MILLI));
             world.schedule(at, Happening::Strike(Fault::Restart { replica, after, wiped: false }));
         }
-        world.act_on_each(replica, Node::start)
+        let workers = &world.hosts.get(replica).workers;
+        let has_work = |it: &Worker<_>| it.node.has_work() || !it.node.for_other_nodes.is_empty();
+        // That turn is followed by another such as this, which finds the next.
+        world.act(replica, workers.iter().position(has_work).unwrap_or(0), Node::start)
     }
 
     fn on_stop(world: &mut World<Self>, replica: ReplicaId) {
+        world.load.verdicts.on_stop(replica);
         for (client, step) in
             world.load.fronts[replica.index()].take().into_iter().flat_map(Front::into_clients)
         {

@@ -48,6 +48,7 @@ pub enum Timer {
     Synced,
     /// Another worker has entered a view.
     Follow,
+    Mail,
 }
 
 pub struct World<L: Load> {
@@ -71,6 +72,8 @@ pub struct World<L: Load> {
     sync_time: Micros,
     /// The chance that a replica starts with two workers.
     two_workers: f32,
+    /// The chance that a worker takes all the members to understand bundles, drawn at each chore.
+    upgraded: f32,
     wanted_seats: Option<usize>,
     /// Whether faults may destroy the majority.
     reckless: bool,
@@ -112,14 +115,17 @@ impl<L: Load> World<L> {
             agenda: BTreeMap::new(),
             scheduled: 0,
             wire: Vec::new(),
-            network: Network::new(wide, &mut rng),
+            network: Network::new(wide, L::BUNDLES, &mut rng),
             timing: if wide || rng.u8(..3) == 0 { Timing::DEFAULT } else { hasty },
             chore_period: if wide { 100 } else { rng.u64(8..30) } * MILLI,
             sync_time: [100, 2 * MILLI][rng.usize(..2)],
             two_workers: [0.0, 0.0, 0.5][rng.usize(..3)],
+            upgraded: [0.0, 0.7, 1.0, 1.0, 1.0][rng.usize(..5)],
             wanted_seats: None,
             reckless: rng.u8(..10) == 0,
-            ambushes: (0..[0, 0, 1, 2][rng.usize(..4)]).map(|_| Ambush::new(&mut rng)).collect(),
+            ambushes: (0..[0, 0, 1, 2][rng.usize(..4)])
+                .map(|_| Ambush::new(L::BUNDLES, &mut rng))
+                .collect(),
             fragility: [0.0, 0.0, 0.004, 0.03][rng.usize(..4)],
             clients: Vec::new(),
             think_time: [50, MILLI, 5 * MILLI, 25 * MILLI][rng.usize(..4)],

@@ -82,6 +82,11 @@ impl<L: Load> World<L> {
         let host = self.hosts.get_mut(replica);
         for (index, worker) in host.workers.drain(..).enumerate() {
             self.coverage.add_tally(&worker.node.cx.tally);
+            for stage in worker.node.shards().flat_map(|shard| shard.coordinators().stages()) {
+                let is_it =
+                    |name: &&&str| name.strip_prefix("a coordinator crashed ") == Some(stage);
+                L::MUST_REACH.iter().filter(is_it).for_each(|name| self.coverage.note(name));
+            }
             // A batch may reach the disk without its sync being reported.
             if let Some(disk) = host.disk.as_mut().filter(|_| self.rng.bool()) {
                 disk.sync(index);

@@ -25,6 +25,8 @@ impl<L: Load> World<L> {
             self.coverage.note("a replica ran two workers");
         }
         for worker in 0..workers {
+            self.hosts.get_mut(id).workers[worker].node.cx.all_bundle =
+                self.rng.f32() < self.upgraded;
             let after = self.rng.u64(..self.chore_period);
             self.set_timer(id, worker, Timer::Chore, after);
         }
@@ -46,7 +48,9 @@ impl<L: Load> World<L> {
                 outdated: ReplicaSet::default(),
             }
         });
-        let Some(Worker { node, ticking }) = host.workers.get_mut(worker) else { return Ok(()) };
+        let Some(Worker { node, ticking, mail }) = host.workers.get_mut(worker) else {
+            return Ok(());
+        };
         // The failure detector owes the protocol nothing: it forgives the dead as well.
         if self.rng.u8(..8) == 0 {
             node.cx.suspects = ReplicaSet::default();
@@ -61,6 +65,10 @@ impl<L: Load> World<L> {
                 host.disk.as_mut().unwrap().sync(worker);
                 self.act(id, worker, Node::on_synced)
             }
+            Timer::Mail => {
+                node.cx.local.append(mail);
+                self.act(id, worker, |_| {})
+            }
             Timer::Follow => {
                 let view = host.view().unwrap().clone();
                 self.act(id, worker, |node| node.enter(view))
@@ -68,6 +76,7 @@ impl<L: Load> World<L> {
             Timer::Chore => {
                 (node.cx.upgraded, node.cx.reclaiming) =
                     (node.cx.members.all, reclaiming.unwrap_or_default());
+                node.cx.all_bundle = self.rng.f32() < self.upgraded;
                 self.set_timer(id, worker, Timer::Chore, self.chore_period);
                 self.restart_if_unseated(id, id);
                 ReplicaId::all().try_for_each(|peer| self.shake_hands(id, peer))?;
@@ -129,9 +138,11 @@ impl<L: Load> World<L> {
         action: impl FnOnce(&mut NodeOf<L>),
     ) -> Result<(), String> {
         let Host { workers, skew_millis, .. } = self.hosts.get_mut(id);
+        for Worker { node, .. } in workers.iter_mut() {
+            node.cx.now = self.now / MILLI;
+            node.cx.wall = node.cx.now as i64 + *skew_millis;
+        }
         let Some(Worker { node, .. }) = workers.get_mut(worker) else { return Ok(()) };
-        node.cx.now = self.now / MILLI;
-        node.cx.wall = node.cx.now as i64 + *skew_millis;
         node.cx.round_trip = ((self.network.longest_round_trip() + self.sync_time) / MILLI) as u32;
         let epoch = node.cx.members.epoch;
         action(node);
@@ -142,7 +153,7 @@ impl<L: Load> World<L> {
     fn end_turn(&mut self, id: ReplicaId, worker: usize, epoch: Epoch) -> Result<(), String> {
         let Host { workers, disk, .. } = self.hosts.get_mut(id);
         let others = (0..workers.len()).filter(|&other| other != worker);
-        let Worker { node, ticking } = &mut workers[worker];
+        let Worker { node, ticking, .. } = &mut workers[worker];
         let batch = node.seal();
         batch.iter().for_each(|records| disk.as_mut().unwrap().write(worker, node, records));
         let ticks =
@@ -153,6 +164,13 @@ impl<L: Load> World<L> {
         let (answers, notices) =
             (std::mem::take(&mut output.answers), std::mem::take(&mut output.notices));
 
+        let mut mail = std::mem::take(&mut node.for_other_nodes);
+
+        if let Some(other) = others.clone().next().filter(|_| !mail.is_empty()) {
+            workers[other].mail.append(&mut mail);
+            let after = self.rng.u64(..2 * MILLI) >> self.rng.u32(..8);
+            self.set_timer(id, other, Timer::Mail, after);
+        }
         self.hosts.observe(id, worker)?;
         if batch.is_some() {
             let after = self.rng.u64(..self.sync_time);

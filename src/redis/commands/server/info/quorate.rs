@@ -25,6 +25,7 @@ pub(super) fn section(status: &Status, report: &mut Report) {
     let current = |id| u8::from(holdings.current.contains(id));
     report.field("current", current(settings.id));
     report.field("repair_backlog", holdings.repairs);
+    report.field("bundle_pieces", holdings.bundles);
     report.field("shards_to_copy", holdings.shards_to_copy);
     report.field("bytes_to_peers", holdings.bytes_sent);
     for (path, count) in status.operations() {

@@ -3,8 +3,8 @@
 
 use std::time::Instant;
 
-use super::request::ShardScan;
 use crate::protocol::{Command, Node, ShardId};
+use crate::transaction::task::ShardScan;
 use crate::value::Value;
 
 /// `T` tells where a result must go.

@@ -1,0 +1,136 @@
+//! Transactions that run, one after another, as one bundle.
+
+use std::time::{Duration, Instant};
+
+use crate::limits;
+use crate::protocol::bundle::home::Draft;
+use crate::protocol::bundle::ids::Claim;
+use crate::protocol::bundle::part::Base;
+use crate::protocol::{Key, UnixMillis};
+use crate::transaction::step::Output;
+use crate::transaction::task::Bundled;
+use crate::transaction::workspace::{
+    Confirmation, Interruption, Need, Prefetched, Run, ScriptTime, Workspace,
+};
+use crate::value::Value;
+
+/// After scripts have taken this long, the rest of a group's transactions wait for the next.
+const SCRIPT_TIME: Duration = Duration::from_millis(5);
+/// A script is taken for slow only when it has overrun this often, since its worker may just have
+/// been descheduled.
+const OVERRUNS: u32 = 3;
+/// How often a transaction may turn out to need more keys. Each time costs a run of its group.
+const MAX_DISCOVERIES: u32 = 16;
+
+/// `T` tells where a result must go.
+pub struct Member<T> {
+    /// `None` once it has been told that it failed.
+    pub origin: Option<T>,
+    pub work: Bundled,
+    /// From the first group that it was in.
+    pub claim: Option<Claim>,
+    /// How often its groups have had to wait, and how often they have lost.
+    pub waits: u32,
+    pub losses: u32,
+    overruns: u32,
+    discoveries: u32,
+}
+
+pub struct Group<T> {
+    pub members: Vec<Member<T>>,
+    /// Distinct.
+    pub keys: Vec<Key>,
+    pub stage: Stage,
+    /// Whether a transaction waits for it to end.
+    pub is_followed: bool,
+}
+
+pub enum Stage {
+    /// Others may still join.
+    Forming,
+    /// With what is fetched so far, and when it first ran. A body may name keys after the time, so
+    /// that stays the same.
+    Fetching(Claim, Vec<Base<Value>>, Option<UnixMillis>),
+    /// With a run for each member.
+    Proposed { runs: Vec<Run>, confirmation: Confirmation, writes: bool },
+}
+
+/// What has come of running a group's members.
+pub enum Pass {
+    /// The first so many are done, and the rest were not run.
+    Done(Vec<Run>, Draft<Value>, Confirmation),
+    /// It must run again on these bases. For each member that ran: its output if it must leave, and
+    /// the keys that it lacked.
+    Spoilt(Vec<Base<Value>>, Vec<(Option<Output>, Vec<Key>)>),
+}
+
+impl<T> Member<T> {
+    pub fn new(origin: T, work: Bundled) -> Self {
+        let (claim, waits, losses, overruns, discoveries) = Default::default();
+        Self { origin: Some(origin), work, claim, waits, losses, overruns, discoveries }
+    }
+
+    pub fn is_late(&self, now: Instant) -> bool {
+        self.work.deadline <= now
+    }
+
+    fn judge(&mut self, run: Run, effort: usize) -> (Option<Output>, Vec<Key>) {
+        let key = |need: &Need| if let Need::Key(key) = need { Some(key.clone()) } else { None };
+        match run {
+            Run::Needs(needs) => {
+                let Some(keys) = needs.iter().map(key).collect::<Option<Vec<Key>>>() else {
+                    return (Some(Output::Ran(Box::new(Run::Needs(needs)))), Vec::new());
+                };
+                self.discoveries += 1;
+                self.work.keys.extend_from_slice(&keys);
+                match self.discoveries <= MAX_DISCOVERIES && self.work.fits() {
+                    true => (None, keys),
+                    false => (Some(Output::Deferred), Vec::new()),
+                }
+            }
+            Run::Interrupted(Interruption::TooSlow) if self.overruns + 1 < OVERRUNS => {
+                self.overruns += 1;
+                (None, Vec::new())
+            }
+            Run::Interrupted(_) => (Some(Output::Deferred), Vec::new()),
+            Run::Done(..) => {
+                ((effort > limits::BUNDLE_BYTES).then_some(Output::Deferred), Vec::new())
+            }
+        }
+    }
+}
+
+impl<T> Group<T> {
+    pub fn new() -> Self {
+        Self { members: Vec::new(), keys: Vec::new(), stage: Stage::Forming, is_followed: false }
+    }
+
+    pub fn run(&mut self, bases: Vec<Base<Value>>, now: UnixMillis) -> Pass {
+        let (nothing, script_time) = (Prefetched::default(), &mut ScriptTime::default());
+        let (values, confirmation) =
+            (bases.iter().map(|it| (&it.key, &it.value)), Confirmation::default());
+        let mut workspace =
+            Workspace::new(values, &nothing, now, script_time, Some(confirmation.clone()));
+        let (mut runs, mut spent, mut bytes) = (Vec::new(), Duration::ZERO, 0);
+        for Member { work, .. } in &self.members {
+            let run = workspace.run_next(&*work.body, &work.prefetched);
+            spent += std::mem::take(&mut workspace.script_time.spent);
+            bytes += workspace.effort();
+            runs.push((run, workspace.effort()));
+            if spent > SCRIPT_TIME || bytes > limits::BUNDLE_BYTES {
+                break;
+            }
+        }
+        let changes = workspace.into_changes();
+        if runs
+            .iter()
+            .all(|(run, bytes)| matches!(run, Run::Done(..)) && *bytes <= limits::BUNDLE_BYTES)
+        {
+            let runs = runs.into_iter().map(|(run, _)| run).collect();
+            return Pass::Done(runs, bases.into_iter().zip(changes).collect(), confirmation);
+        }
+        let judged =
+            self.members.iter_mut().zip(runs).map(|(it, (run, bytes))| it.judge(run, bytes));
+        Pass::Spoilt(bases, judged.collect())
+    }
+}

@@ -1,0 +1,278 @@
+//! Runs a worker's transactions in bundles: fetch the keys, run the bodies, propose the changes.
+//!
+//! `queue` decides which transactions share a bundle, and `group` runs them. Whatever must be waited
+//! for or fetched from elsewhere is left to the transaction itself, which then comes back.
+
+mod group;
+mod queue;
+
+use std::time::Instant;
+
+use super::step::Output;
+use super::task::{Bundled, Moment};
+use crate::protocol::bundle::fate::Fate;
+use crate::protocol::bundle::ids::Claim;
+use crate::protocol::bundle::part::Base;
+use crate::protocol::{Command, Context, Failure, Key, Node, Path, Submitter, Ticket, UnixMillis};
+use crate::value::Value;
+use group::{Group, Member, Pass, Stage};
+use queue::Queue;
+
+/// After this many waits and losses, a group gets in line for all its keys.
+const SETBACKS_BEFORE_INSISTING: u32 = 3;
+/// After this many losses, something other than rivals is in the way.
+const MAX_LOSSES: u32 = 32;
+
+/// With the path, if a bundle has committed it.
+pub type Ending = Result<(Output, Option<Path>), Failure>;
+
+/// `T` tells where a result must go.
+pub struct Bundler<T> {
+    queue: Queue<T>,
+    /// Of those that have no result yet: how many they are, and no later than their first deadline.
+    count: usize,
+    next_deadline: Option<Instant>,
+    pub ended: Vec<(T, Ending)>,
+}
+
+impl<T> Bundler<T> {
+    pub fn new() -> Self {
+        Self { queue: Queue::new(), count: 0, next_deadline: None, ended: Vec::new() }
+    }
+
+    pub fn in_flight(&self) -> usize {
+        self.count
+    }
+
+    pub fn has_work(&self) -> bool {
+        self.queue.has_unsorted() || !self.ended.is_empty()
+    }
+
+    pub fn next_deadline(&self) -> Option<Instant> {
+        self.next_deadline.filter(|_| self.count > 0)
+    }
+
+    pub fn add(&mut self, origin: T, work: Bundled) {
+        if !work.fits() {
+            return self.ended.push((origin, Ok((Output::Deferred, None))));
+        }
+        self.count += 1;
+        self.next_deadline =
+            Some(self.next_deadline.map_or(work.deadline, |it| it.min(work.deadline)));
+        self.queue.push(Member::new(origin, work));
+    }
+
+    /// Starts all that can start. What was added before this call may share a bundle.
+    pub fn start<C: Command<Value = Value>>(&mut self, node: &mut Node<C>, moment: Moment) {
+        if !self.queue.has_unsorted() {
+            return;
+        }
+        for index in self.queue.sort() {
+            let takes_bundles = node.takes_bundles();
+            self.dismiss(index, |member| {
+                (!takes_bundles || member.losses >= MAX_LOSSES).then_some(Ok(Output::Deferred))
+            });
+            let Group { members, keys, stage, .. } = &mut self.queue.groups[index];
+            let Some(setbacks) = members.iter().map(|it| it.waits + it.losses).max() else {
+                self.queue.dissolve(index);
+                continue;
+            };
+            let claim =
+                members.iter().filter_map(|it| it.claim).min().unwrap_or_else(|| node.claim());
+            members.iter_mut().for_each(|member| member.claim = member.claim.or(Some(claim)));
+            *stage = Stage::Fetching(claim, Vec::new(), None);
+            node.fetch(
+                keys.clone(),
+                claim,
+                setbacks >= SETBACKS_BEFORE_INSISTING,
+                Ticket(index as u64),
+            );
+        }
+        self.poll(node, moment);
+    }
+
+    /// Takes what the node has to say, and fails those whose time is up.
+    pub fn poll<C: Command<Value = Value>>(&mut self, node: &mut Node<C>, moment: Moment) {
+        loop {
+            node.exchange();
+            if node.cx.fates.is_empty() {
+                break;
+            }
+            for (ticket, fate) in std::mem::take(&mut node.cx.fates) {
+                self.on_fate(ticket.0 as usize, fate, node, moment);
+            }
+        }
+        if self.next_deadline.is_some_and(|deadline| deadline <= moment.now) {
+            self.expire(&node.cx, moment.now);
+        }
+    }
+
+    pub fn chore(&mut self) {
+        self.queue.shrink();
+    }
+
+    fn on_fate<C: Command<Value = Value>>(
+        &mut self,
+        index: usize,
+        fate: Fate<Value>,
+        node: &mut Node<C>,
+        moment: Moment,
+    ) {
+        let Group { members, stage, .. } = &mut self.queue.groups[index];
+        match (fate, std::mem::replace(stage, Stage::Forming)) {
+            (Fate::Fetched(mut more), Stage::Fetching(claim, mut bases, first_run)) => {
+                if bases.is_empty() {
+                    bases = more
+                } else {
+                    bases.append(&mut more)
+                }
+                let now = first_run.unwrap_or(moment.wall);
+                if self.run(index, (claim, bases, now), node, moment) {
+                    return;
+                }
+            }
+            (Fate::Committed(path), Stage::Proposed { runs, confirmation, .. }) => {
+                confirmation.give();
+                for (member, run) in members.drain(..runs.len()).zip(runs) {
+                    self.count -= usize::from(member.origin.is_some());
+                    let ending = Ok((Output::Ran(Box::new(run)), Some(path)));
+                    self.ended.extend(member.origin.map(|origin| (origin, ending)));
+                }
+            }
+            (Fate::Failed(Failure::Uncertain), Stage::Proposed { runs, writes, .. }) => {
+                let mut places = 0..runs.len();
+                self.dismiss(index, |_| {
+                    places.next().filter(|_| writes).map(|_| Err(Failure::Uncertain))
+                });
+            }
+            (Fate::Waited, _) => members.iter_mut().for_each(|member| member.waits += 1),
+            (Fate::Lost, _) => members.iter_mut().for_each(|member| member.losses += 1),
+            (Fate::Failed(_), _) => {}
+            (Fate::Fetched(_) | Fate::Committed(_), _) => {
+                unreachable!("a fate answers its own stage")
+            }
+        }
+        self.queue.dissolve(index);
+    }
+
+    /// Says whether the group goes on.
+    fn run<C: Command<Value = Value>>(
+        &mut self,
+        index: usize,
+        (claim, mut bases, now): (Claim, Vec<Base<Value>>, UnixMillis),
+        node: &mut Node<C>,
+        moment: Moment,
+    ) -> bool {
+        // After a pause, a transaction's time may be up before anybody has looked.
+        self.dismiss(index, |it| {
+            it.is_late(moment.now).then(|| Err(cause_of_timeout(it, &node.cx)))
+        });
+        if self.dismiss_behind_intents(index, &bases) {
+            return false;
+        }
+        while !self.queue.groups[index].members.is_empty() {
+            let judged = match self.queue.groups[index].run(bases, now) {
+                Pass::Done(runs, draft, confirmation) => {
+                    let Group { members, stage, .. } = &mut self.queue.groups[index];
+                    let deadline = deadline_of(&members[..runs.len()], &node.cx, moment.now);
+                    let writes = draft.iter().any(|(_, change)| change.is_some());
+                    *stage = Stage::Proposed { runs, confirmation, writes };
+                    node.propose(
+                        draft,
+                        claim,
+                        Submitter { ticket: Ticket(index as u64), deadline },
+                    );
+                    return true;
+                }
+                Pass::Spoilt(same, judged) => {
+                    bases = same;
+                    judged
+                }
+            };
+            let (outputs, lacked): (Vec<_>, Vec<_>) = judged.into_iter().unzip();
+            let (mut outputs, lacked): (_, Vec<Key>) = (outputs.into_iter(), lacked.concat());
+            self.dismiss(index, |_| outputs.next().flatten().map(Ok));
+            if !lacked.is_empty() {
+                let goes_on = self.queue.try_add_keys(index, &lacked);
+                if goes_on {
+                    self.queue.groups[index].stage = Stage::Fetching(claim, bases, Some(now));
+                    node.fetch(lacked, claim, false, Ticket(index as u64));
+                }
+                return goes_on;
+            }
+        }
+        false
+    }
+
+    /// Says whether there are any intents.
+    fn dismiss_behind_intents(&mut self, index: usize, bases: &[Base<Value>]) -> bool {
+        let with_intent =
+            |base: &Base<Value>| base.value.tags().intent.map(|it| (base.key.clone(), it));
+        let intents: foldhash::HashMap<_, _> = bases.iter().filter_map(with_intent).collect();
+        if !intents.is_empty() {
+            self.dismiss(index, |member| {
+                let met = member
+                    .work
+                    .keys
+                    .iter()
+                    .filter_map(|key| Some((key.clone(), *intents.get(key)?)));
+                Some(Vec::from_iter(met)).filter(|met| !met.is_empty()).map(Output::Met).map(Ok)
+            });
+        }
+        !intents.is_empty()
+    }
+
+    /// Takes out of a group those for whom `ending`, called in their order, gives a result.
+    fn dismiss(
+        &mut self,
+        index: usize,
+        mut ending: impl FnMut(&Member<T>) -> Option<Result<Output, Failure>>,
+    ) {
+        self.queue.groups[index].members.retain_mut(|member| {
+            if let Some(result) = ending(member)
+                && let Some(origin) = member.origin.take()
+            {
+                self.count -= 1;
+                self.ended.push((origin, result.map(|output| (output, None))));
+            }
+            member.origin.is_some()
+        });
+    }
+
+    /// Each stays in its place, with no origin.
+    fn expire<C: Command>(&mut self, cx: &Context<C>, now: Instant) {
+        self.next_deadline = None;
+        let mut expire = |member: &mut Member<T>, is_exposed: bool| {
+            let (deadline, cause) = (member.work.deadline, cause_of_timeout(member, cx));
+            if let Some(origin) = member.origin.take_if(|_| deadline <= now) {
+                self.count -= 1;
+                self.ended.push((origin, Err(if is_exposed { Failure::Uncertain } else { cause })));
+            } else if member.origin.is_some() {
+                self.next_deadline =
+                    Some(self.next_deadline.map_or(deadline, |it| it.min(deadline)));
+            }
+        };
+        self.queue.waiting().for_each(|member| expire(member, false));
+        for (_, Group { members, stage, .. }) in &mut self.queue.groups {
+            let exposed = match stage {
+                Stage::Proposed { runs, writes: true, .. } => runs.len(),
+                _ => 0,
+            };
+            members.iter_mut().enumerate().for_each(|(place, it)| expire(it, place < exposed));
+        }
+    }
+}
+
+/// One that was never in a group has waited behind others on this worker.
+fn cause_of_timeout<T, C: Command>(member: &Member<T>, cx: &Context<C>) -> Failure {
+    cx.cause_of_timeout(member.claim.is_none() || member.waits + member.losses > 0)
+}
+
+/// A bundle goes on for as long as any member waits. But with no majority in sight it is only
+/// checked, and it ends with the first, who can then be told that it had no effect.
+fn deadline_of<T, C: Command>(members: &[Member<T>], cx: &Context<C>, now: Instant) -> u64 {
+    let deadlines = members.iter().map(|member| member.work.deadline);
+    let chosen =
+        if cx.members.is_majority(cx.responsive()) { deadlines.max() } else { deadlines.min() };
+    cx.now + (chosen.expect("a group that runs has a member") - now).as_millis() as u64
+}
