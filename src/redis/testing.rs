@@ -86,7 +86,7 @@ pub fn op(line: &str) -> Result<Op, Reply> {
     match plan(&mut session(&replica()), line) {
         Plan::One(_, op) => Ok(op),
         Plan::Reply(reply) => Err(reply),
-        Plan::Task(_) | Plan::Admin(_) => panic!("{line} is not one operation"),
+        Plan::Atomic(_) | Plan::Task(_) | Plan::Admin(_) => panic!("{line} is not one operation"),
     }
 }
 

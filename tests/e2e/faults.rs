@@ -79,16 +79,20 @@ fn without_a_majority_each_command_fails_and_noquorum_means_never() {
     let commands = ["GET r", "MGET r s", "SET a 1", "INCR b", "SETNX c 1", "MSET d 1 e 1"];
     let mut clients = commands.map(|_| cluster.client(1));
     for (client, command) in clients.iter_mut().zip(commands) {
-        client.write(format!("{command}\r\nSET behind 1\r\nPING\r\n").as_bytes());
+        // The command between them keeps the two from running as one.
+        client.write(format!("{command}\r\nCLIENT GETNAME\r\nSET behind 1\r\nPING\r\n").as_bytes());
     }
     let replies = clients.map(|mut client| {
         let reply = client.read();
+        assert_eq!(client.read(), Reply::Null);
         assert_eq!(client.read().error_code(), Some("NOQUORUM"));
         assert_eq!(client.read(), "PONG");
         reply
     });
     // By now the peers are suspected, so this one starts on a different path.
     let late = cluster.client(1).run("INCR late");
+    let batch = cluster.client(1).pipeline(&["INCR f", "INCR behind"]);
+    assert!(batch.iter().all(|reply| reply.error_code() == Some("NOQUORUM")), "{batch:?}");
     cluster[2].process.thaw();
     cluster[3].process.thaw();
 

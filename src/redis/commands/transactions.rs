@@ -18,6 +18,7 @@ pub const FAMILY: Family = Family { group: "transactions", title: "Transactions"
 
 const ROWS: &[Spec] = &[
     command("multi", 1, &[Noscript, Loading, Stale, Fast, AllowBusy], Immediate(multi))
+        .batched()
         .multi_role(MultiRole::NeverQueued)
         .summary("Starts queueing commands."),
     command("exec", 1, &[Noscript, Stale, SkipSlowlog], Planned(exec))
@@ -102,9 +103,12 @@ fn exec(session: &mut Session, _: Call) -> Result<Plan, Reply> {
     let last_database = session.database();
     session.select(first_database);
 
-    let body = Arc::new(Exec { environment, watched: watched.into_iter().collect(), entries });
+    let body = Exec { environment, watched: watched.into_iter().collect(), entries };
+    if last_database == first_database {
+        return Ok(Plan::transaction(body, keys, access));
+    }
     Ok(Plan::task(async move |handle| {
-        let reply = Transaction::new(&handle, body, keys, access).run().await?;
+        let reply = Transaction::new(&handle, Arc::new(body), keys, access).run().await?;
         let database =
             if matches!(reply, Reply::Array(_)) { last_database } else { first_database };
         Ok(Done { reply, update: Some(SessionUpdate::Select(database)) })

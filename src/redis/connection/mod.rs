@@ -6,6 +6,7 @@
 //! Start from `advance`. It hands each request to [`dispatch`], and the plan that comes back to
 //! `pipeline`, which keeps the commands in order.
 
+mod batch;
 mod closing;
 mod failure;
 mod login_limit;
@@ -30,7 +31,7 @@ use crate::transaction::task::{Moment, WorkId};
 use closing::Closing;
 use login_limit::LoginLimit;
 use output::Output;
-use pipeline::Pipeline;
+use pipeline::{Candidate, Pipeline};
 use stopwatch::Stopwatch;
 pub use work::Work;
 
@@ -38,8 +39,8 @@ pub struct Connection {
     session: Session,
     requests: Requests,
     input_ended: bool,
-    /// Whether the client's close has arrived, which may be before all its input is read.
-    hung_up: bool,
+    /// Whether the socket has more to read, which may belong with the commands that have come.
+    expects_more: bool,
     /// Whether the last command to start is one that may wait for an item or a lock.
     may_block: bool,
     /// The next command, while it waits for the ones before it.
@@ -77,7 +78,7 @@ impl Connection {
             session,
             requests: Requests::default(),
             input_ended: false,
-            hung_up: false,
+            expects_more: false,
             may_block: false,
             held: None,
             refuse_before: 0,
@@ -98,6 +99,11 @@ impl Connection {
         }
     }
 
+    /// Says whether `receive` is about to be called again.
+    pub fn expect_more(&mut self, more: bool) {
+        self.expects_more = more;
+    }
+
     /// The client has closed its half, and all that it sent has been received.
     pub fn end_of_input(&mut self) {
         self.input_ended = true;
@@ -107,12 +113,13 @@ impl Connection {
     /// The client's close has arrived. What it sent is still run and answered, but for commands that
     /// take an item or wait for a lock, since nobody may be left to receive it.
     pub fn on_hang_up(&mut self) {
-        self.hung_up = true;
+        self.pipeline.hung_up = true;
         self.pipeline.stop_waiting(failure::HUNG_UP);
     }
 
     /// The replica is stopping, so from now on a blocking command fails where it would wait.
     pub fn on_shutdown(&mut self) {
+        self.expects_more = false;
         self.pipeline.stop_waiting(failure::STOPPING);
     }
 
@@ -129,7 +136,7 @@ impl Connection {
 
     /// Whether a command that may wait for an item or a lock is under way.
     pub fn is_blocked(&self) -> bool {
-        self.may_block && !self.hung_up && !self.pipeline.is_empty()
+        self.may_block && !self.pipeline.hung_up && !self.pipeline.is_empty()
     }
 
     /// Closes it once the commands that have started are answered.
@@ -141,6 +148,7 @@ impl Connection {
 
     /// The socket is gone. A transaction that has started must still be advanced to its end.
     pub fn on_lost(&mut self) {
+        self.pipeline.hung_up = true;
         self.retire();
         (self.phase, self.output) = (Phase::Finished, Output::default());
     }
@@ -167,7 +175,10 @@ impl Connection {
                 self.count_buffers();
             } else if let Some(next) = self.next_to_start(moment.now) {
                 self.start(next, moment, submit);
-            } else {
+            } else if self.output_is_full()
+                || self.awaits_input()
+                || !self.pipeline.launch(moment, submit)
+            {
                 break;
             }
             self.pipeline.failing &= !self.pipeline.is_empty();
@@ -223,9 +234,20 @@ impl Connection {
         }
         let has_room = !self.output_is_full();
         self.held.take_if(|next| {
-            let key = next.call.as_ref().ok().and_then(Call::sole_key);
-            has_room && self.pipeline.admit(key, next.offset)
+            let (offset, call) = (next.offset, next.call.as_ref().ok());
+            let joins_a_batch = call.is_some_and(|call| call.joins_a_batch(&self.session));
+            let sole_key = call.and_then(Call::sole_key);
+            has_room && self.pipeline.admit(Candidate { offset, sole_key, joins_a_batch })
         })
+    }
+
+    /// A pipeline that takes several reads of the socket should still take one round.
+    fn awaits_input(&self) -> bool {
+        self.expects_more
+            && self.held.is_none()
+            && matches!(self.phase, Phase::Open)
+            && self.input_room() > limits::SMALL_BUFFER_BYTES
+            && self.pipeline.gathers(self.requests.received())
     }
 
     fn start(
@@ -237,19 +259,19 @@ impl Connection {
         self.login_limit.note_command();
         self.stopwatch.start(call.as_ref().ok().and_then(Call::excerpt), moment.now);
         self.may_block = call.as_ref().is_ok_and(Call::may_block);
-        let is_unwanted = self.hung_up && call.as_ref().is_ok_and(|it| it.takes(&self.session));
+        let takes = call.as_ref().is_ok_and(|it| it.takes(&self.session));
         let plan = match dispatch(&mut self.session, call) {
-            Plan::One(..) | Plan::Task(_) | Plan::Admin(_) if offset < self.late_before => {
+            plan @ Plan::Reply(_) => plan,
+            _ if offset < self.late_before => {
                 self.refuse_before = self.requests.received();
                 Plan::Reply(failure::LATE)
             }
-            Plan::One(..) | Plan::Task(_) if offset < self.refuse_before => {
-                Plan::Reply(failure::NOT_STARTED)
-            }
-            Plan::One(..) | Plan::Task(_) if is_unwanted => Plan::Reply(failure::HUNG_UP),
+            plan @ Plan::Admin(_) => plan,
+            _ if offset < self.refuse_before => Plan::Reply(failure::NOT_STARTED),
+            _ if takes && self.pipeline.hung_up => Plan::Reply(failure::HUNG_UP),
             plan => plan,
         };
-        self.pipeline.start(plan, moment, submit);
+        self.pipeline.start(plan, (offset, takes), moment, submit);
         if self.session.is_closing() {
             self.close(Closing::default());
         }
@@ -295,6 +317,9 @@ impl Connection {
         if matches!(self.phase, Phase::Open)
             && let Some(error) = self.excess(stalled)
         {
+            if self.output_is_full() {
+                self.pipeline.drop_planned();
+            }
             self.close(Closing::with_error(error));
         }
         if self.pipeline.is_empty()

@@ -1,49 +1,71 @@
 //! The commands that have started and are not yet answered, in the order sent.
 //!
-//! Commands must take effect in that order. The protocol keeps it among the operations on one key,
-//! so a group of commands on the same key may be in flight together. Any other command runs alone.
+//! Commands must take effect in that order. Those that arrive together are *gathered*, and then
+//! launched in one of three ways. The protocol keeps the order among the operations on one key, so a
+//! group of commands on the same key is in flight side by side. Commands on several keys run as one
+//! `batch`. Any other command runs alone.
 
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
-use smallvec::SmallVec;
-
+use super::batch::{Batch, Job, Planned};
 use super::failure;
 use super::work::Work;
 use crate::limits;
 use crate::protocol::{Class, Failure, Key};
-use crate::redis::dispatch::{Done, HaltFlag, Op, Operation, Plan, Session, retry};
+use crate::redis::dispatch::{Atomic, Done, HaltFlag, Op, Operation, Plan, Session};
 use crate::transaction::Output;
 use crate::transaction::task::{Moment, Request, Task, WorkId};
 use crate::value::Reply;
 
 /// Room for this many commands is kept while the connection is idle.
 const KEPT_COMMANDS: usize = 16;
+/// A batch's work has parts from this one on, and the batch's own number. Its commands may run again
+/// without it, and must not then be given its late results.
+const BATCH_PARTS: u32 = 1 << 31;
 
 pub struct Pipeline {
     timeout: Duration,
     commands: VecDeque<Started>,
     /// The number of the command at the front.
     first: u32,
-    /// Set if the commands in flight have one key.
-    group: Option<SameKeyGroup>,
+    /// The number of the last batch.
+    batches: u32,
+    mode: Mode,
     halt: HaltFlag,
     /// Whether a command has failed since the connection last cleared this.
     pub failing: bool,
+    /// Whether the client's close has arrived, which may be before all its input is read.
+    pub hung_up: bool,
     /// Set once no command may wait any more. It is the reply to one that would have to.
     instead_of_waiting: Option<Reply>,
     /// This many commands, from the front, had started before a pause.
     late: usize,
+    /// This many, from the front, could not run as a batch.
+    unbatched: usize,
+}
+
+/// What the commands are doing, which decides whether another may join them.
+enum Mode {
+    /// None has been launched. With where in the stream the first began.
+    Gathering(u64),
+    SameKey(SameKeyGroup),
+    Batch(Batch),
+    Closed,
 }
 
 struct SameKeyGroup {
-    key: SmallVec<[u8; 32]>,
+    key: Key,
     /// Where in the stream its first command began.
     offset: u64,
     reads: usize,
+    /// Whether commands wait behind it, which nothing may overtake.
+    is_followed: bool,
 }
 
 enum Started {
+    Planned(Planned),
+    Batched,
     One(Key, Op, Instant),
     /// It met an intent, or was behind one that did. It runs again, alone, once it is at the front.
     /// One that met the intent itself keeps its deadline, and one that was behind it gets a new one.
@@ -53,10 +75,39 @@ enum Started {
     Done(Reply),
 }
 
+/// What can be told of a command before it is planned.
+pub struct Candidate<'a> {
+    pub offset: u64,
+    pub sole_key: Option<&'a [u8]>,
+    pub joins_a_batch: bool,
+}
+
+impl SameKeyGroup {
+    /// For a command at that place in the pipeline and that offset in the stream.
+    fn has_room(&self, place: usize, offset: u64) -> bool {
+        place < limits::OPS_IN_FLIGHT
+            && self.reads < limits::READS_IN_FLIGHT
+            && offset - self.offset < limits::BYTES_IN_FLIGHT as u64
+    }
+}
+
 impl Pipeline {
     pub fn new(timeout: Duration) -> Self {
-        let (commands, first, group, halt, failing, instead_of_waiting, late) = Default::default();
-        Self { timeout, commands, first, group, halt, failing, instead_of_waiting, late }
+        let (commands, first, halt, failing, hung_up, instead_of_waiting) = Default::default();
+        let (mode, batches, late, unbatched) = (Mode::Closed, 0, 0, 0);
+        Self {
+            timeout,
+            commands,
+            first,
+            batches,
+            mode,
+            halt,
+            failing,
+            hung_up,
+            instead_of_waiting,
+            late,
+            unbatched,
+        }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -67,6 +118,12 @@ impl Pipeline {
         self.instead_of_waiting.get_or_insert(refusal);
     }
 
+    /// Forgets the commands that were never launched, and the replies behind them.
+    pub fn drop_planned(&mut self) {
+        let first = self.commands.iter().position(|it| matches!(it, Started::Planned(_)));
+        self.commands.truncate(first.unwrap_or(usize::MAX));
+    }
+
     /// What has started may end, but neither waits nor tries again.
     pub fn on_pause(&mut self) {
         self.late = self.commands.len();
@@ -74,66 +131,105 @@ impl Pipeline {
 
     /// Where in the stream the commands in flight began, if they are single operations.
     pub fn group_offset(&self) -> Option<u64> {
-        self.group
-            .as_ref()
-            .filter(|_| matches!(self.commands.front(), Some(Started::One(..))))
-            .map(|group| group.offset)
-    }
-
-    /// Whether the command at `offset` in the stream may start now. If so, it must.
-    pub fn admit(&mut self, sole_key: Option<&[u8]>, offset: u64) -> bool {
-        if self.is_empty() {
-            self.group = sole_key.map(|key| SameKeyGroup {
-                key: SmallVec::from_slice(key),
-                offset,
-                reads: 0,
-            });
-            if !self.halt.is_unused() {
-                self.halt = HaltFlag::default();
-            }
-            return true;
+        match (&self.mode, self.commands.front()) {
+            (Mode::SameKey(group), Some(Started::One(..))) => Some(group.offset),
+            _ => None,
         }
-        self.group.as_ref().is_some_and(|group| {
-            sole_key == Some(&group.key)
-                && self.commands.len() < limits::OPS_IN_FLIGHT
-                && group.reads < limits::READS_IN_FLIGHT
-                && offset - group.offset < limits::BYTES_IN_FLIGHT as u64
-                && !self.halt.is_on()
-        })
     }
 
-    pub fn start(&mut self, plan: Plan, moment: Moment, submit: &mut impl FnMut(WorkId, Work)) {
-        let work_id =
-            WorkId { command: self.first.wrapping_add(self.commands.len() as u32), part: 0 };
-        self.commands.push_back(match plan {
-            Plan::Reply(reply) => Started::Done(reply),
-            Plan::One(key, op) => {
-                if let Some(group) = &mut self.group {
-                    group.reads += usize::from(op.class() == Class::Read);
-                }
-                let (operation, deadline) =
-                    (Operation::Client(op.clone(), self.halt.clone()), moment.now + self.timeout);
-                submit(work_id, Work::Operation(key.clone(), operation, deadline));
-                Started::One(key, op, deadline)
+    /// Whether a command at this offset in the stream could still join those that are gathered.
+    pub fn gathers(&self, offset: u64) -> bool {
+        matches!(self.mode, Mode::Gathering(first) if offset - first < limits::BYTES_IN_FLIGHT as u64)
+            && self.commands.len() < limits::BATCH_COMMANDS
+            && self.late == 0
+    }
+
+    /// Whether the command may start now. If so, it must.
+    pub fn admit(&mut self, Candidate { offset, sole_key, joins_a_batch }: Candidate) -> bool {
+        match &self.mode {
+            _ if self.is_empty() => {
+                self.mode = if joins_a_batch { Mode::Gathering(offset) } else { Mode::Closed };
+                true
             }
+            Mode::SameKey(group) => {
+                sole_key == Some(group.key.name())
+                    && group.has_room(self.commands.len(), offset)
+                    && !group.is_followed
+                    && !self.halt.is_on()
+            }
+            _ => joins_a_batch && self.gathers(offset),
+        }
+    }
+
+    pub fn start(
+        &mut self,
+        plan: Plan,
+        (offset, takes): (u64, bool),
+        moment: Moment,
+        submit: &mut impl FnMut(WorkId, Work),
+    ) {
+        let place = self.commands.len();
+        let started = match plan {
+            Plan::Reply(reply) => Started::Done(reply),
+            Plan::One(key, op) => match &mut self.mode {
+                Mode::SameKey(group) => {
+                    group.reads += usize::from(op.class() == Class::Read);
+                    self.submit_one(place, (key, op), moment, submit)
+                }
+                _ => Started::Planned(Planned { job: Job::One(key, op), offset, takes }),
+            },
+            Plan::Atomic(it) => Started::Planned(Planned { job: Job::Atomic(it), offset, takes }),
             Plan::Admin(request) => {
-                submit(work_id, Work::Admin(request));
+                submit(self.work_id(place, 0), Work::Admin(request));
                 Started::Admin
             }
             Plan::Task(start) => Started::Task(Task::new(moment, self.timeout, start)),
-        });
+        };
+        self.commands.push_back(started);
+    }
+
+    /// Sets off the commands at the front, if they are only planned. Says whether there is now more
+    /// to be done than to wait.
+    pub fn launch(&mut self, moment: Moment, submit: &mut impl FnMut(WorkId, Work)) -> bool {
+        let Some(Started::Planned(front)) = self.commands.front() else { return false };
+        if let Some(refusal) = self.refusal_of(front) {
+            self.commands[0] = Started::Done(refusal);
+            return true;
+        }
+        let group = self.same_key_group();
+        let is_alone = !self.commands.iter().skip(1).any(|it| matches!(it, Started::Planned(_)));
+        match group {
+            Some((group, count)) if !group.is_followed || self.unbatched > 0 => {
+                self.launch_group(group, count, moment, submit);
+                return false;
+            }
+            None if is_alone || self.unbatched > 0 => {
+                let Job::Atomic(atomic) = self.take_planned(0).job else {
+                    unreachable!("it has no group")
+                };
+                self.commands[0] = Started::Task(Task::new(moment, self.timeout, atomic.start()));
+                self.mode = Mode::Closed;
+            }
+            _ => self.launch_batch(moment),
+        }
+        true
     }
 
     pub fn complete(&mut self, work_id: WorkId, result: Result<Output, Failure>) {
-        // A task may end before all its work is answered, so its command may be gone.
-        let Some(started) =
-            self.commands.get_mut(work_id.command.wrapping_sub(self.first) as usize)
-        else {
+        if let Some(part) = work_id.part.checked_sub(BATCH_PARTS) {
+            if let (Mode::Batch(batch), true) = (&mut self.mode, work_id.command == self.batches) {
+                batch.task.complete(part, result);
+            }
             return;
-        };
+        }
+        // A task may end before all its work is answered, so its command may be gone.
+        let place = work_id.command.wrapping_sub(self.first) as usize;
+        let Some(started) = self.commands.get_mut(place) else { return };
         *started = match (&mut *started, result) {
             (Started::Task(task), result) => return task.complete(work_id.part, result),
-            (Started::Done(_) | Started::Again(..), _) => return,
+            (Started::Done(_) | Started::Again(..) | Started::Planned(_) | Started::Batched, _) => {
+                return;
+            }
             (_, Ok(Output::Reply(reply))) => Started::Done(reply),
             (Started::One(key, op, deadline), Ok(output)) => {
                 Started::Again(key.clone(), op.clone(), output.intent().map(|_| *deadline))
@@ -143,12 +239,16 @@ impl Pipeline {
                 // One that only reads has no effect to be uncertain of.
                 let reads = matches!(started, Started::One(_, op, _) if op.class() == Class::Read);
                 self.failing = true;
-                Started::Done(failure::reply(if reads { Failure::NoQuorum } else { failure }))
+                Started::Done(failure::reply(if reads {
+                    failure.without_effect()
+                } else {
+                    failure
+                }))
             }
         };
     }
 
-    /// Lets the command at the front work, if it is a task.
+    /// Lets the command at the front work, if it is a task or in a batch.
     pub fn drive(
         &mut self,
         moment: Moment,
@@ -162,11 +262,11 @@ impl Pipeline {
             } else if self.failing {
                 return *front = Started::Done(failure::NOT_STARTED);
             }
-            let start = retry(key.clone(), op.clone());
+            let start = Atomic::of(key.clone(), op.clone()).start();
             let timeout = deadline.map_or(self.timeout, |deadline| deadline - moment.now);
             *front = Started::Task(Task::new(moment, timeout, start));
         }
-        let Started::Task(task) = front else { return };
+        let Started::Task(task) = front else { return self.drive_batch(moment, submit) };
         if self.late > 0 {
             // The clock of deadlines stands still while the machine is suspended.
             task.expire();
@@ -176,17 +276,13 @@ impl Pipeline {
         }
         let send =
             |part, request: Request| submit(WorkId { command: self.first, part }, request.into());
-        *front = Started::Done(match task.poll(moment, send) {
+        self.commands[0] = Started::Done(match task.poll(moment, send) {
             None => return,
             Some(Ok(Done { reply, update })) => {
                 update.into_iter().for_each(|update| session.apply(update));
                 reply
             }
-            Some(Err(failure)) => {
-                self.failing = true;
-                let is_late = self.late > 0 && failure == Failure::NoQuorum;
-                if is_late { failure::LATE } else { failure::reply(failure) }
-            }
+            Some(Err(failure)) => self.fail(failure),
         });
     }
 
@@ -196,10 +292,140 @@ impl Pipeline {
         let Started::Done(reply) = done.then(|| self.commands.pop_front())?? else { return None };
         self.first = self.first.wrapping_add(1);
         self.late = self.late.saturating_sub(1);
+        self.unbatched = self.unbatched.saturating_sub(1);
         if self.is_empty() {
-            self.group = None;
+            self.mode = Mode::Closed;
             self.commands.shrink_to(KEPT_COMMANDS);
         }
         Some(reply)
+    }
+
+    fn refusal_of(&self, command: &Planned) -> Option<Reply> {
+        match () {
+            _ if self.late > 0 => Some(failure::LATE),
+            _ if self.failing => Some(failure::NOT_STARTED),
+            _ => (self.hung_up && command.takes).then_some(failure::HUNG_UP),
+        }
+    }
+
+    /// The operations at the front that have one key and may be in flight together, and over how
+    /// many places they reach.
+    fn same_key_group(&self) -> Option<(SameKeyGroup, usize)> {
+        let Started::Planned(Planned { job: Job::One(key, _), offset, .. }) = &self.commands[0]
+        else {
+            return None;
+        };
+        let mut group =
+            SameKeyGroup { key: key.clone(), offset: *offset, reads: 0, is_followed: false };
+        for (place, started) in self.commands.iter().enumerate() {
+            match started {
+                Started::Done(_) => {}
+                Started::Planned(it @ Planned { job: Job::One(key, _), offset, .. })
+                    if *key == group.key
+                        && group.has_room(place, *offset)
+                        && self.refusal_of(it).is_none() =>
+                {
+                    group.reads += usize::from(it.job.only_reads());
+                }
+                _ => return Some((SameKeyGroup { is_followed: true, ..group }, place)),
+            }
+        }
+        Some((group, self.commands.len()))
+    }
+
+    fn launch_group(
+        &mut self,
+        mut group: SameKeyGroup,
+        count: usize,
+        moment: Moment,
+        submit: &mut impl FnMut(WorkId, Work),
+    ) {
+        if !self.halt.is_unused() {
+            self.halt = HaltFlag::default();
+        }
+        for place in 0..count {
+            if let Started::Done(_) = self.commands[place] {
+                // It may have been a `SELECT`, after which the same name is another key.
+                group.is_followed = true;
+            } else if let Job::One(key, op) = self.take_planned(place).job {
+                self.commands[place] = self.submit_one(place, (key, op), moment, submit);
+            }
+        }
+        self.mode = Mode::SameKey(group);
+    }
+
+    fn submit_one(
+        &self,
+        place: usize,
+        (key, op): (Key, Op),
+        moment: Moment,
+        submit: &mut impl FnMut(WorkId, Work),
+    ) -> Started {
+        let (operation, deadline) =
+            (Operation::Client(op.clone(), self.halt.clone()), moment.now + self.timeout);
+        submit(self.work_id(place, 0), Work::Operation(key.clone(), operation, deadline));
+        Started::One(key, op, deadline)
+    }
+
+    fn launch_batch(&mut self, moment: Moment) {
+        let mut commands = Vec::with_capacity(self.commands.len());
+        for place in 0..self.commands.len() {
+            match &self.commands[place] {
+                Started::Planned(it) if self.refusal_of(it).is_none() => {
+                    commands.push(self.take_planned(place));
+                }
+                Started::Done(_) => {}
+                _ => break,
+            }
+        }
+        self.batches = self.batches.wrapping_add(1);
+        self.mode = Mode::Batch(Batch::new(commands, moment, self.timeout));
+    }
+
+    fn drive_batch(&mut self, moment: Moment, submit: &mut impl FnMut(WorkId, Work)) {
+        let Mode::Batch(Batch { commands, task }) = &mut self.mode else { return };
+        if self.late > 0 {
+            task.expire();
+        }
+        let send = |part, request: Request| {
+            submit(WorkId { command: self.batches, part: BATCH_PARTS + part }, request.into());
+        };
+        let Some(result) = task.poll(moment, send) else { return };
+        let (commands, is_stuck) = (commands.clone(), matches!(&result, Ok(it) if it.is_empty()));
+        self.mode = Mode::Closed;
+        let replies = result.unwrap_or_else(|failure| match failure {
+            Failure::Uncertain => {
+                let each = commands.0.iter().map(|it| it.job.only_reads());
+                each.map(|reads| self.fail(if reads { Failure::NoQuorum } else { failure }))
+                    .collect()
+            }
+            _ => vec![self.fail(failure)],
+        });
+        let mut outcomes = replies.into_iter().map(Started::Done);
+        let batched = self.commands.iter_mut().filter(|it| matches!(it, Started::Batched));
+        for (started, command) in batched.zip(&commands.0) {
+            *started = outcomes.next().unwrap_or_else(|| Started::Planned(command.clone()));
+        }
+        if is_stuck {
+            self.unbatched = self.commands.len();
+        }
+    }
+
+    fn fail(&mut self, failure: Failure) -> Reply {
+        self.failing = true;
+        let is_late = self.late > 0 && failure != Failure::Uncertain;
+        if is_late { failure::LATE } else { failure::reply(failure) }
+    }
+
+    /// Leaves it marked as batched.
+    fn take_planned(&mut self, place: usize) -> Planned {
+        match std::mem::replace(&mut self.commands[place], Started::Batched) {
+            Started::Planned(planned) => planned,
+            _ => unreachable!("it was seen to be planned"),
+        }
+    }
+
+    fn work_id(&self, place: usize, part: u32) -> WorkId {
+        WorkId { command: self.first.wrapping_add(place as u32), part }
     }
 }

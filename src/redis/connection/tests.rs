@@ -34,6 +34,12 @@ impl Driver {
         driver
     }
 
+    fn bundling(input: &str) -> Self {
+        let mut driver = Self { takes_bundles: true, ..Self::new() };
+        driver.send(input);
+        driver
+    }
+
     fn send(&mut self, input: &str) {
         self.connection.receive(input.as_bytes());
         self.wait(Duration::ZERO);
@@ -59,6 +65,12 @@ impl Driver {
             self.connection.complete(work_id, Ok(Output::Deferred));
             self.wait(Duration::ZERO);
         }
+    }
+
+    /// The bundle has run this many commands, which have each given 1.
+    fn commit(&mut self, commands: usize) {
+        let replies = Reply::Array(vec![Reply::Integer(1); commands]);
+        self.give(0, Ok(Output::Ran(Box::new(Run::Done(replies, Vec::new())))));
     }
 
     fn complete(&mut self, index: usize, result: Result<Reply, Failure>) {
@@ -119,7 +131,7 @@ fn commands_on_one_key_overlap_and_are_answered_in_order() {
 }
 
 #[test]
-fn a_command_on_another_key_waits_and_its_deadline_starts_with_it() {
+fn with_no_bundles_a_command_on_another_key_waits_and_its_deadline_starts_with_it() {
     let mut driver = Driver::after("INCR a\nINCR b\nINCR a\n");
     for _ in 0..3 {
         assert_eq!(driver.in_flight.len(), 1);
@@ -144,6 +156,66 @@ fn the_replies_to_a_pipeline_leave_together_unless_a_command_is_slow_or_came_lat
 }
 
 #[test]
+fn commands_on_several_keys_go_in_one_bundle_with_the_transactions_among_them() {
+    let mut driver = Driver::bundling(
+        "INCR a\nPING\nMULTI\nINCR b\nEXEC\nMSET c 1 d 1\nCLIENT GETNAME\nGET e\n",
+    );
+    assert_eq!(driver.in_flight.len(), 1);
+    driver.commit(3);
+    driver.wait(TIMEOUT / 2);
+    assert_eq!(driver.read_codes(), [":1", "+PONG", "+OK", "+QUEUED", ":1", ":1", "$-1"]);
+    assert_eq!(driver.in_flight.len(), 1);
+}
+
+#[test]
+fn what_a_batch_has_left_undone_goes_in_the_next() {
+    let mut driver = Driver::bundling("INCR a\nINCR b\nINCR c\n");
+    driver.commit(1);
+    assert_eq!(driver.in_flight.len(), 1);
+    driver.commit(2);
+    assert_eq!(driver.read_codes(), [":1"; 3]);
+}
+
+#[test]
+fn a_batch_waits_for_input_that_is_already_in_the_socket_but_only_up_to_its_limit() {
+    let mut driver = Driver::bundling("");
+    driver.connection.expect_more(true);
+    driver.send(&"INCR a\nINCR b\n".repeat(limits::BATCH_COMMANDS / 4));
+    assert!(driver.in_flight.is_empty());
+    driver.send(&"INCR a\nINCR b\n".repeat(limits::BATCH_COMMANDS / 2));
+    driver.connection.expect_more(false);
+    driver.commit(limits::BATCH_COMMANDS);
+    assert_eq!((driver.read_codes().len(), driver.in_flight.len()), (limits::BATCH_COMMANDS, 1));
+}
+
+#[test]
+fn of_a_batch_that_fails_only_the_writes_may_be_uncertain() {
+    for (failure, codes) in [(Uncertain, ["-NOQUORUM", "-UNCERTAIN"]), (NoQuorum, ["-NOQUORUM"; 2])]
+    {
+        let mut driver = Driver::bundling("GET a\nINCR b\n");
+        driver.complete(0, Err(failure));
+        assert_eq!(driver.read_codes(), codes);
+    }
+}
+
+#[test]
+fn a_late_result_of_a_batch_is_not_taken_for_that_of_a_command_which_runs_again() {
+    let mut driver = Driver::bundling("INCR a\nINCR b\n");
+    let (batch, _) = driver.in_flight[0];
+    driver.give(0, Ok(Output::Deferred));
+    driver.connection.complete(batch, Ok(Output::Outcome(true)));
+    driver.complete_all(&number(1));
+    assert_eq!(driver.read_codes(), [":1"; 2]);
+}
+
+#[test]
+fn a_timeout_behind_rivals_says_so() {
+    let mut driver = Driver::bundling("MSET a 1 b 1\n");
+    driver.complete(0, Err(Failure::Contended));
+    assert!(driver.read().starts_with("-NOQUORUM timed out behind other commands"));
+}
+
+#[test]
 fn the_same_name_in_another_database_is_another_key() {
     let mut driver = Driver::after("INCR k\nSELECT 1\nINCR k\n");
     assert_eq!(driver.in_flight.len(), 1);
@@ -162,7 +234,8 @@ fn hello_changes_the_dialect_only_of_later_replies() {
 #[test]
 fn operations_in_flight_are_bounded_in_number_and_in_size() {
     let many = 2 * limits::OPS_IN_FLIGHT;
-    let mut driver = Driver::after(&"INCR k\n".repeat(many));
+    let mut driver = Driver::after("INCR k\n");
+    driver.send(&"INCR k\n".repeat(many));
     driver.complete(0, Ok(Reply::Null));
     assert_eq!(driver.in_flight.len(), limits::OPS_IN_FLIGHT);
     let keys: String = (0..many).map(|key| format!(" {key}")).collect();
@@ -176,7 +249,7 @@ fn operations_in_flight_are_bounded_in_number_and_in_size() {
 
 #[test]
 fn input_is_not_read_far_ahead_of_a_waiting_command() {
-    let mut driver = Driver::after("GET k\nPING\n");
+    let mut driver = Driver::after("GET k\nCLIENT ID\n");
     assert!(driver.connection.input_room() > 0);
     driver.send(&"\n".repeat(READ_AHEAD_BYTES));
     assert!(driver.connection.input_room() == 0);

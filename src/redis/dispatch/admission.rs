@@ -26,7 +26,7 @@ pub fn dispatch(session: &mut Session, call: Result<Call, Unresolved>) -> Plan {
         Err(refusal) => refuse(session, call.spec().is_exec(), refusal),
         Ok(()) if multi::is_queued(session, &call) => Plan::Reply(multi::queue(session, call)),
         Ok(()) => match call.plan(session).unwrap_or_else(Plan::Reply) {
-            Plan::One(..) | Plan::Task(_) if session.status().time.is_missing() => {
+            plan if plan.reaches_keys() && session.status().time.is_missing() => {
                 Plan::Reply(NO_TIME)
             }
             plan => plan,

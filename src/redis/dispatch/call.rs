@@ -2,6 +2,7 @@
 
 use super::args::{self, Args, key};
 use super::flags::{Flag, Keys};
+use super::multi;
 use super::types::{Call, Handler, Session, Spec};
 use crate::protocol::Key;
 use crate::redis::shared::Excerpt;
@@ -28,6 +29,23 @@ impl Call {
             _ => false,
         };
         single.then(|| &self.words[1])
+    }
+
+    /// Whether it may be planned before the commands ahead of it have run, and run with them as one.
+    pub fn joins_a_batch(&self, session: &Session) -> bool {
+        let is_immediate = |call: &Self| matches!(call.spec().handler, Handler::Immediate(_));
+        match self.spec().handler {
+            Handler::OneKey(_)
+            | Handler::OnDraft(_)
+            | Handler::EachKey(..)
+            | Handler::Atomic(_) => true,
+            _ if multi::is_queued(session, self) => true,
+            _ if self.spec().is_exec() => {
+                session.pending.unmet_watches == 0
+                    && !session.pending.calls().iter().any(is_immediate)
+            }
+            _ => self.spec().batched && !self.may_block(),
+        }
     }
 
     /// Whether it may wait for an item or a lock.

@@ -6,8 +6,8 @@
 //! 2. `admission` refuses the call, or has `multi` queue it, or lets it through.
 //! 3. `planner` gives it to its row's [`Handler`], and the result is a [`Plan`].
 //!
-//! A plan is a reply, or an [`Op`] on one key, or a task. The protocol runs an `Op`, as an
-//! [`Operation`]. A task is most often a transaction, whose commands run in a [`Scope`].
+//! A plan is a reply, an [`Op`] on one key, a transaction or some other task. The protocol runs an
+//! `Op`, as an [`Operation`]. A transaction's commands run in a [`Scope`].
 //!
 //! `spec`, `flags` and `usage` say how a row is written. `args` and `errors` are for handlers.
 
@@ -39,7 +39,7 @@ pub use flags::{Flag, Keys, MultiRole};
 pub use gather::Gather;
 pub use op::Op;
 pub use operation::{HaltFlag, Operation};
-pub use plan::{Done, Plan, SessionUpdate, retry};
+pub use plan::{Atomic, Done, Plan, SessionUpdate};
 pub use scope::{Environment, SingleCommand};
 pub use spec::command;
 pub use table::{Family, Unresolved};

@@ -15,9 +15,19 @@ pub enum Plan {
     Reply(Reply),
     /// The operation's output is the answer, unless it meets an intent, a transaction's lock on the key.
     One(Key, Op),
+    Atomic(Atomic),
     Task(Start),
     /// Its outcome is the answer.
     Admin(AdminRequest),
+}
+
+/// A transaction whose reply is the answer.
+#[derive(Clone)]
+pub struct Atomic {
+    pub body: Arc<dyn Body>,
+    /// Those that it is known to touch.
+    pub keys: Vec<Key>,
+    pub access: Access,
 }
 
 type Start = Box<dyn FnOnce(TaskHandle) -> Pin<Box<dyn Future<Output = Result<Done, Failure>>>>>;
@@ -43,18 +53,26 @@ impl Plan {
     }
 
     pub fn transaction(body: impl Body + 'static, keys: Vec<Key>, access: Access) -> Self {
-        Self::Task(transaction(body, keys, access))
+        Self::Atomic(Atomic { body: Arc::new(body), keys, access })
+    }
+
+    pub fn reaches_keys(&self) -> bool {
+        matches!(self, Self::One(..) | Self::Atomic(_) | Self::Task(_))
     }
 }
 
-/// Runs an operation again as a transaction, which can wait for the intent that blocked it.
-pub fn retry(key: Key, op: Op) -> Start {
-    let access = if op.class() == Class::Read { Access::Reads } else { Access::Writes };
-    transaction(Retry(key.clone(), op), vec![key], access)
-}
+impl Atomic {
+    /// An operation as a transaction, which can wait for an intent that has blocked it.
+    pub fn of(key: Key, op: Op) -> Self {
+        let access = if op.class() == Class::Read { Access::Reads } else { Access::Writes };
+        Self { body: Arc::new(Retry(key.clone(), op)), keys: vec![key], access }
+    }
 
-fn transaction(body: impl Body + 'static, keys: Vec<Key>, access: Access) -> Start {
-    start(async move |handle| Transaction::new(&handle, Arc::new(body), keys, access).run().await)
+    pub fn start(self) -> Start {
+        start(async move |handle| {
+            Transaction::new(&handle, self.body, self.keys, self.access).run().await
+        })
+    }
 }
 
 fn start<D: Into<Done>>(

@@ -133,6 +133,7 @@ impl Client {
                 }
             }
         }
+        self.connection.expect_more(self.readable);
     }
 
     pub fn write(&mut self) {

@@ -13,11 +13,13 @@ const HANDSHAKE: &[Flag] = &[Noscript, Loading, Stale, Fast, NoAuth, AllowBusy];
 pub const ROWS: &[Spec] = &[
     command("ping", -1, &[Fast], Immediate(ping))
         .in_transaction(|_, args| pong(args))
+        .batched()
         .for_subscribers()
         .usage("[message]")
         .summary("Checks that this replica serves."),
     command("echo", 2, &[Loading, Stale, Fast], Immediate(|_, args| echo(args)))
         .in_transaction(|_, args| echo(args))
+        .batched()
         .usage("message")
         .summary("Sends the message back."),
     command("hello", -1, HANDSHAKE, Immediate(hello))
@@ -33,6 +35,7 @@ pub const ROWS: &[Spec] = &[
         .differs("The only user is `default`."),
     command("select", 2, &[Loading, Stale, Fast], Immediate(select))
         .in_transaction(select_in_transaction)
+        .batched()
         .usage("index")
         .summary("Switches to another database."),
     command("reset", 1, HANDSHAKE, Immediate(reset))

@@ -19,6 +19,7 @@ use crate::value::Reply;
 
 pub const ROWS: &[Spec] = &[command("once", -4, &[Write, Noscript], Planned(plan))
     .in_transaction(once)
+    .batched()
     .usage("id (ttl-ms | PXAT unix-time-milliseconds) command [argument ...]")
     .summary("Runs a command at most once for this id, and gives its first reply.")
     .differs("Not in Redis; see [Locks and counters](locks.md).")];
