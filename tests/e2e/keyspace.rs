@@ -52,3 +52,25 @@ fn a_flush_empties_its_databases_and_leaves_nothing_behind() {
         cluster.ids().all(|id| cluster[id].gauge("stored_keys") == 0)
     });
 }
+
+#[test]
+fn counting_keys_sends_none_of_them_and_info_has_the_same_count() {
+    let cluster = Cluster::start_with(3, &["--workers", "2", "--request-timeout", "20s"]);
+    let mut client = cluster.client(1);
+    let value = "v".repeat(1000);
+    client.pipeline(&Vec::from_iter((0..KEYS).map(|key| format!("SET {key} {value}"))));
+    client.pipeline(&["EXPIRE 0 1000", "DEL 1", "PEXPIRE 2 1", "SELECT 3", "SET k v", "SELECT 0"]);
+    wait_until("INFO has the counts", || {
+        let keyspace = cluster.client(3).run("INFO keyspace");
+        keyspace.text().contains(&format!("db0:keys={},expires=1,avg_ttl=9", KEYS - 2))
+            && keyspace.text().ends_with("db3:keys=1,expires=0,avg_ttl=0\r\n")
+    });
+    wait_until("all are current", || cluster.ids().all(|id| cluster[id].gauge("current") == 1));
+
+    let sent = || cluster.ids().map(|id| cluster[id].gauge("bytes_to_peers")).sum::<u64>();
+    let before = sent();
+    assert_eq!(client.run("DBSIZE"), KEYS as i64 - 2);
+    assert_eq!(client.run("SCAN 0 COUNT 1000000").items()[1].items().len(), KEYS - 2);
+    assert!(client.run("RANDOMKEY").text().parse::<usize>().is_ok());
+    assert!(sent() - before < (KEYS * value.len() / 20) as u64);
+}

@@ -1,4 +1,4 @@
-//! Commands on all the keys of a database. None is atomic: each goes through the shards in turn.
+//! Commands on all the keys of a database. None is atomic: each looks at the shards one by one.
 
 use std::ops::Range;
 
@@ -19,12 +19,11 @@ pub const ROWS: &[Spec] = &[
         .differs("Not atomic; see [Keyspace](compatibility.md#keyspace)."),
     command("randomkey", 1, &[Readonly], Planned(randomkey))
         .in_transaction(randomkey_in_transaction)
-        .summary("Gives a key of a random shard.")
-        .differs("Copies a shard from a majority first."),
+        .summary("Gives a key of a random shard."),
     command("dbsize", 1, &[Readonly, Fast], Planned(dbsize))
         .in_transaction(dbsize_in_transaction)
         .summary("Counts the keys.")
-        .differs("As KEYS, and as slow."),
+        .differs("As KEYS."),
     command("flushdb", -1, &[Write], Planned(flush))
         .in_transaction(flush_in_transaction)
         .usage("[ASYNC | SYNC]")
@@ -45,13 +44,7 @@ fn keys(scope: &mut Scope, mut args: Args) -> Result<Reply, Reply> {
 fn dbsize(session: &mut Session, _: Call) -> Result<Plan, Reply> {
     let database = session.database();
     Ok(Plan::task(async move |handle| {
-        let mut count = 0;
-        let add = async |found: Vec<_>| {
-            count += found.len();
-            Ok(())
-        };
-        listing::each_shard(&handle, move |key| key.space() == database, add).await?;
-        Ok(Reply::count(count))
+        Ok(Reply::count(listing::count(&handle, database).await?.into_iter().sum()))
     }))
 }
 
@@ -60,18 +53,29 @@ fn dbsize_in_transaction(scope: &mut Scope, _: Args) -> Result<Reply, Reply> {
 }
 
 fn randomkey(session: &mut Session, _: Call) -> Result<Plan, Reply> {
-    let (database, mut shards) = (session.database(), ShardId::all().collect::<Vec<_>>());
-    fastrand::shuffle(&mut shards);
+    let database = session.database();
+    // From a random place on, to the first key that is sure to exist.
+    let visit = move |store: &Store<Value>, now| {
+        let first = fastrand::usize(..store.len().max(1));
+        let registers = (first..store.len()).chain(0..first).map(|place| store.at(place));
+        let mut found = FoundKeys::default();
+        for (key, register) in registers.filter(|(key, _)| key.space() == database) {
+            found.add(FoundKeys::of([(key, register)].into_iter(), now));
+            if found.has_a_live_key() {
+                break;
+            }
+        }
+        found
+    };
     Ok(Plan::task(async move |handle| {
-        let visit = move |store: &Store<Value>, now| {
-            FoundKeys::of(store.registers().filter(|it| it.0.space() == database), now)
-        };
-        for shard in shards {
-            let found = handle.scan_shard(shard, true, visit).await?.resolve(&handle).await?;
-            if let Some((key, _)) = fastrand::choice(found) {
+        let counts = ShardId::all().zip(listing::count(&handle, database).await?);
+        let mut shards: Vec<_> = counts.filter(|&(_, count)| count > 0).collect();
+        fastrand::shuffle(&mut shards);
+        for (shard, _) in shards {
+            let found = handle.scan_shard(shard, false, visit).await?.resolve(&handle).await?;
+            if let Some((key, _)) = found.first() {
                 return Ok(Reply::bulk(key.name()));
             }
-            handle.renew();
         }
         Ok(Reply::Null)
     }))

@@ -5,6 +5,7 @@ mod report;
 
 use std::{env, process};
 
+use crate::protocol::Count;
 use crate::redis::commands::common::REDIS_VERSION;
 use crate::redis::commands::sentinel;
 use crate::redis::dispatch::Flag::*;
@@ -18,13 +19,13 @@ pub const ROWS: &[Spec] = &[command("info", -1, &[Loading, Stale], Immediate(inf
     .usage("[section ...]")
     .summary("Reports on this replica and its peers.")
     .differs(
-        "A subset of the fields, a Quorate section, and no Keyspace section. `used_memory` is \
-             the resident size.",
+        "A subset of the fields, and a Quorate section. `used_memory` is the resident size, and \
+             Keyspace counts this replica's own copy.",
     )];
 
 type Section = fn(&Session, &mut Report);
 
-const SECTIONS: [(&str, Section); 9] = [
+const SECTIONS: [(&str, Section); 10] = [
     ("Server", server),
     ("Clients", clients),
     ("Memory", memory),
@@ -33,6 +34,7 @@ const SECTIONS: [(&str, Section); 9] = [
     ("Replication", replication),
     ("CPU", cpu),
     ("Cluster", cluster),
+    ("Keyspace", keyspace),
     ("Quorate", |session, report| quorate::section(session.status(), report)),
 ];
 
@@ -106,4 +108,15 @@ fn cpu(_: &Session, report: &mut Report) {
 
 fn cluster(_: &Session, report: &mut Report) {
     report.field("cluster_enabled", 0);
+}
+
+/// As in Redis, a key that has expired counts until it is removed.
+fn keyspace(session: &Session, report: &mut Report) {
+    let (status, now) = (session.status(), session.status().time.now().as_millis() as i128);
+    for (database, count) in status.keyspace().into_iter().enumerate().filter(|it| it.1.keys > 0) {
+        let Count { keys, expiring, deadlines } = count;
+        let ttl = deadlines.checked_div(expiring as i128).map_or(0, |mean| (mean - now).max(0));
+        let counts = format_args!("keys={keys},expires={expiring},avg_ttl={ttl}");
+        report.field(format_args!("db{database}"), counts);
+    }
 }
