@@ -2,6 +2,7 @@
 
 mod absence;
 mod backup;
+mod bundles;
 mod cli;
 mod clocks;
 mod collections;

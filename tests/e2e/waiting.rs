@@ -26,20 +26,73 @@ fn a_push_through_any_replica_wakes_a_pop_on_any_of_its_keys() {
     assert_eq!((mover.read().text(), waiter.read().texts()), ("y", vec!["b", "y"]));
 }
 
-#[test]
-fn a_waiter_is_not_always_beaten_by_later_ones_on_the_replica_of_the_push() {
-    let cluster = Cluster::start(3);
-    let mut pusher = cluster.client(1);
-    let earlier_wins = |_: &u32| {
-        let mut earlier = blocked(&cluster, 2, "BLPOP k 0");
-        thread::sleep(Duration::from_millis(2));
-        let mut later = blocked(&cluster, 1, "BLPOP k 0");
-        pusher.run("RPUSH k first");
-        wait_until("it is taken", || pusher.run("LLEN k") == 0);
-        pusher.run("RPUSH k second");
-        (earlier.read().texts()[1] == "first", later.read()).0
+/// They wait through the three replicas in turn, each some milliseconds after the last.
+fn line_up(cluster: &Cluster, count: usize, command: impl Fn(usize) -> String) -> Vec<Client> {
+    let join = |number| {
+        thread::sleep(Duration::from_millis(5));
+        blocked(cluster, 1 + number % 3, &command(number))
     };
-    assert!((0..20).filter(earlier_wins).count() >= 5);
+    (0..count).map(join).collect()
+}
+
+#[test]
+fn pops_on_several_keys_are_served_in_the_order_in_which_they_blocked() {
+    let cluster = Cluster::start_with(3, &["--workers", "2"]);
+    let mut pusher = cluster.client(1);
+    for (number, mut waiter) in
+        line_up(&cluster, 12, |_| "BLPOP a b 0".into()).into_iter().enumerate()
+    {
+        let (key, item) = (["a", "b"][number / 2 % 2], number.to_string());
+        pusher.run(&format!("RPUSH {key} {item}"));
+        assert_eq!(waiter.read().texts(), [key, &item]);
+    }
+}
+
+#[test]
+fn a_lock_goes_down_its_line_past_those_who_have_gone_and_its_last_holder_goes_to_the_back() {
+    let mut cluster = Cluster::start_apart(3, &[], false, Duration::from_millis(2));
+    let mut first = cluster.client(1);
+    first.run("LOCK.ACQUIRE k first 600000").integer();
+    let line = line_up(&cluster, 12, |me| format!("LOCK.ACQUIRE k {me} 600000 WAIT 600000"));
+    let mut line: Vec<_> = line.into_iter().enumerate().filter(|(me, _)| *me != 1).collect();
+    wait_until("one has given up", || cluster[2].gauge("blocked_clients") == 3);
+    first.write(b"LOCK.RELEASE k first\r\nLOCK.ACQUIRE k first 600000 WAIT 600000\r\n");
+    for (me, waiter) in line.iter_mut().filter(|(me, _)| *me < 6 || me % 3 != 2) {
+        waiter.read().integer();
+        if *me == 6 {
+            cluster[3].process.kill();
+        }
+        assert_eq!(waiter.run(&format!("LOCK.RELEASE k {me}")), 1);
+    }
+    assert!(first.read() == 1 && first.read().integer() > 0);
+}
+
+#[test]
+fn a_pop_stays_blocked_when_its_key_takes_another_type() {
+    let cluster = Cluster::start(3);
+    let mut client = cluster.client(1);
+    let mut waiters = ["BLPOP a b 0", "BZPOPMIN a 0", "BLMOVE a c LEFT LEFT 0"]
+        .map(|it| blocked(&cluster, 2, it));
+    client.run("SET a string");
+    // Each looks at its keys again within this time.
+    thread::sleep(Duration::from_millis(1500));
+    client.run("RPUSH b item");
+    assert_eq!(waiters[0].read().texts(), ["b", "item"]);
+    client.pipeline(&["DEL a", "ZADD a 1 member"]);
+    assert_eq!(waiters[1].read().texts(), ["a", "member", "1"]);
+    client.run("RPUSH a last");
+    assert_eq!(waiters[2].read(), "last");
+}
+
+#[test]
+fn an_owner_that_waits_twice_gets_its_lock_on_both_connections() {
+    let cluster = Cluster::start(3);
+    cluster.client(1).run("LOCK.ACQUIRE k alice 600000");
+    let waiters =
+        ["bob", "carol", "bob"].map(|it| format!("LOCK.ACQUIRE k {it} 600000 WAIT 600000"));
+    let mut line = line_up(&cluster, 3, |me| waiters[me].clone());
+    cluster.client(1).run("LOCK.RELEASE k alice");
+    assert_eq!(line[0].read().integer(), line[2].read().integer());
 }
 
 #[test]

@@ -238,6 +238,11 @@ impl Info {
         self.field(name).parse().unwrap()
     }
 
+    /// For a field that an earlier build may lack.
+    pub fn try_number(&self, name: &str) -> Option<u64> {
+        self.0.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(':')?.parse().ok())
+    }
+
     pub fn peers_up(&self) -> usize {
         self.0.lines().filter(|line| line.starts_with("peer") && line.contains("state=up")).count()
     }

@@ -1,19 +1,25 @@
 //! A cluster of `quorate serve` processes on loopback.
 
+use std::net::Ipv4Addr;
 use std::ops::{Index, IndexMut};
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus};
+use std::time::Duration;
 
 use nix::sys::signal::Signal;
 use tempfile::TempDir;
 
-use super::{Client, Port, Process, quorate, wait_until};
+use super::{Client, Port, Process, Relay, quorate, wait_until};
+
+/// Where a replica listens for its peers when a relay has its address.
+const BEHIND_A_RELAY: Ipv4Addr = Ipv4Addr::new(127, 0, 0, 2);
 
 /// Indexed by replica id, from 1.
 pub struct Cluster {
     replicas: Vec<Replica>,
     /// Dropped after the replicas that write to it.
     folders: Option<TempDir>,
+    relays: Vec<Relay>,
 }
 
 pub struct Replica {
@@ -49,6 +55,23 @@ impl Cluster {
 
     /// Runs the given build, and not the one under test.
     pub fn start_from(program: &Path, size: usize, flags: &[&str], durable: bool) -> Self {
+        Self::start_any(program, size, flags, durable, None)
+    }
+
+    /// Each link goes through a relay, which gives it this round trip.
+    pub fn start_apart(size: usize, flags: &[&str], durable: bool, round_trip: Duration) -> Self {
+        Self::start_any(quorate().get_program().as_ref(), size, flags, durable, Some(round_trip))
+    }
+
+    fn start_any(
+        program: &Path,
+        size: usize,
+        flags: &[&str],
+        durable: bool,
+        round_trip: Option<Duration>,
+    ) -> Self {
+        let bind = round_trip.map(|_| format!("--peer-bind={BEHIND_A_RELAY}"));
+        let flags = &[flags, bind.as_deref().as_slice()].concat()[..];
         let folders = durable.then(|| TempDir::new_in(env!("CARGO_TARGET_TMPDIR")).unwrap());
         let dir = |id| folders.as_ref().map(|it| format!("--dir={}/{id}", it.path().display()));
         let dirs: Vec<_> = (1..=size).map(dir).collect();
@@ -56,6 +79,10 @@ impl Cluster {
             dirs.iter().map(|dir| [flags, dir.as_deref().as_slice()].concat()).collect();
         let each: Vec<_> = each.iter().map(Vec::as_slice).collect();
         let mut cluster = Self { folders, ..Self::spawn_from(program, &each) };
+        for Replica { peer_port: port, .. } in &cluster.replicas {
+            let target = (BEHIND_A_RELAY, port.number()).into();
+            cluster.relays.extend(round_trip.map(|it| Relay::start(port.address(), target, it)));
+        }
         cluster.wait_until_ready();
         cluster
     }
@@ -134,6 +161,7 @@ impl Cluster {
         Self {
             replicas: (1..).zip(peer_ports).zip(flags.iter().copied()).map(spawn).collect(),
             folders: None,
+            relays: Vec::new(),
         }
     }
 
@@ -244,7 +272,11 @@ impl Replica {
 
     /// Has it run the build under test from its next restart on, with the same flags.
     pub fn upgrade(&mut self) {
-        let mut command = quorate();
+        self.switch_to(quorate().get_program().as_ref());
+    }
+
+    pub fn switch_to(&mut self, program: &Path) {
+        let mut command = Command::new(program);
         command.args(self.command.get_args());
         self.command = command;
     }

@@ -13,6 +13,8 @@ pub mod measure;
 mod port;
 mod process;
 mod redis;
+mod relay;
+pub mod requests;
 
 use std::thread;
 use std::time::{Duration, Instant};
@@ -27,6 +29,7 @@ pub use load::{Load, Record, assert_counted_exactly_once};
 pub use port::Port;
 pub use process::Process;
 pub use redis::{RedisServer, redis_tool};
+use relay::Relay;
 
 /// How long anything may take. It only keeps a broken test from hanging, so it is generous.
 pub const PATIENCE: Duration = Duration::from_secs(30);
