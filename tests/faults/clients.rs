@@ -24,6 +24,9 @@ const TRANSFER: &str =
     "redis.call('decrby',KEYS[1],ARGV[1]);return(redis.call('incrby',KEYS[2],ARGV[1]))";
 const BALANCES: &str = "MGET account:0 account:1 account:2 account:3";
 
+const MARCH: [&str; 2] = ["INCR leader", "INCR follower"];
+const SIGHTING: [&str; 2] = ["GET follower", "GET leader"];
+
 #[derive(Default)]
 pub struct Seen {
     pub registers: Vec<Record<Command>>,
@@ -35,6 +38,9 @@ pub struct Seen {
     pub transfers: Vec<Record<String>>,
     pub balances: Vec<Record<&'static str>>,
     pub tokens: Vec<Record<String>>,
+    /// Pipelines that raise `leader` and then `follower`, and those that read them the other way round.
+    pub marches: Vec<Vec<Record<&'static str>>>,
+    pub sightings: Vec<Vec<Record<&'static str>>>,
     pub total: Option<Reply>,
 }
 
@@ -73,6 +79,8 @@ impl Clients {
             all.transfers.extend(seen.transfers);
             all.balances.extend(seen.balances);
             all.tokens.extend(seen.tokens);
+            all.marches.extend(seen.marches);
+            all.sightings.extend(seen.sightings);
         }
         let last = all.registers.iter().map(|record| record.command.key).max().unwrap();
         for replica in 1..=founders {
@@ -82,6 +90,7 @@ impl Clients {
             all.registers.extend(reads);
             all.balances.push(connection.insist(BALANCES));
             all.total = connection.insist("GET counter").reply;
+            all.sightings.push(SIGHTING.map(|read| connection.insist(read)).into());
         }
         all
     }
@@ -92,7 +101,7 @@ fn work(mut connection: Connection, start: Instant, stop: &AtomicBool) -> Seen {
     while !stop.load(Relaxed) {
         let first = start.elapsed().as_secs() as u32 * KEYS_PER_SECOND;
         let key = first + fastrand::u32(..KEYS_PER_SECOND);
-        match fastrand::u8(..15) {
+        match fastrand::u8(..18) {
             0 | 1 => seen.increments.extend(connection.run("INCR counter")),
             2 => seen
                 .leases
@@ -116,6 +125,13 @@ fn work(mut connection: Connection, start: Instant, stop: &AtomicBool) -> Seen {
                 .long_leases
                 .extend(connection.run(format!("SET long me NX PX {}", LONG_LEASE.as_millis()))),
             8 => seen.break_ins.extend(connection.run(HOUR_LEASE.to_owned())),
+            9 => seen.marches.push(connection.pipeline(MARCH.into())),
+            10 => seen.sightings.push(connection.pipeline(SIGHTING.into())),
+            11 | 12 => {
+                let keys = [key, first + fastrand::u32(..KEYS_PER_SECOND), key + 1];
+                let commands = keys.map(|key| Command::on(key, &seen.registers));
+                seen.registers.extend(connection.pipeline(commands.into()));
+            }
             _ => seen.registers.extend(connection.run(Command::on(key, &seen.registers))),
         }
         thread::sleep(PAUSE);
@@ -126,21 +142,34 @@ fn work(mut connection: Connection, start: Instant, stop: &AtomicBool) -> Seen {
 impl Connection {
     /// `None` if there is no connection, so that nothing was sent.
     fn run<C: Display>(&mut self, command: C) -> Option<Record<C>> {
-        let connected = self.client.take();
-        let mut client =
-            connected.or_else(|| Client::connect(client_address(self.replica)).ok())?;
-        // The echo behind it shows if a reply is ever missing or doubled.
-        let (text, token) = (command.to_string(), format!("t{}", fastrand::u64(..)));
-        let request =
-            [encode(&Vec::from_iter(text.split(' '))), encode(&["ECHO", &token])].concat();
+        self.pipeline(vec![command]).pop()
+    }
+
+    /// Empty if there is no connection.
+    fn pipeline<C: Display>(&mut self, commands: Vec<C>) -> Vec<Record<C>> {
+        let (replica, connect) =
+            (self.replica, || Client::connect(client_address(self.replica)).ok());
+        let Some(mut client) = self.client.take().or_else(connect) else { return Vec::new() };
+        // The echo behind them shows if a reply is ever missing or doubled.
+        let token = format!("t{}", fastrand::u64(..));
+        let lines = commands.iter().map(C::to_string).chain([format!("ECHO {token}")]);
+        let requests: Vec<u8> =
+            lines.flat_map(|it| encode(&Vec::from_iter(it.split(' ')))).collect();
         let sent = Instant::now();
-        let reply = client.try_write(&request).and_then(|()| client.try_read()).ok();
-        let ended = Instant::now();
-        if let Some(echo) = reply.as_ref().and_then(|_| client.try_read().ok()) {
+        let mut is_connected = client.try_write(&requests).is_ok();
+        let mut read = || {
+            let reply = is_connected.then(|| client.try_read().ok()).flatten();
+            is_connected = reply.is_some();
+            reply
+        };
+        let record =
+            |command| Record { replica, command, sent, reply: read(), ended: Instant::now() };
+        let records = commands.into_iter().map(record).collect();
+        if let Some(echo) = read() {
             assert_eq!(echo, token.as_str());
             self.client = Some(client);
         }
-        Some(Record { replica: self.replica, command, sent, ended, reply })
+        records
     }
 
     fn insist<C: Display + Copy>(&mut self, command: C) -> Record<C> {

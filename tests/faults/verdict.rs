@@ -30,6 +30,7 @@ pub fn judge(seen: Seen, clocks_were_right: bool) -> Counts {
         ("transfers", transfers),
         ("totals", totals),
         ("tokens", tokens),
+        ("pipelines in order", check_order(&seen.marches, &seen.sightings)),
     ]);
     assert!(counts.values().all(|&count| count > 0), "the round did no real work: {counts:?}");
     let locks = [&seen.leases, &seen.long_leases, &seen.break_ins, &seen.tokens];
@@ -42,13 +43,26 @@ pub fn judge(seen: Seen, clocks_were_right: bool) -> Counts {
 
 /// Gives how many were checked.
 fn check_totals(reads: &[Record<&str>]) -> usize {
-    let balance = |reply: &Reply| {
-        if *reply == Reply::Null { 0 } else { reply.text().parse::<i64>().unwrap() }
-    };
     let answered = reads.iter().filter(|&read| outcome(read) == "acknowledged");
     let total =
-        |read: &Record<_>| read.reply.iter().flat_map(Reply::items).map(balance).sum::<i64>();
+        |read: &Record<_>| read.reply.iter().flat_map(Reply::items).map(number).sum::<i64>();
     answered.map(|read| assert_eq!(total(read), 0, "{read:?}")).count()
+}
+
+/// A pipeline's commands take effect in order, so the follower is never seen ahead of the leader.
+/// The last sighting was made at rest. Gives how many were checked.
+fn check_order(marches: &[Vec<Record<&str>>], sightings: &[Vec<Record<&str>>]) -> usize {
+    for (place, read) in sightings.last().unwrap().iter().rev().enumerate() {
+        let steps: Vec<_> = marches.iter().filter_map(|march| march.get(place).cloned()).collect();
+        assert_counted_exactly_once(&steps, read.reply.as_ref().unwrap());
+    }
+    let answered = sightings.iter().filter(|it| it.len() == 2 && it.iter().all(Record::succeeded));
+    let count = |read: &Record<_>| number(read.reply.as_ref().unwrap());
+    answered.map(|reads| assert!(count(&reads[0]) <= count(&reads[1]), "{reads:?}")).count()
+}
+
+fn number(reply: &Reply) -> i64 {
+    if *reply == Reply::Null { 0 } else { reply.text().parse().unwrap() }
 }
 
 fn outcome<C>(record: &Record<C>) -> &'static str {
