@@ -8,13 +8,13 @@ mod harness;
 mod samples;
 mod traffic;
 
-use std::env;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::{env, fs};
 
 use tempfile::TempDir;
 
-use harness::{Cluster, Process};
+use harness::{Cluster, Process, quorate, wait_until};
 use samples::Samples;
 use traffic::Traffic;
 
@@ -51,6 +51,10 @@ fn assert_upgrades(durable: bool) {
     }
     traffic.run_a_while();
     let seen = traffic.finish();
+    wait_until("the cluster uses bundles", || {
+        assert_eq!(cluster.client(1).run("MSET left 1 right 1"), "OK");
+        cluster[1].gauge("ops_bundle_fast") > 0
+    });
     if durable {
         cluster.restart_all();
         cluster.wait_until_ready();
@@ -68,6 +72,35 @@ fn a_cluster_in_memory_is_upgraded_under_load() {
 #[test]
 fn a_cluster_with_data_folders_is_upgraded_under_load() {
     assert_upgrades(true);
+}
+
+#[test]
+fn a_replica_can_go_back_until_all_are_upgraded_and_its_folder_is_refused_from_then_on() {
+    let mut cluster = Cluster::start_from(&released(), 3, FLAGS, true);
+    let run = |cluster: &mut Cluster, id: usize, program: &Path| {
+        cluster[id].switch_to(program);
+        cluster[id].restart();
+        cluster.wait_until_ready();
+        assert_eq!(cluster.client(id).run(&format!("MSET a {id} b {id}")), "OK");
+    };
+    let ours = PathBuf::from(quorate().get_program());
+    run(&mut cluster, 1, &ours);
+    run(&mut cluster, 2, &ours);
+    run(&mut cluster, 1, &released());
+    run(&mut cluster, 1, &ours);
+    run(&mut cluster, 3, &ours);
+    wait_until("every replica has held a bundle", || {
+        cluster.client(3).run("MSET a 3 b 3") == "OK" && cluster[3].gauge("ops_bundle_fast") > 0
+    });
+
+    cluster[1].process.kill();
+    cluster[1].switch_to(&released());
+    let (status, output) = Process::run(&mut cluster[1].command);
+    assert!(!status.success() && output.contains("it has format 2"), "{output}");
+    // Emptied, it is a member like any other, and the rest do without bundles again.
+    fs::remove_dir_all(cluster.folder(1)).unwrap();
+    run(&mut cluster, 1, &released());
+    assert_eq!(cluster.client(2).pipeline(&["INCR a", "INCR b"]), [2, 2]);
 }
 
 #[test]
