@@ -1,6 +1,7 @@
 //! What losing one replica of three costs the clients of the other two.
 //!
-//! Clients increment one counter through all three replicas. Each run starts a new cluster, and
+//! Clients increment one counter through all three replicas: first with `INCR`, and then with a script
+//! on two keys, so that the fault falls in the middle of a bundle. Each run starts a new cluster, and
 //! kills or freezes one replica: each in turn. Runs with no fault show the machine's own noise.
 //!
 //! `cargo bench --bench failover [-- RUNS]`
@@ -12,7 +13,8 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use harness::measure::{argument_or, median};
-use harness::{Cluster, Fault, Load, assert_counted_exactly_once};
+use harness::requests::TWO_KEYS;
+use harness::{Cluster, Fault, Load, Record, assert_counted_exactly_once};
 
 const REPLICAS: usize = 3;
 const CLIENTS_PER_REPLICA: usize = 2;
@@ -24,6 +26,8 @@ const WINDOW: Duration = Duration::from_secs(1);
 const SCENARIOS: [(&str, Option<Fault>); 3] =
     [("none", None), ("kill -9", Some(Fault::Kill)), ("SIGSTOP", Some(Fault::Freeze))];
 
+type Choose = fn(&[Record<String>]) -> String;
+
 /// What the survivors' clients saw in one run.
 struct Trial {
     increments: usize,
@@ -34,12 +38,17 @@ struct Trial {
 fn main() {
     let runs = argument_or(DEFAULT_RUNS);
     assert!(runs > 0, "RUNS must be at least 1");
+    measure("INCR", runs, |_| "INCR hot".into());
+    measure("a script", runs, |_| format!("EVAL {TWO_KEYS} 2 other hot"));
+    println!("In every run, each acknowledged increment was counted exactly once.");
+}
 
-    println!("Errors and longest wait of the survivors' clients\n");
+fn measure(name: &str, runs: usize, command: Choose) {
+    println!("Errors and longest wait of the survivors' clients, with {name}\n");
     print_row("run", "victim", SCENARIOS.map(|(name, _)| name.to_owned()));
     let mut results = Vec::new();
     for (number, victim) in (1..=runs).zip((1..=REPLICAS).cycle()) {
-        let row = SCENARIOS.map(|(_, fault)| run(victim, fault));
+        let row = SCENARIOS.map(|(_, fault)| run(victim, fault, command));
         let cell = |run: &Trial| format!("{} / {:.1?}", run.errors, run.longest_wait);
         print_row(&number.to_string(), &victim.to_string(), row.each_ref().map(cell));
         results.push(row);
@@ -56,12 +65,12 @@ fn main() {
             median(runs().map(|run| run.increments)) as f64 / WINDOW.as_secs_f64(),
         );
     }
-    println!("\nIn every run, each acknowledged increment was counted exactly once.");
+    println!();
 }
 
-fn run(victim: usize, fault: Option<Fault>) -> Trial {
+fn run(victim: usize, fault: Option<Fault>, command: Choose) -> Trial {
     let mut cluster = Cluster::start(REPLICAS);
-    let load = Load::start(&cluster, CLIENTS_PER_REPLICA, |_| "INCR hot");
+    let load = Load::start(&cluster, CLIENTS_PER_REPLICA, command);
     thread::sleep(WARM_UP);
 
     let start = Instant::now();
