@@ -4,6 +4,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::protocol::{Class, Command, Occasion, Outcome, UnixMillis, Value};
 
+/// Stands for a value under an intent.
+pub const PROVISIONAL: u64 = u64::MAX;
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Cell {
     pub number: Option<u64>,
@@ -46,7 +49,7 @@ impl Value for Cell {
     }
 
     fn is_provisional(&self) -> bool {
-        false
+        self.number == Some(PROVISIONAL)
     }
 }
 

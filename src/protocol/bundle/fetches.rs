@@ -78,7 +78,8 @@ impl Fetches {
     }
 }
 
-/// Whether a sweep, a bundle or an older claim has the key.
+/// Whether a sweep, a bundle or an older claim has the key. No claim lapses while the value is
+/// provisional, so none may keep those behind it from settling that.
 fn is_reserved<C: Command>(
     key: &Key,
     fetch: &Fetch,
@@ -89,7 +90,10 @@ fn is_reserved<C: Command>(
     if is_frozen {
         sweeper.obstruct();
     }
-    is_frozen || shard_cx.store.holds.obstructs(key) || shard_cx.turns.is_behind(key, fetch.claim)
+    let ShardContext { store, turns, .. } = shard_cx;
+    is_frozen
+        || store.holds.obstructs(key)
+        || (turns.is_behind(key, fetch.claim) && !store.value(key).is_some_and(Value::is_provisional))
 }
 
 fn report<C: Command>(

@@ -6,6 +6,7 @@ use crate::protocol::message::upkeep::{Sweep, Upkeep};
 use crate::protocol::upkeep::copier::Purpose;
 use crate::protocol::{Amendment, Failure, Message, Path, ReplicaId, Timing};
 use crate::verification::cell::Op::{Add, Del, Get, Set};
+use crate::verification::cell::PROVISIONAL;
 use crate::verification::replica::{Replica, founded, founder};
 
 /// Enough for a hold to be taken up, though nothing waits for it.
@@ -109,6 +110,17 @@ fn rivals_that_have_split_the_members_take_turns_by_age() {
         assert_eq!(script.answer(bundle), Some(Ok(seen)));
     }
     assert_eq!(script.answer(late), Some(Ok(Some(3))));
+}
+
+#[test]
+fn a_dead_replicas_claim_keeps_nobody_from_an_intent_that_must_be_settled() {
+    let mut script = Script::new(3);
+    script.complete(&ALL, Set(PROVISIONAL));
+    script.fetch(1, 0);
+    script.act(1, |_| {});
+    script.deliver(1, 2);
+    script.run(&[2, 3], LONG);
+    assert_eq!(script.fetch(2, 0).value.number, Some(PROVISIONAL));
 }
 
 #[test]

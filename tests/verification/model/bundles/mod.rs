@@ -37,7 +37,7 @@ pub const WRITE_AND_READ: Case =
     Case::of(&[&[(1, BOTH)], WRITE_THEN_READ]).timeouts(1).cut(APART_1_3);
 pub const THEN_READ: Case = Case::of(&[&[(1, BOTH), (3, Lone(1, Get))]]).timeouts(1);
 pub const RMW: Case = Case::of(&[&[(1, ONE)], &[(3, Lone(0, Add(2)))]]).timeouts(2).cut(APART_1_3);
-pub const THEN_CHECK: Case = Case::of(&[&[(1, BOTH), (3, READ_BOTH)]]).timeouts(1).cut(APART_1_3);
+pub const THEN_CHECK: Case = Case::of(&[&[(1, BOTH), (3, READ_BOTH)]]).timeouts(2).cut(APART_1_3);
 pub const CHECK_AND_WRITES: Case = Case::of(&[
     &[(1, Lone(0, Set(10)))],
     &[(1, READ_BOTH)],
@@ -80,8 +80,8 @@ fn a_check_reads_values_that_stood_together() {
 
 #[test]
 fn two_rivals_a_recovery_a_write_and_a_read_are_serializable_together() {
-    const CLIENTS: &[&[(u8, Work)]] = &[&[(1, BOTH)], &[(2, RIVAL)], WRITE_THEN_READ];
-    Case::of(CLIENTS).recoveries(1, &[3]).cut(APART_1_2).assert_safe();
+    const CLIENTS: &[&[(u8, Work)]] = &[&[(1, BOTH)], &[(2, RIVAL)], &[(2, Lone(0, Set(10))), (1, Lone(1, Get))]];
+    Case::of(CLIENTS).timeouts(1).recoveries(1, &[2]).cut(WITHOUT_3).assert_safe();
 }
 
 #[test]

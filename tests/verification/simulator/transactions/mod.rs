@@ -118,10 +118,12 @@ impl Load for Transactions {
     fn send_burst(world: &mut World<Self>, client: usize) -> Result<(), String> {
         let World { rng, load, .. } = world;
         let uncertain = load.records.iter().filter(|record| record.is_uncertain()).count();
-        let kinds = if uncertain < MAX_UNCERTAIN { &load.kinds[..] } else { &[0, 1] };
-        let calls = (0..[1, 1, 1, 2, 2, 3][rng.usize(..6)])
-            .flat_map(|_| Call::of_kind(kinds[rng.usize(..kinds.len())], rng));
-        let calls: Vec<Call> = calls.collect();
+        let mut calls: Vec<Call> = Vec::new();
+        for _ in 0..[1, 1, 1, 2, 2, 3][rng.usize(..6)] {
+            let writes = uncertain + calls.iter().filter(|call| call.writes()).count();
+            let kinds = if writes < MAX_UNCERTAIN { &load.kinds[..] } else { &[0, 1] };
+            calls.extend(Call::of_kind(kinds[rng.usize(..kinds.len())], rng));
+        }
         send(world, client, &calls)
     }
 
