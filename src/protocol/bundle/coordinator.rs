@@ -121,9 +121,12 @@ impl<V: Value> Coordinator<V> {
     /// One of our own shards has refused its piece. No member will ever hold that one.
     pub fn on_withheld<C: Command<Value = V>>(&mut self, cx: &mut Context<C>) {
         cx.tally.note(Event::PieceWithheld);
-        match self.stage {
-            Stage::Checking(_) => self.end(Fate::Lost, cx),
-            _ => self.decide(Verdict::Abort, cx),
+        self.decide(Verdict::Abort, cx);
+    }
+
+    pub fn on_check_failed<C: Command<Value = V>>(&mut self, cx: &mut Context<C>) {
+        if let Stage::Checking(_) = self.stage {
+            self.end(Fate::Lost, cx);
         }
     }
 
@@ -137,6 +140,9 @@ impl<V: Value> Coordinator<V> {
             | (Answer::Settled, Stage::Settling) => self.agreed[from.index()].insert(shard),
             (Answer::Refused(..) | Answer::OtherGeneration, Stage::Checking(_)) => {
                 self.refused.insert(from);
+            }
+            (Answer::OtherGeneration, Stage::Holding) if self.addressed.contains(from) => {
+                order(shard, Order::SendAgain(self.header, ReplicaSet::only(from)), cx);
             }
             (Answer::Refused(_, keys), Stage::Holding) => {
                 self.refused.insert(from);

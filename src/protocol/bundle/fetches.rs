@@ -93,7 +93,8 @@ fn is_reserved<C: Command>(
     let ShardContext { store, turns, .. } = shard_cx;
     is_frozen
         || store.holds.obstructs(key)
-        || (turns.is_behind(key, fetch.claim) && !store.value(key).is_some_and(Value::is_provisional))
+        || (turns.is_behind(key, fetch.claim)
+            && !store.value(key).is_some_and(Value::is_provisional))
 }
 
 fn report<C: Command>(

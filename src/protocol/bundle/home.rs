@@ -94,6 +94,7 @@ impl<V: Value> Coordinators<V> {
         match report {
             Report::Fetched(number, bases) => self.on_fetched(number, bases, cx),
             Report::Withheld(id) => self.with(id, |it| it.on_withheld(cx)),
+            Report::CheckFailed(id) => self.with(id, |it| it.on_check_failed(cx)),
             Report::Answer(answered) => self.with(answered.id, |it| it.on_answer(answered, cx)),
             Report::Decided(id, verdict) => self.with(id, |it| it.decide(verdict, cx)),
             // In an epoch before the bundle's, we might not know of all who can hold it.

@@ -58,6 +58,8 @@ pub enum Report<V: Value> {
     Fetched(usize, Option<Vec<Base<V>>>),
     /// The shard has refused the piece itself, and has not sent it.
     Withheld(BundleId),
+    /// The same for a check. That may be ordered many times, so it says nothing of any hold.
+    CheckFailed(BundleId),
     Answer(Answered<V>),
     /// The shard has been told the verdict of one of its own replica's bundles.
     Decided(BundleId, Verdict),

@@ -36,6 +36,7 @@ impl<C: Command> Relay<'_, '_, C> {
                     self.end_turn(id, &piece.parts);
                 }
             }
+            _ if matches!(ask, Ask::Check(_)) => self.report(id, Report::CheckFailed(id)),
             _ => self.report(id, Report::Withheld(id)),
         }
     }
@@ -107,7 +108,8 @@ impl<C: Command> Relay<'_, '_, C> {
         self.send(ReplicaSet::only(from), Topic::Answer(id, answer));
     }
 
-    /// Asks again if the peer only lags, and otherwise passes its answer on.
+    /// Asks again if the peer lacks the bases of a piece that it was sent, and otherwise passes its
+    /// answer on. Only the coordinator sends a piece to anybody new, since it must know who has one.
     pub fn on_answer(
         &mut self,
         (from, epoch, generation): (ReplicaId, Epoch, Generation),
@@ -119,9 +121,6 @@ impl<C: Command> Relay<'_, '_, C> {
             (Answer::Behind(keys), Some(header)) => {
                 let news = updates(store, keys);
                 return self.send_again(header, news, peer);
-            }
-            (Answer::OtherGeneration, Some(header)) => {
-                return self.send_again(header, Vec::new(), peer);
             }
             (Answer::Refused(newer, mut keys), _) => {
                 keys.extend(newer.iter().map(|(key, _)| key.clone()));

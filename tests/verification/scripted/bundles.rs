@@ -2,12 +2,17 @@
 
 use super::script::{Pending, Script};
 use super::upkeep::{ALL, amended, promote, restart, sweep};
+use crate::protocol::bundle::ids::BundleId;
+use crate::protocol::bundle::local::{Local, Order};
+use crate::protocol::bundle::part::Piece;
+use crate::protocol::ids::Generation;
+use crate::protocol::message::bundle::{Answer, Ask, BundleMessage, Topic};
 use crate::protocol::message::upkeep::{Sweep, Upkeep};
 use crate::protocol::upkeep::copier::Purpose;
-use crate::protocol::{Amendment, Failure, Message, Path, ReplicaId, Timing};
+use crate::protocol::{Amendment, Failure, Message, Path, ReplicaId, ReplicaSet, ShardId, Timing};
 use crate::verification::cell::Op::{Add, Del, Get, Set};
 use crate::verification::cell::PROVISIONAL;
-use crate::verification::replica::{Replica, founded, founder};
+use crate::verification::replica::{Envelope, Replica, founded, founder};
 
 /// Enough for a hold to be taken up, though nothing waits for it.
 const LONG: u32 = Timing::DEFAULT.verdict + 50;
@@ -232,4 +237,43 @@ pub fn a_late_verdict_does_not_revive_an_erased_key() {
     assert_eq!(script.replica(3).shard.store().len(), 0);
     script.receive(with_the_result);
     assert_eq!(script.complete(&[3, 1], Get), None);
+}
+
+/// Replica 1 has seen no majority, so it has checked first. Now 2 has answered, and is sent the piece.
+fn checked_and_held(script: &mut Script) -> (Pending, BundleId) {
+    suspect(script, 1, &[2, 3]);
+    let bundle = script.bundle(1, Add(1));
+    script.round_trip(1, 2);
+    let holds = &script.replica(1).shard.store().holds;
+    (bundle, holds.entries().next().expect("it holds its piece").0)
+}
+
+#[test]
+fn a_late_failure_of_a_check_does_not_abort_a_bundle_whose_pieces_are_out() {
+    let mut script = Script::new(3);
+    let (bundle, _) = checked_and_held(&mut script);
+    // Another worker's shard takes an order to check again only now, and meets a hold.
+    let again = script.network.iter().find_map(|it| match &it.message {
+        Message::Bundle(BundleMessage {
+            topic: Topic::Ask(header, _, Ask::Check(parts)), ..
+        }) => {
+            let (shard, generation, parts) = (ShardId::FIRST, Generation(0), parts.clone());
+            Some(Order::Check(*header, Piece { shard, generation, parts }, ReplicaSet::default()))
+        }
+        _ => None,
+    });
+    script.act(1, |replica| replica.shard.on_local(Local::Order(again.unwrap()), &mut replica.cx));
+    assert_eq!(script.finish(&[1, 2], bundle), Ok(None));
+}
+
+#[test]
+fn a_late_answer_to_a_check_draws_no_piece() {
+    let mut script = Script::new(3);
+    let (_, id) = checked_and_held(&mut script);
+    script.lose_all();
+    let (shard, epoch, topic) =
+        (ShardId::FIRST, id.epoch, Topic::Answer(id, Answer::OtherGeneration));
+    let message = Message::Bundle(BundleMessage { shard, epoch, generation: Generation(0), topic });
+    script.receive(Envelope { from: ReplicaId(3), to: ReplicaId(1), message });
+    assert!(script.network.iter().all(|envelope| envelope.to.0 != 3));
 }

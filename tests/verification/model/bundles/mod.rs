@@ -80,7 +80,8 @@ fn a_check_reads_values_that_stood_together() {
 
 #[test]
 fn two_rivals_a_recovery_a_write_and_a_read_are_serializable_together() {
-    const CLIENTS: &[&[(u8, Work)]] = &[&[(1, BOTH)], &[(2, RIVAL)], &[(2, Lone(0, Set(10))), (1, Lone(1, Get))]];
+    const CLIENTS: &[&[(u8, Work)]] =
+        &[&[(1, BOTH)], &[(2, RIVAL)], &[(2, Lone(0, Set(10))), (1, Lone(1, Get))]];
     Case::of(CLIENTS).timeouts(1).recoveries(1, &[2]).cut(WITHOUT_3).assert_safe();
 }
 
