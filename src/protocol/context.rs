@@ -139,6 +139,8 @@ pub struct Context<C: Command> {
     /// About how many ticks the slowest peer takes to answer, with the syncs at both ends. Waits
     /// that must outlast an exchange add a few of these.
     pub round_trip: u32,
+    /// The same for the nearest majority, which a distant member must not make longer.
+    pub quorum_trip: u32,
     /// What the shards have produced, before it passes the gate.
     pub out: Outbox<C>,
     /// Answers that rest only on what is synced already, and so need not wait at the gate. See
@@ -169,6 +171,7 @@ impl<C: Command> Context<C> {
             laggards: ReplicaSet::default(),
             congested: ReplicaSet::default(),
             round_trip: 0,
+            quorum_trip: 0,
             out: Outbox::new(),
             synced_answers: Vec::new(),
             local: Vec::new(),

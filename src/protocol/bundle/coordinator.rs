@@ -183,7 +183,7 @@ impl<V: Value> Coordinator<V> {
         if self.issued.is_some_and(|issued| issued.submitter.deadline <= cx.now) {
             self.give_up(cx);
         }
-        let (timing, exchange) = (cx.timing, 2 * cx.round_trip);
+        let (timing, exchange) = (cx.timing, 2 * cx.quorum_trip);
         match self.stage {
             _ if self.issued.is_none() && !cx.members.we_vote() => self.stage = Stage::Over,
             // Whoever has missed the verdict will come for it, and the rest is cleared up later.

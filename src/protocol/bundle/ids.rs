@@ -48,3 +48,10 @@ pub enum Claimant {
     Job(ReplicaId),
     Bundles(Home),
 }
+
+impl Claimant {
+    pub fn replica(self) -> ReplicaId {
+        let (Self::Job(replica) | Self::Bundles(Home { replica, .. })) = self;
+        replica
+    }
+}

@@ -137,7 +137,7 @@ impl Turns {
         store: &mut Store<C::Value>,
         cx: &mut Context<C>,
     ) -> Overdue {
-        let (mut overdue, patience) = (Overdue::default(), cx.timing.back_off + 2 * cx.round_trip);
+        let mut overdue = Overdue::default();
         self.lines.retain(|key, line| {
             let register = store.get(key);
             let accept = register.and_then(|it| Some(it.accepted()?.proposal.decision()));
@@ -145,7 +145,10 @@ impl Turns {
             let is_in_use = store.holds.obstructs(key) || (is_provisional && accept.is_none());
             let has_moved = std::mem::replace(&mut line.accept, accept) != accept;
             line.ticks = if is_in_use || has_moved { 0 } else { line.ticks + 1 };
-            if line.ticks > patience {
+            let is_suspected = cx.suspects.contains(line.claims[0].by.replica());
+            let trip =
+                if is_suspected || accept.is_some() { cx.quorum_trip } else { cx.round_trip };
+            if line.ticks > cx.timing.back_off + 2 * trip {
                 line.ticks = 0;
                 if accept.is_some() {
                     overdue.undecided.push(key.clone());

@@ -169,7 +169,8 @@ impl<C: Command> Shard<C> {
     }
 
     /// A live issuer decides within two rounds and its wait for stragglers. Members take up its
-    /// bundle in turn, and are in no hurry while nothing waits for it.
+    /// bundle in turn, and are in no hurry while nothing waits for it. They do not wait for one that
+    /// is far away, since a recovery commits its bundle too.
     fn watch_holds(&mut self, cx: &mut Context<C>) {
         let (timing, place) = (cx.timing, cx.members.place() as u32);
         for (header, parts, wait) in self.store.holds.waits_mut() {
@@ -183,7 +184,7 @@ impl<C: Command> Shard<C> {
             let back_off =
                 timing.doubled(timing.back_off, wait.alarms) + place * timing.back_off / 3;
             wait.ticks += 1;
-            if wait.ticks >= patience + work + back_off + 3 * cx.round_trip {
+            if wait.ticks >= patience + work + back_off + 3 * cx.quorum_trip {
                 (wait.ticks, wait.alarms) = (0, wait.alarms.saturating_add(1));
                 if issuer != cx.members.me {
                     cx.tally.note(Event::BundleTakenOver);

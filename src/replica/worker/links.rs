@@ -216,6 +216,15 @@ impl Links {
         self.links.iter().map(|(_, link)| link.health.round_trip).max().unwrap_or_default()
     }
 
+    /// Until this many responsive peers have answered, or else all.
+    pub fn round_trip_to_nearest(&self, peers: usize) -> Duration {
+        let mut trips: SmallVec<[Duration; MAX_REPLICAS]> =
+            self.responsive().iter().map(|peer| self.report_on(peer).round_trip).collect();
+        trips.push(Duration::ZERO);
+        trips.sort_unstable();
+        trips.get(peers).copied().unwrap_or_else(|| self.longest_round_trip())
+    }
+
     pub fn report(&mut self) -> Vec<PeerReport> {
         self.changed = false;
         self.peers.iter().map(|peer| self.report_on(peer)).collect()

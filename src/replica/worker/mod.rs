@@ -235,8 +235,11 @@ impl Worker {
         }
         self.core.node.cx.congested = self.links.congested();
         // Our own sync stands in for the peer's. Either may first wait for the one before it.
-        let round_trip = self.links.longest_round_trip() + 4 * self.sync_time;
-        self.core.node.cx.round_trip = round_trip.min(LONGEST_ROUND_TRIP).as_millis() as u32;
+        let ticks =
+            |trip: Duration| (trip + 4 * self.sync_time).min(LONGEST_ROUND_TRIP).as_millis() as u32;
+        let cx = &mut self.core.node.cx;
+        cx.round_trip = ticks(self.links.longest_round_trip());
+        cx.quorum_trip = ticks(self.links.round_trip_to_nearest(cx.members.majority() - 1));
         self.core.node.tick();
         self.core.queries.scans.expire(self.clock.now);
         if chores_due {

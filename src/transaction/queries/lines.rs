@@ -174,7 +174,7 @@ fn situation<C: Command<Value = Value>>(
         supply: awaited.supply(&draft),
         holder: draft.lock().ok().flatten().map(|lock| owner_hash(&lock.owner)),
         expiry: left.map(|millis| now + Duration::from_millis(millis + 1)),
-        round_trip: Duration::from_millis(cx.round_trip.into()),
+        round_trip: Duration::from_millis(cx.quorum_trip.into()),
         has_majority: cx.members.is_majority(cx.responsive()),
     }
 }

@@ -129,9 +129,10 @@ fn a_dead_replicas_claim_keeps_nobody_from_an_intent_that_must_be_settled() {
 }
 
 #[test]
-fn a_read_gets_the_verdict_of_a_dead_issuer_within_twenty_ticks() {
+fn a_read_gets_the_verdict_of_a_dead_or_distant_issuer_within_twenty_ticks() {
     let mut script = Script::new(3);
     answered_by_a_vote(&mut script, 1, 2);
+    script.replica(2).cx.round_trip = 500;
     let read = script.call(3, Get);
     script.run(&[2, 3], 20);
     assert_eq!(script.answer(read), Some(Ok(Some(1))));

@@ -60,6 +60,20 @@ impl Network {
         4 * self.distance.iter().max().unwrap() + self.jitter
     }
 
+    /// Until this many of the peers have answered, or else all.
+    pub fn round_trip_to_nearest(
+        &self,
+        from: ReplicaId,
+        peers: ReplicaSet,
+        count: usize,
+    ) -> Micros {
+        let one_way = |to: ReplicaId| self.distance[from.index()] + self.distance[to.index()];
+        let mut trips: Vec<_> =
+            peers.iter().map(|to| 2 * one_way(to) + self.jitter).chain([0]).collect();
+        trips.sort_unstable();
+        trips.get(count).copied().unwrap_or_else(|| self.longest_round_trip())
+    }
+
     pub fn cut(&mut self, from: ReplicaId, to: ReplicaId, until: Micros) {
         self.cut[from.index()][to.index()] = until;
     }

@@ -23,7 +23,7 @@ const PATIENCE: Duration = Duration::from_millis(100);
 /// How long those behind the first wait for it, although there is enough for them too. That keeps the
 /// order of a few items, and does not make a stream of them go one at a time.
 const STAGGER: Duration = Duration::from_millis(5);
-/// Both are longer by this many round trips.
+/// Both are longer by this many round trips to a majority.
 const ROUND_TRIPS: u32 = 6;
 
 /// `T` tells where a result must go.

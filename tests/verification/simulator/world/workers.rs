@@ -39,6 +39,7 @@ impl<L: Load> World<L> {
         worker: usize,
         timer: Timer,
     ) -> Result<(), String> {
+        let living = matches!(timer, Timer::Chore).then(|| self.hosts.living());
         let host = self.hosts.get_mut(id);
         let reclaiming = (self.must_reclaim && matches!(timer, Timer::Chore)).then(|| {
             let current = host.nodes().map(Node::current).reduce(ReplicaSet::within);
@@ -77,6 +78,10 @@ impl<L: Load> World<L> {
                 (node.cx.upgraded, node.cx.reclaiming) =
                     (node.cx.members.all, reclaiming.unwrap_or_default());
                 node.cx.all_bundle = self.rng.f32() < self.upgraded;
+                let members = node.cx.members;
+                let peers = members.peers().within(living.unwrap_or_default());
+                let trip = self.network.round_trip_to_nearest(id, peers, members.majority() - 1);
+                node.cx.quorum_trip = ((trip + self.sync_time) / MILLI) as u32;
                 self.set_timer(id, worker, Timer::Chore, self.chore_period);
                 self.restart_if_unseated(id, id);
                 ReplicaId::all().try_for_each(|peer| self.shake_hands(id, peer))?;
