@@ -19,6 +19,8 @@ use crate::protocol::rule::Rule;
 pub const PARTS_PER_TICK: usize = 64;
 /// The wait before a resend doubles this often.
 const RESEND_DOUBLINGS: u32 = 3;
+/// How often a verdict is sent again to those who have not acked it.
+const SETTLING_RESENDS: u32 = 4;
 
 #[derive(Clone, Debug, Hash)]
 pub struct Coordinator<V: Value> {
@@ -37,7 +39,7 @@ pub struct Coordinator<V: Value> {
     ticks: u32,
     /// Ticks since a majority answered.
     straggling: u32,
-    /// How often it has asked again, or probed again.
+    /// How often it has asked again.
     retries: u32,
 }
 
@@ -62,19 +64,24 @@ enum Stage<V: Value> {
     Proposing(Rank, Verdict),
     /// A rival is at work in this round, and is given time to finish.
     Outbid(u32),
-    Settling,
+    Settling(Verdict),
     Over,
 }
 
 impl<V: Value> Coordinator<V> {
+    /// The `overdue` members are passed over if they can be. Their pieces would only pile up.
     pub fn issue<C: Command<Value = V>>(
         id: BundleId,
         pieces: Vec<Piece<V>>,
         issued: Issued,
+        overdue: ReplicaSet,
         cx: &mut Context<C>,
     ) -> Self {
         let header = Header { id, shards: pieces.iter().map(|piece| piece.shard).collect() };
-        let mut it = Self { issued: Some(issued), ..Self::new(header, cx.responsive()) };
+        let prompt =
+            Some(cx.responsive().without(overdue)).filter(|&it| cx.members.is_majority(it));
+        let mut it =
+            Self { issued: Some(issued), ..Self::new(header, prompt.unwrap_or(cx.responsive())) };
         // With no majority in sight it checks first, so that it can still fail with no effect.
         if !cx.members.is_majority(it.addressed) {
             it.addressed = cx.members.voters;
@@ -118,6 +125,14 @@ impl<V: Value> Coordinator<V> {
         matches!(self.stage, Stage::Over)
     }
 
+    /// The members that have long owed it word that they have applied the verdict.
+    pub fn overdue<C: Command<Value = V>>(&self, cx: &Context<C>) -> ReplicaSet {
+        match self.stage {
+            Stage::Settling(_) if self.retries > 0 => self.unsettled(cx).within(cx.members.peers()),
+            _ => ReplicaSet::default(),
+        }
+    }
+
     /// One of our own shards has refused its piece. No member will ever hold that one.
     pub fn on_withheld<C: Command<Value = V>>(&mut self, cx: &mut Context<C>) {
         cx.tally.note(Event::PieceWithheld);
@@ -137,7 +152,7 @@ impl<V: Value> Coordinator<V> {
             _ if epoch != cx.members.epoch && Rule::BundleEpoch.holds() => return,
             (Answer::Clear, Stage::Checking(_))
             | (Answer::Held, Stage::Holding)
-            | (Answer::Settled, Stage::Settling) => self.agreed[from.index()].insert(shard),
+            | (Answer::Settled, Stage::Settling(_)) => self.agreed[from.index()].insert(shard),
             (Answer::Refused(..) | Answer::OtherGeneration, Stage::Checking(_)) => {
                 self.refused.insert(from);
             }
@@ -187,16 +202,23 @@ impl<V: Value> Coordinator<V> {
         match self.stage {
             _ if self.issued.is_none() && !cx.members.we_vote() => self.stage = Stage::Over,
             // Whoever has missed the verdict will come for it, and the rest is cleared up later.
-            Stage::Settling if self.ticks >= timing.verdict + exchange => self.stage = Stage::Over,
+            Stage::Settling(_)
+                if self.retries > SETTLING_RESENDS
+                    || self.unsettled(cx).without(cx.away).is_empty() =>
+            {
+                self.stage = Stage::Over;
+            }
             Stage::Outbid(round)
                 if self.ticks >= timing.doubled(timing.back_off, round) + exchange =>
             {
                 self.probe(Rank { round: round.saturating_add(1), by: fresh() }, cx);
             }
-            Stage::Settling | Stage::Outbid(_) => {}
-            _ if self.ticks >= timing.doubled(timing.resend, self.retries) + exchange => {
+            Stage::Outbid(_) => {}
+            _ if self.ticks
+                >= timing.doubled(timing.resend, RESEND_DOUBLINGS.min(self.retries)) + exchange =>
+            {
                 cx.tally.note(Event::Resent);
-                (self.ticks, self.retries) = (0, RESEND_DOUBLINGS.min(self.retries + 1));
+                (self.ticks, self.retries) = (0, self.retries.saturating_add(1));
                 self.address_all(cx);
             }
             _ => {}
@@ -212,17 +234,17 @@ impl<V: Value> Coordinator<V> {
             Stage::Probing { rank, .. } | Stage::Proposing(rank, _) => {
                 self.enter(Stage::Outbid(rank.round), cx);
             }
-            Stage::Outbid(_) | Stage::Settling | Stage::Over => {}
+            Stage::Outbid(_) | Stage::Settling(_) | Stage::Over => {}
         }
     }
 
     pub fn decide<C: Command<Value = V>>(&mut self, verdict: Verdict, cx: &mut Context<C>) {
         let path = match self.stage {
-            Stage::Checking(_) | Stage::Settling | Stage::Over => return,
+            Stage::Checking(_) | Stage::Settling(_) | Stage::Over => return,
             Stage::Holding if self.holders == cx.members.all => Path::BundleFast,
             _ => Path::BundleSlow,
         };
-        self.enter(Stage::Settling, cx);
+        self.reset(Stage::Settling(verdict));
         let (header, to) = (self.header, self.addressed.within(cx.members.others()));
         // Only the issuer knows who lacks what. After a recovery, comparisons find that.
         let lacking = self.issued.map(|_| cx.members.others().without(self.holders));
@@ -259,8 +281,8 @@ impl<V: Value> Coordinator<V> {
             Stage::Proposing(_, verdict) if electorate.is_majority(complete) => {
                 self.decide(verdict, cx);
             }
-            Stage::Settling
-                if self.addressed.within(cx.members.voters).without(complete).is_empty()
+            Stage::Settling(_)
+                if self.unsettled(cx).is_empty()
                     || (!Rule::ForgetLast.holds() && cx.members.is_majority(complete)) =>
             {
                 let (id, epoch) = (self.header.id, cx.members.epoch);
@@ -312,6 +334,10 @@ impl<V: Value> Coordinator<V> {
     /// Silence alone is no reason to run again.
     fn is_hopeless<C: Command<Value = V>>(&self, cx: &mut Context<C>) -> bool {
         !self.refused.is_empty() && !cx.members.is_majority(self.hopeful(cx))
+    }
+
+    fn unsettled<C: Command<Value = V>>(&self, cx: &Context<C>) -> ReplicaSet {
+        self.addressed.within(cx.members.voters).without(self.complete())
     }
 
     /// The members that have said yes in every shard.
@@ -389,7 +415,14 @@ impl<V: Value> Coordinator<V> {
                 let accept = Order::Vote(header, epoch, Ask::Accept(rank, verdict), to);
                 order_all(&mut header.anchor().into_iter(), accept);
             }
-            Stage::Outbid(_) | Stage::Settling | Stage::Over => {}
+            Stage::Settling(verdict) => {
+                let (to, lacking) = (to.within(self.addressed), ReplicaSet::default());
+                order_all(
+                    &mut header.shards.iter(),
+                    Order::Settle { header, verdict, to, lacking },
+                );
+            }
+            Stage::Outbid(_) | Stage::Over => {}
         }
     }
 
@@ -427,7 +460,7 @@ impl<V: Value> Coordinator<V> {
             Stage::Probing { .. } => "probing",
             Stage::Proposing(..) => "proposing",
             Stage::Outbid(_) => "outbid",
-            Stage::Settling | Stage::Over => "settling",
+            Stage::Settling(_) | Stage::Over => "settling",
         }
     }
 
@@ -436,8 +469,8 @@ impl<V: Value> Coordinator<V> {
         match (answer, &self.stage) {
             (Answer::Status { rank, .. }, Stage::Probing { rank: ours, .. })
             | (Answer::Accepted(rank), Stage::Proposing(ours, _)) => rank == ours,
-            (Answer::Settled, stage) => matches!(stage, Stage::Settling),
-            (Answer::Decided(_) | Answer::Outbid(_), stage) => !matches!(stage, Stage::Settling),
+            (Answer::Settled, stage) => matches!(stage, Stage::Settling(_)),
+            (Answer::Decided(_) | Answer::Outbid(_), stage) => !matches!(stage, Stage::Settling(_)),
             (_, stage) => matches!(stage, Stage::Checking(_) | Stage::Holding),
         }
     }

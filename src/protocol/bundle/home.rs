@@ -17,12 +17,15 @@ use crate::protocol::data::{Command, Value};
 use crate::protocol::ids::ShardId;
 use crate::protocol::issuer::key_context::Serials;
 use crate::protocol::key::Key;
+use crate::protocol::replicas::ReplicaSet;
 use crate::protocol::rule::Rule;
 
 #[derive(Clone, Debug)]
 pub struct Coordinators<V: Value> {
     fetches: Slab<Gathering<V>>,
     by_id: BTreeMap<BundleId, Coordinator<V>>,
+    /// As of the last tick. A member whose disk is slow still answers heartbeats, and is no suspect.
+    overdue: ReplicaSet,
 }
 
 #[derive(Clone, Debug)]
@@ -38,7 +41,7 @@ pub type Draft<V> = Vec<(Base<V>, Option<<V as Value>::Change>)>;
 
 impl<V: Value> Coordinators<V> {
     pub fn new() -> Self {
-        Self { fetches: Slab::new(), by_id: BTreeMap::new() }
+        Self { fetches: Slab::new(), by_id: BTreeMap::new(), overdue: ReplicaSet::default() }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -79,7 +82,9 @@ impl<V: Value> Coordinators<V> {
         let issued = Issued { submitter, claim, parts: draft.len(), needs_holds };
         let id = fresh_id(serials, cx);
         if cx.members.allow_bundles() {
-            self.by_id.insert(id, Coordinator::issue(id, Piece::all_of(draft), issued, cx));
+            let overdue = if self.by_id.is_empty() { ReplicaSet::default() } else { self.overdue };
+            self.by_id
+                .insert(id, Coordinator::issue(id, Piece::all_of(draft), issued, overdue, cx));
         } else {
             cx.fates.push((submitter.ticket, Fate::Lost));
         }
@@ -111,8 +116,10 @@ impl<V: Value> Coordinators<V> {
     pub fn tick<C: Command<Value = V>>(&mut self, serials: &mut Serials, cx: &mut Context<C>) {
         let (home, epoch) =
             (Home { replica: cx.members.me, shard: serials.shard }, cx.members.epoch);
+        self.overdue = ReplicaSet::default();
         self.by_id.retain(|_, coordinator| {
             coordinator.tick(|| BundleId { home, epoch, serial: serials.next() }, cx);
+            self.overdue = self.overdue.with(coordinator.overdue(cx));
             !coordinator.is_over()
         });
     }

@@ -21,7 +21,7 @@ use crate::protocol::upkeep::shard_context::ShardContext;
 const MAX_PARKED: usize = 4096;
 /// A verdict that nobody has told us to forget for this many chores is taken up by us.
 const LINGERING_CHORES: u32 = 20;
-const CLEAN_UPS_PER_CHORE: usize = 16;
+const CLEAN_UPS_PER_CHORE: usize = 64;
 
 impl<C: Command> Shard<C> {
     pub fn fetch(

@@ -278,3 +278,23 @@ fn a_late_answer_to_a_check_draws_no_piece() {
     script.receive(Envelope { from: ReplicaId(3), to: ReplicaId(1), message });
     assert!(script.network.iter().all(|envelope| envelope.to.0 != 3));
 }
+
+#[test]
+fn a_member_whose_disk_has_stalled_is_sent_few_pieces_and_all_are_forgotten_when_it_answers() {
+    let (mut script, mut unanswered) = (Script::new(3), Vec::new());
+    for _ in 0..100 {
+        // Its heartbeats are prompt.
+        suspect(&mut script, 1, &[]);
+        let bundle = script.bundle(1, Add(1));
+        while script.answer(bundle).is_none() {
+            script.tick(1, 1);
+            script.settle(&[1, 2]);
+            unanswered.append(&mut script.network);
+        }
+    }
+    let remembered = |script: &mut Script| script.replica(1).shard.store().holds.remembered();
+    assert!(remembered(&mut script) < 15);
+    script.network = unanswered;
+    script.settle(&ALL);
+    assert_eq!(remembered(&mut script), 0);
+}
