@@ -8,6 +8,7 @@ use indexmap::IndexSet;
 
 use super::attempt::{Attempt, TRIES_WITHOUT_INTENTS, encode};
 use super::each_key::on_each_key;
+use super::spaces::SCRIPTS;
 use super::step::{Found, Output, SingleKeyBody, Step};
 use super::task::{Bundled, TaskHandle};
 use super::workspace::{
@@ -78,12 +79,11 @@ impl Transaction {
     }
 
     pub async fn run(mut self) -> Result<Reply, Failure> {
-        let declared = self.keys.len();
         if let Some(reply) = self.try_in_a_bundle().await? {
             return Ok(reply);
         }
         // An intent on a script's source would hold up all who run it.
-        self.keys.truncate(declared);
+        self.keys.retain(|key| key.space() != SCRIPTS);
         self.run_in_steps().await
     }
 
@@ -101,6 +101,11 @@ impl Transaction {
                         self.conflicts = 1;
                         rivals::wait_out(&self.handle, intents, None).await?;
                         continue;
+                    }
+                    Output::TooSlow(keys) => {
+                        self.keys.extend(keys);
+                        (self.slow, self.needs_intents) = (true, true);
+                        break;
                     }
                     _ => break,
                 },

@@ -8,6 +8,7 @@
 //!
 //! Start from `coordinator`. `docs/internals/transactions.md` gives the argument.
 
+mod allowance;
 mod attempt;
 mod bundler;
 mod coordinator;
@@ -21,11 +22,12 @@ mod step;
 pub mod task;
 mod workspace;
 
+pub use allowance::Allowance;
 pub use coordinator::{Access, Transaction};
 pub use each_key::on_each_key;
 pub use janitor::Janitor;
 pub use queries::{LineNews, Queries, owner_hash};
 pub use step::{Output, Step};
-pub use workspace::{Body, Confirmation, Interruption, Publication, Workspace};
+pub use workspace::{Body, Confirmation, Interruption, Publication, ScriptTime, Workspace};
 #[cfg(test)]
-pub use workspace::{Prefetched, Run, ScriptTime};
+pub use workspace::{Prefetched, Run};

@@ -55,6 +55,8 @@ pub enum Output {
     Blocked(Box<Intent>),
     /// The same for work that was to go in a bundle.
     Met(Vec<(Key, Intent)>),
+    /// It had no effect, since it has a slow script. With the keys that it is known to touch.
+    TooSlow(Vec<Key>),
     /// It had no effect, and must be sent again: it is behind a command that was blocked, or its
     /// batch ran out of time. Work that was to go in a bundle must go without.
     Deferred,

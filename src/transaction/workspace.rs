@@ -88,6 +88,8 @@ pub struct Confirmation(Arc<AtomicBool>);
 
 pub struct Workspace<'a> {
     pub script_time: &'a mut ScriptTime,
+    /// A listing is made before the whole body runs. So one whose parts must not be reordered has none.
+    pub refuses_listings: bool,
     now: UnixMillis,
     drafts: IndexMap<Key, Draft, foldhash::fast::RandomState>,
     prefetched: &'a Prefetched,
@@ -152,6 +154,7 @@ impl<'a> Workspace<'a> {
         let (needs, publications, interruption, effort, lent) = Default::default();
         Self {
             script_time,
+            refuses_listings: false,
             now,
             drafts,
             prefetched,
@@ -166,7 +169,7 @@ impl<'a> Workspace<'a> {
 
     /// Runs a body on what the earlier ones have left. Unless it is done, the drafts are spoilt.
     pub(super) fn run_next(&mut self, body: &dyn Body, prefetched: &'a Prefetched) -> Run {
-        (self.prefetched, self.effort) = (prefetched, 0);
+        (self.prefetched, self.effort, self.refuses_listings) = (prefetched, 0, false);
         let reply = body.run(self);
         self.count_effort(0);
         let (needs, publications) =
@@ -179,7 +182,7 @@ impl<'a> Workspace<'a> {
     }
 
     /// Roughly the bytes that the last body wrote.
-    pub(super) fn effort(&self) -> usize {
+    pub fn effort(&self) -> usize {
         self.effort
     }
 
@@ -226,6 +229,10 @@ impl<'a> Workspace<'a> {
 
     /// The keys that existed a moment before the transaction, as the body has changed them since.
     pub fn list(&mut self, database: u8, pattern: Glob) -> Vec<Key> {
+        if self.refuses_listings {
+            self.interrupt(Interruption::Refused(Reply::Null));
+            return Vec::new();
+        }
         let Some(listed) = self.prefetched.listings.get(&(database, pattern.clone())) else {
             self.needs.push(Need::Listing(database, pattern));
             return Vec::new();

@@ -93,3 +93,46 @@ fn a_command_that_times_out_behind_a_slow_script_says_so() {
         reply.error_code().is_some() && reply.error().starts_with("NOQUORUM timed out behind other")
     });
 }
+
+#[test]
+fn a_pipeline_of_costly_commands_is_cut_into_several_bundles() {
+    let cluster = Cluster::start_with(1, PATIENT);
+    let mut client = cluster.client(1);
+    let members: String = (0..20_000).map(|member| format!(" m{member}")).collect();
+    client.pipeline(&[format!("SADD a{members}"), format!("SADD b{members}")]);
+    let [before, _] = issued(&cluster, 1);
+    assert!(client.pipeline(&["SINTERCARD 2 a b"; 100]).iter().all(|reply| *reply == 20_000));
+    assert!(issued(&cluster, 1)[0] > before + 5);
+}
+
+#[test]
+fn one_slow_script_does_not_cost_the_rest_of_its_pipeline_a_round_each() {
+    let cluster = Cluster::start_with(3, PATIENT);
+    let mut commands: Vec<String> = (0..500).map(|key| format!("INCR {key}")).collect();
+    commands[250] = "EVAL string.rep('x',2e6);return(redis.call('incr','250')) 0".into();
+    assert!(cluster.client(1).pipeline(&commands).iter().all(|reply| *reply == 1));
+    assert!(issued(&cluster, 1).iter().sum::<u64>() < 50);
+}
+
+#[test]
+fn a_pipeline_stops_at_maxmemory() {
+    let cluster = Cluster::start_with(1, &["--maxmemory", "20mb", "--request-timeout", "20s"]);
+    let commands: Vec<String> = (0..200).map(|key| format!("SETRANGE {key} 1000000 x")).collect();
+    let replies = cluster.client(1).pipeline(&commands);
+    assert!(replies[60..].iter().all(|reply| reply.error_code() == Some("OOM")));
+}
+
+#[test]
+fn a_pipelined_listing_is_made_after_the_commands_ahead_of_it() {
+    let cluster = Cluster::start_apart(3, PATIENT, false, Duration::from_millis(2));
+    let load = Load::through(&cluster, [2].into_iter(), 1, |seen| match seen.len() {
+        count if count % 2 == 0 => format!("SET job:{} 1", count + 1),
+        count => format!("SET last job:{count}"),
+    });
+    load.run_for(2);
+    let mut client = cluster.client(1);
+    for _ in 0..150 {
+        let replies = client.pipeline(&["GET last", "KEYS job:*"]);
+        assert!(replies[1].items().contains(&replies[0]));
+    }
+}

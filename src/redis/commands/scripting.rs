@@ -20,8 +20,8 @@ use crate::redis::resp::Words;
 use crate::redis::script;
 use crate::redis::script::{Budget, Invocation, Overrun, Script};
 use crate::redis::shared::SCRIPT_FLUSH;
-use crate::transaction::Interruption;
 use crate::transaction::spaces::SCRIPTS;
+use crate::transaction::{Allowance, Interruption, ScriptTime};
 use crate::value::{Blob, Reply};
 
 pub const FAMILY: Family = Family { group: "scripting", title: "Scripts", rows: &[ROWS] };
@@ -102,6 +102,10 @@ fn eval(scope: &mut Scope, mut args: Args, read_only: bool) -> Result<Reply, Rep
         // So that a later EVALSHA finds it, through any replica.
         scope.workspace.read_outside(source_key(&script.sha), Some(script.source.clone()));
         remember(scope, &script.sha, &script.source);
+        // This run will be thrown away, and may be a long one.
+        if scope.workspace.has_needs() && scope.workspace.script_time.off_worker.is_some() {
+            return Ok(Reply::Null);
+        }
     }
     run(scope, &script, (keys, args), read_only)
 }
@@ -230,29 +234,27 @@ fn within_budget(
     script: &Script,
     work: impl FnOnce(&mut Scope, Budget) -> Result<Reply, Overrun>,
 ) -> Reply {
-    let (began, spent, off_worker) =
-        (Instant::now(), scope.workspace.script_time.spent, scope.workspace.script_time.off_worker);
+    let ScriptTime { spent, off_worker } = *scope.workspace.script_time;
+    let left = off_worker.map_or(TIME_ON_WORKER, |(limit, _)| limit).saturating_sub(spent);
+    let (began, allowance) = (Instant::now(), off_worker.is_none().then(|| Allowance::of(left)));
+    let until = began + left;
     let result = match off_worker {
         None if script.source.len() > SOURCE_BYTES_ON_WORKER => Err(Overrun::Time),
-        None => {
-            let until = began + TIME_ON_WORKER.saturating_sub(spent);
-            work(scope, Budget { until, bytes: BYTES_ON_WORKER })
-        }
-        Some((limit, deadline)) => {
-            let until = deadline.min(began + limit.saturating_sub(spent));
-            work(scope, Budget { until, bytes: limits::SCRIPT_MEMORY_BYTES })
+        None => work(scope, Budget { until, allowance, bytes: BYTES_ON_WORKER }),
+        Some((_, deadline)) => {
+            let (until, bytes) = (until.min(deadline), limits::SCRIPT_MEMORY_BYTES);
+            work(scope, Budget { until, allowance, bytes })
         }
     };
-    scope.workspace.script_time.spent += began.elapsed();
+    scope.workspace.script_time.spent += allowance.map_or_else(|| began.elapsed(), Allowance::used);
     result.unwrap_or_else(|overrun| {
         let refusal = Reply::error(match overrun {
             Overrun::Time => "ERR the script ran past its time limit, and had no effect",
             Overrun::Memory => "ERR the script ran past its memory limit, and had no effect",
         });
         // If it was the request's time that ran out, the script is not to blame, and may be retried.
-        let had_its_due = off_worker.is_some_and(|(limit, deadline)| {
-            overrun == Overrun::Memory || began + limit.saturating_sub(spent) <= deadline
-        });
+        let had_its_due =
+            off_worker.is_some_and(|(_, deadline)| overrun == Overrun::Memory || until <= deadline);
         scope.workspace.interrupt(match had_its_due {
             true => Interruption::Refused(refusal.clone()),
             false => Interruption::TooSlow,

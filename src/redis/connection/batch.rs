@@ -3,24 +3,35 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use parking_lot::Mutex;
+
 use crate::limits;
 use crate::protocol::{Class, Failure, Key};
 use crate::redis::dispatch::{Atomic, Op};
 use crate::transaction::task::{Moment, Task};
-use crate::transaction::{Access, Body, Transaction, Workspace};
+use crate::transaction::{Access, Allowance, Body, Transaction, Workspace};
 use crate::value::Reply;
 
-/// After scripts have taken this long, the rest of the commands wait for the next batch.
-const SCRIPT_TIME: Duration = Duration::from_millis(5);
+/// The clock is read once for this many commands on strings, since it takes longer than one of them.
+const QUICK_COMMANDS: usize = 32;
 
 /// A command that is planned, and has not yet been given to the worker.
 #[derive(Clone)]
 pub struct Planned {
     pub job: Job,
+    pub traits: Traits,
+}
+
+/// What decides whether a command may still be launched, when its time comes.
+#[derive(Clone, Copy)]
+pub struct Traits {
     /// Where in the stream it began.
     pub offset: u64,
     /// Whether it takes something that is lost if the client is not there to receive it.
     pub takes: bool,
+    /// Whether a replica that is full refuses it.
+    pub grows: bool,
+    pub is_exec: bool,
 }
 
 #[derive(Clone)]
@@ -36,7 +47,11 @@ pub struct Batch {
     pub task: Task<Result<Vec<Reply>, Failure>>,
 }
 
-pub struct Commands(pub Vec<Planned>);
+pub struct Commands {
+    pub list: Vec<Planned>,
+    /// The command that kept the last run out of a bundle, if one did.
+    pub obstacle: Mutex<Option<usize>>,
+}
 
 impl Job {
     pub fn only_reads(&self) -> bool {
@@ -46,7 +61,11 @@ impl Job {
         }
     }
 
-    fn keys(&self) -> &[Key] {
+    fn is_quick(&self) -> bool {
+        matches!(self, Self::One(_, op) if !matches!(op, Op::Unparsed { .. }))
+    }
+
+    pub fn keys(&self) -> &[Key] {
         match self {
             Self::One(key, _) => std::slice::from_ref(key),
             Self::Atomic(atomic) => &atomic.keys,
@@ -56,10 +75,10 @@ impl Job {
 
 impl Batch {
     pub fn new(commands: Vec<Planned>, moment: Moment, timeout: Duration) -> Self {
-        let commands = Arc::new(Commands(commands));
+        let commands = Arc::new(Commands { list: commands, obstacle: Mutex::default() });
         let body = commands.clone();
         let task = Task::new(moment, timeout, async move |handle| {
-            let keys = body.0.iter().flat_map(|command| command.job.keys()).cloned();
+            let keys = body.list.iter().flat_map(|command| command.job.keys()).cloned();
             let mut transaction = Transaction::new(&handle, body.clone(), keys, Access::Tries);
             match transaction.try_in_a_bundle().await? {
                 Some(Reply::Array(replies)) => Ok(replies),
@@ -72,22 +91,31 @@ impl Batch {
 
 impl Body for Commands {
     fn run(&self, workspace: &mut Workspace) -> Reply {
-        let mut replies = Vec::with_capacity(self.0.len());
-        let (mut bytes, mut spent) = (0, Duration::ZERO);
-        for Planned { job, .. } in &self.0 {
+        let (mut replies, mut bytes) = (Vec::with_capacity(self.list.len()), 0);
+        let allowance = Allowance::for_a_stretch();
+        workspace.refuses_listings = true;
+        *self.obstacle.lock() = None;
+        for (place, Planned { job, .. }) in self.list.iter().enumerate() {
+            // Each script has its own time.
+            workspace.script_time.spent = Duration::ZERO;
             let reply = match job {
                 Job::One(key, op) => op.run(workspace.draft(key.clone())),
                 Job::Atomic(atomic) => atomic.body.run(workspace),
             };
-            // Each script has its own time.
-            spent += std::mem::take(&mut workspace.script_time.spent);
             bytes += reply.weight();
             replies.push(reply);
-            if bytes > limits::BYTES_IN_FLIGHT || spent > SCRIPT_TIME || workspace.is_hopeless() {
+            if workspace.is_hopeless() || workspace.effort() > limits::BUNDLE_BYTES {
+                *self.obstacle.lock() = Some(place);
+                break;
+            }
+            let looks_at_the_clock =
+                !job.is_quick() || place % QUICK_COMMANDS == QUICK_COMMANDS - 1;
+            if bytes.max(workspace.effort()) > limits::BYTES_IN_FLIGHT
+                || (looks_at_the_clock && allowance.is_used_up())
+            {
                 break;
             }
         }
-        workspace.script_time.spent = spent;
         Reply::Array(replies)
     }
 }

@@ -28,6 +28,7 @@ use crate::redis::resp::{Request, Requests};
 use crate::redis::shared::Share;
 use crate::transaction;
 use crate::transaction::task::{Moment, WorkId};
+use batch::Traits;
 use closing::Closing;
 use login_limit::LoginLimit;
 use output::Output;
@@ -177,7 +178,7 @@ impl Connection {
                 self.start(next, moment, submit);
             } else if self.output_is_full()
                 || self.awaits_input()
-                || !self.pipeline.launch(moment, submit)
+                || !self.pipeline.launch(&self.session, moment, submit)
             {
                 break;
             }
@@ -259,7 +260,11 @@ impl Connection {
         self.login_limit.note_command();
         self.stopwatch.start(call.as_ref().ok().and_then(Call::excerpt), moment.now);
         self.may_block = call.as_ref().is_ok_and(Call::may_block);
-        let takes = call.as_ref().is_ok_and(|it| it.takes(&self.session));
+        let is = |test: fn(&Call, &Session) -> bool| {
+            call.as_ref().is_ok_and(|it| test(it, &self.session))
+        };
+        let is_exec = is(|call, _| call.spec().is_exec());
+        let traits = Traits { offset, takes: is(Call::takes), grows: is(Call::grows), is_exec };
         let plan = match dispatch(&mut self.session, call) {
             plan @ Plan::Reply(_) => plan,
             _ if offset < self.late_before => {
@@ -268,10 +273,10 @@ impl Connection {
             }
             plan @ Plan::Admin(_) => plan,
             _ if offset < self.refuse_before => Plan::Reply(failure::NOT_STARTED),
-            _ if takes && self.pipeline.hung_up => Plan::Reply(failure::HUNG_UP),
+            _ if traits.takes && self.pipeline.hung_up => Plan::Reply(failure::HUNG_UP),
             plan => plan,
         };
-        self.pipeline.start(plan, (offset, takes), moment, submit);
+        self.pipeline.start(plan, traits, moment, submit);
         if self.session.is_closing() {
             self.close(Closing::default());
         }

@@ -60,6 +60,12 @@ impl Call {
         takes(self) || (self.spec().is_exec() && session.pending.calls().iter().any(takes))
     }
 
+    /// Whether a replica that is full refuses it.
+    pub fn grows(&self, session: &Session) -> bool {
+        let grows = |call: &Self| call.spec().has(Flag::Denyoom);
+        grows(self) || (self.spec().is_exec() && session.pending.calls().iter().any(grows))
+    }
+
     /// Roughly the memory that it takes.
     pub fn bytes(&self) -> usize {
         self.words.bytes()

@@ -54,6 +54,10 @@ pub fn refuse(session: &mut Session, refusal: Reply) -> Reply {
 /// An `EXEC` that is refused drops its transaction, and says so.
 pub fn refuse_exec(session: &mut Session, refusal: Reply) -> Reply {
     session.pending = Pending::default();
+    aborted_by(refusal)
+}
+
+pub fn aborted_by(refusal: Reply) -> Reply {
     match refusal {
         // Clients must be able to tell that this one is safe to retry.
         Reply::Error(why) if !why.starts_with(b"LOADING") => {

@@ -3,11 +3,14 @@
 use std::cell::Cell;
 use std::time::Instant;
 
+use crate::transaction::Allowance;
 use crate::value::RespVersion;
 
 #[derive(Clone, Copy)]
 pub struct Budget {
     pub until: Instant,
+    /// If there is one, it runs on past `until` for as long as that lasts.
+    pub allowance: Option<Allowance>,
     pub bytes: usize,
 }
 
@@ -44,7 +47,9 @@ pub fn overrun<T>(overrun: Overrun) -> mlua::Result<T> {
 }
 
 pub fn check_time() -> mlua::Result<()> {
-    let late = OVERRUN.get().is_some() || BUDGET.get().is_some_and(|it| Instant::now() > it.until);
+    let is_late =
+        |it: Budget| Instant::now() > it.until && it.allowance.is_none_or(Allowance::is_used_up);
+    let late = OVERRUN.get().is_some() || BUDGET.get().is_some_and(is_late);
     if late { overrun(Overrun::Time) } else { Ok(()) }
 }
 

@@ -9,7 +9,7 @@ use crate::value::Reply;
 fn eval_within(source: &str, time: Duration) -> Result<Reply, Overrun> {
     let (script, keys, arguments) =
         (&Script::new(source.as_bytes()), &mut iter::empty(), &mut iter::empty());
-    let budget = Budget { until: Instant::now() + time, bytes: 8 << 20 };
+    let budget = Budget { until: Instant::now() + time, allowance: None, bytes: 8 << 20 };
     run(Invocation { script, keys, arguments, seed: 1 }, budget, &mut |words| {
         Some(Reply::count(words.len()))
     })

@@ -7,6 +7,7 @@ use crate::protocol::bundle::home::Draft;
 use crate::protocol::bundle::ids::Claim;
 use crate::protocol::bundle::part::Base;
 use crate::protocol::{Key, UnixMillis};
+use crate::transaction::allowance::Allowance;
 use crate::transaction::step::Output;
 use crate::transaction::task::Bundled;
 use crate::transaction::workspace::{
@@ -14,11 +15,6 @@ use crate::transaction::workspace::{
 };
 use crate::value::Value;
 
-/// After scripts have taken this long, the rest of a group's transactions wait for the next.
-const SCRIPT_TIME: Duration = Duration::from_millis(5);
-/// A script is taken for slow only when it has overrun this often, since its worker may just have
-/// been descheduled.
-const OVERRUNS: u32 = 3;
 /// How often a transaction may turn out to need more keys. Each time costs a run of its group.
 const MAX_DISCOVERIES: u32 = 16;
 
@@ -32,7 +28,6 @@ pub struct Member<T> {
     /// How often its groups have had to wait, and how often they have lost.
     pub waits: u32,
     pub losses: u32,
-    overruns: u32,
     discoveries: u32,
 }
 
@@ -66,8 +61,8 @@ pub enum Pass {
 
 impl<T> Member<T> {
     pub fn new(origin: T, work: Bundled) -> Self {
-        let (claim, waits, losses, overruns, discoveries) = Default::default();
-        Self { origin: Some(origin), work, claim, waits, losses, overruns, discoveries }
+        let (claim, waits, losses, discoveries) = Default::default();
+        Self { origin: Some(origin), work, claim, waits, losses, discoveries }
     }
 
     pub fn is_late(&self, now: Instant) -> bool {
@@ -88,9 +83,8 @@ impl<T> Member<T> {
                     false => (Some(Output::Deferred), Vec::new()),
                 }
             }
-            Run::Interrupted(Interruption::TooSlow) if self.overruns + 1 < OVERRUNS => {
-                self.overruns += 1;
-                (None, Vec::new())
+            Run::Interrupted(Interruption::TooSlow) => {
+                (Some(Output::TooSlow(self.work.keys.clone())), Vec::new())
             }
             Run::Interrupted(_) => (Some(Output::Deferred), Vec::new()),
             Run::Done(..) => {
@@ -105,19 +99,22 @@ impl<T> Group<T> {
         Self { members: Vec::new(), keys: Vec::new(), stage: Stage::Forming, is_followed: false }
     }
 
-    pub fn run(&mut self, bases: Vec<Base<Value>>, now: UnixMillis) -> Pass {
+    /// Those for whom there is no time or room are left for the next bundle.
+    pub fn run(&mut self, bases: Vec<Base<Value>>, now: UnixMillis, allowance: Allowance) -> Pass {
         let (nothing, script_time) = (Prefetched::default(), &mut ScriptTime::default());
         let (values, confirmation) =
             (bases.iter().map(|it| (&it.key, &it.value)), Confirmation::default());
         let mut workspace =
             Workspace::new(values, &nothing, now, script_time, Some(confirmation.clone()));
-        let (mut runs, mut spent, mut bytes) = (Vec::new(), Duration::ZERO, 0);
+        let (mut runs, mut bytes) = (Vec::new(), 0);
         for Member { work, .. } in &self.members {
             let run = workspace.run_next(&*work.body, &work.prefetched);
-            spent += std::mem::take(&mut workspace.script_time.spent);
+            workspace.script_time.spent = Duration::ZERO;
             bytes += workspace.effort();
             runs.push((run, workspace.effort()));
-            if spent > SCRIPT_TIME || bytes > limits::BUNDLE_BYTES {
+            if runs.len() < self.members.len()
+                && (bytes > limits::BUNDLE_BYTES || allowance.is_used_up())
+            {
                 break;
             }
         }

@@ -8,6 +8,7 @@ mod queue;
 
 use std::time::Instant;
 
+use super::allowance::Allowance;
 use super::step::Output;
 use super::task::{Bundled, Moment};
 use crate::protocol::bundle::fate::Fate;
@@ -170,8 +171,9 @@ impl<T> Bundler<T> {
         if self.dismiss_behind_intents(index, &bases) {
             return false;
         }
+        let allowance = Allowance::for_a_stretch();
         while !self.queue.groups[index].members.is_empty() {
-            let judged = match self.queue.groups[index].run(bases, now) {
+            let judged = match self.queue.groups[index].run(bases, now, allowance) {
                 Pass::Done(runs, draft, confirmation) => {
                     let Group { members, stage, .. } = &mut self.queue.groups[index];
                     let deadline = deadline_of(&members[..runs.len()], &node.cx, moment.now);
@@ -199,6 +201,8 @@ impl<T> Bundler<T> {
                     node.fetch(lacked, claim, false, Ticket(index as u64));
                 }
                 return goes_on;
+            } else if allowance.is_used_up() {
+                break;
             }
         }
         false

@@ -5,10 +5,13 @@
 //! group of commands on the same key is in flight side by side. Commands on several keys run as one
 //! `batch`. Any other command runs alone.
 
+mod launch;
+
 use std::collections::VecDeque;
+use std::ops::Range;
 use std::time::{Duration, Instant};
 
-use super::batch::{Batch, Job, Planned};
+use super::batch::{Batch, Job, Planned, Traits};
 use super::failure;
 use super::work::Work;
 use crate::limits;
@@ -41,8 +44,8 @@ pub struct Pipeline {
     instead_of_waiting: Option<Reply>,
     /// This many commands, from the front, had started before a pause.
     late: usize,
-    /// This many, from the front, could not run as a batch.
-    unbatched: usize,
+    /// The places of the commands that could not run in a batch.
+    unbatched: Range<usize>,
 }
 
 /// What the commands are doing, which decides whether another may join them.
@@ -82,6 +85,12 @@ pub struct Candidate<'a> {
     pub joins_a_batch: bool,
 }
 
+impl Started {
+    fn is_planned(&self) -> bool {
+        matches!(self, Self::Planned(_))
+    }
+}
+
 impl SameKeyGroup {
     /// For a command at that place in the pipeline and that offset in the stream.
     fn has_room(&self, place: usize, offset: u64) -> bool {
@@ -94,7 +103,7 @@ impl SameKeyGroup {
 impl Pipeline {
     pub fn new(timeout: Duration) -> Self {
         let (commands, first, halt, failing, hung_up, instead_of_waiting) = Default::default();
-        let (mode, batches, late, unbatched) = (Mode::Closed, 0, 0, 0);
+        let (mode, batches, late, unbatched) = (Mode::Closed, 0, 0, 0..0);
         Self {
             timeout,
             commands,
@@ -120,7 +129,7 @@ impl Pipeline {
 
     /// Forgets the commands that were never launched, and the replies behind them.
     pub fn drop_planned(&mut self) {
-        let first = self.commands.iter().position(|it| matches!(it, Started::Planned(_)));
+        let first = self.commands.iter().position(Started::is_planned);
         self.commands.truncate(first.unwrap_or(usize::MAX));
     }
 
@@ -164,7 +173,7 @@ impl Pipeline {
     pub fn start(
         &mut self,
         plan: Plan,
-        (offset, takes): (u64, bool),
+        traits: Traits,
         moment: Moment,
         submit: &mut impl FnMut(WorkId, Work),
     ) {
@@ -176,9 +185,9 @@ impl Pipeline {
                     group.reads += usize::from(op.class() == Class::Read);
                     self.submit_one(place, (key, op), moment, submit)
                 }
-                _ => Started::Planned(Planned { job: Job::One(key, op), offset, takes }),
+                _ => Started::Planned(Planned { job: Job::One(key, op), traits }),
             },
-            Plan::Atomic(it) => Started::Planned(Planned { job: Job::Atomic(it), offset, takes }),
+            Plan::Atomic(it) => Started::Planned(Planned { job: Job::Atomic(it), traits }),
             Plan::Admin(request) => {
                 submit(self.work_id(place, 0), Work::Admin(request));
                 Started::Admin
@@ -186,33 +195,6 @@ impl Pipeline {
             Plan::Task(start) => Started::Task(Task::new(moment, self.timeout, start)),
         };
         self.commands.push_back(started);
-    }
-
-    /// Sets off the commands at the front, if they are only planned. Says whether there is now more
-    /// to be done than to wait.
-    pub fn launch(&mut self, moment: Moment, submit: &mut impl FnMut(WorkId, Work)) -> bool {
-        let Some(Started::Planned(front)) = self.commands.front() else { return false };
-        if let Some(refusal) = self.refusal_of(front) {
-            self.commands[0] = Started::Done(refusal);
-            return true;
-        }
-        let group = self.same_key_group();
-        let is_alone = !self.commands.iter().skip(1).any(|it| matches!(it, Started::Planned(_)));
-        match group {
-            Some((group, count)) if !group.is_followed || self.unbatched > 0 => {
-                self.launch_group(group, count, moment, submit);
-                return false;
-            }
-            None if is_alone || self.unbatched > 0 => {
-                let Job::Atomic(atomic) = self.take_planned(0).job else {
-                    unreachable!("it has no group")
-                };
-                self.commands[0] = Started::Task(Task::new(moment, self.timeout, atomic.start()));
-                self.mode = Mode::Closed;
-            }
-            _ => self.launch_batch(moment),
-        }
-        true
     }
 
     pub fn complete(&mut self, work_id: WorkId, result: Result<Output, Failure>) {
@@ -292,66 +274,13 @@ impl Pipeline {
         let Started::Done(reply) = done.then(|| self.commands.pop_front())?? else { return None };
         self.first = self.first.wrapping_add(1);
         self.late = self.late.saturating_sub(1);
-        self.unbatched = self.unbatched.saturating_sub(1);
+        self.unbatched =
+            self.unbatched.start.saturating_sub(1)..self.unbatched.end.saturating_sub(1);
         if self.is_empty() {
             self.mode = Mode::Closed;
             self.commands.shrink_to(KEPT_COMMANDS);
         }
         Some(reply)
-    }
-
-    fn refusal_of(&self, command: &Planned) -> Option<Reply> {
-        match () {
-            _ if self.late > 0 => Some(failure::LATE),
-            _ if self.failing => Some(failure::NOT_STARTED),
-            _ => (self.hung_up && command.takes).then_some(failure::HUNG_UP),
-        }
-    }
-
-    /// The operations at the front that have one key and may be in flight together, and over how
-    /// many places they reach.
-    fn same_key_group(&self) -> Option<(SameKeyGroup, usize)> {
-        let Started::Planned(Planned { job: Job::One(key, _), offset, .. }) = &self.commands[0]
-        else {
-            return None;
-        };
-        let mut group =
-            SameKeyGroup { key: key.clone(), offset: *offset, reads: 0, is_followed: false };
-        for (place, started) in self.commands.iter().enumerate() {
-            match started {
-                Started::Done(_) => {}
-                Started::Planned(it @ Planned { job: Job::One(key, _), offset, .. })
-                    if *key == group.key
-                        && group.has_room(place, *offset)
-                        && self.refusal_of(it).is_none() =>
-                {
-                    group.reads += usize::from(it.job.only_reads());
-                }
-                _ => return Some((SameKeyGroup { is_followed: true, ..group }, place)),
-            }
-        }
-        Some((group, self.commands.len()))
-    }
-
-    fn launch_group(
-        &mut self,
-        mut group: SameKeyGroup,
-        count: usize,
-        moment: Moment,
-        submit: &mut impl FnMut(WorkId, Work),
-    ) {
-        if !self.halt.is_unused() {
-            self.halt = HaltFlag::default();
-        }
-        for place in 0..count {
-            if let Started::Done(_) = self.commands[place] {
-                // It may have been a `SELECT`, after which the same name is another key.
-                group.is_followed = true;
-            } else if let Job::One(key, op) = self.take_planned(place).job {
-                self.commands[place] = self.submit_one(place, (key, op), moment, submit);
-            }
-        }
-        self.mode = Mode::SameKey(group);
     }
 
     fn submit_one(
@@ -367,62 +296,10 @@ impl Pipeline {
         Started::One(key, op, deadline)
     }
 
-    fn launch_batch(&mut self, moment: Moment) {
-        let mut commands = Vec::with_capacity(self.commands.len());
-        for place in 0..self.commands.len() {
-            match &self.commands[place] {
-                Started::Planned(it) if self.refusal_of(it).is_none() => {
-                    commands.push(self.take_planned(place));
-                }
-                Started::Done(_) => {}
-                _ => break,
-            }
-        }
-        self.batches = self.batches.wrapping_add(1);
-        self.mode = Mode::Batch(Batch::new(commands, moment, self.timeout));
-    }
-
-    fn drive_batch(&mut self, moment: Moment, submit: &mut impl FnMut(WorkId, Work)) {
-        let Mode::Batch(Batch { commands, task }) = &mut self.mode else { return };
-        if self.late > 0 {
-            task.expire();
-        }
-        let send = |part, request: Request| {
-            submit(WorkId { command: self.batches, part: BATCH_PARTS + part }, request.into());
-        };
-        let Some(result) = task.poll(moment, send) else { return };
-        let (commands, is_stuck) = (commands.clone(), matches!(&result, Ok(it) if it.is_empty()));
-        self.mode = Mode::Closed;
-        let replies = result.unwrap_or_else(|failure| match failure {
-            Failure::Uncertain => {
-                let each = commands.0.iter().map(|it| it.job.only_reads());
-                each.map(|reads| self.fail(if reads { Failure::NoQuorum } else { failure }))
-                    .collect()
-            }
-            _ => vec![self.fail(failure)],
-        });
-        let mut outcomes = replies.into_iter().map(Started::Done);
-        let batched = self.commands.iter_mut().filter(|it| matches!(it, Started::Batched));
-        for (started, command) in batched.zip(&commands.0) {
-            *started = outcomes.next().unwrap_or_else(|| Started::Planned(command.clone()));
-        }
-        if is_stuck {
-            self.unbatched = self.commands.len();
-        }
-    }
-
     fn fail(&mut self, failure: Failure) -> Reply {
         self.failing = true;
         let is_late = self.late > 0 && failure != Failure::Uncertain;
         if is_late { failure::LATE } else { failure::reply(failure) }
-    }
-
-    /// Leaves it marked as batched.
-    fn take_planned(&mut self, place: usize) -> Planned {
-        match std::mem::replace(&mut self.commands[place], Started::Batched) {
-            Started::Planned(planned) => planned,
-            _ => unreachable!("it was seen to be planned"),
-        }
     }
 
     fn work_id(&self, place: usize, part: u32) -> WorkId {
