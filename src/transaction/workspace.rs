@@ -143,6 +143,15 @@ impl<'a> Workspace<'a> {
         (run, writes)
     }
 
+    /// What a body answers before it touches any key, as it does to bad arguments.
+    pub fn rehearse(body: &dyn Body) -> Option<Reply> {
+        let (nothing, script_time) = (Prefetched::default(), &mut ScriptTime::default());
+        match Workspace::run(body, std::iter::empty(), &nothing, 0, script_time).0 {
+            Run::Done(reply, _) => Some(reply),
+            Run::Needs(_) | Run::Interrupted(_) => None,
+        }
+    }
+
     pub(super) fn new<'v>(
         values: impl Iterator<Item = (&'v Key, &'v Value)>,
         prefetched: &'a Prefetched,

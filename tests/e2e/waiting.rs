@@ -68,6 +68,28 @@ fn a_lock_goes_down_its_line_past_those_who_have_gone_and_its_last_holder_goes_t
 }
 
 #[test]
+fn a_waiter_whose_time_runs_out_does_not_take_a_lock_that_is_on_its_way_to_another() {
+    let mut cluster = Cluster::start(3);
+    let mut client = cluster.client(1);
+    client.run("LOCK.ACQUIRE k alice 600000");
+    let _first = blocked(&cluster, 3, "LOCK.ACQUIRE k bob 600000 WAIT 600000");
+    assert_eq!(client.run("LOCK.ACQUIRE k carol 600000 WAIT 100"), Reply::Null);
+    cluster[3].process.freeze();
+    let replies = client.pipeline(&["LOCK.RELEASE k alice", "LOCK.ACQUIRE k carol 600000 WAIT 1"]);
+    assert_eq!(replies[1], Reply::Null);
+    client.run("LOCK.ACQUIRE k carol 600000 WAIT 20000").integer();
+}
+
+#[test]
+fn a_bad_pop_is_refused_at_once_though_others_are_in_line() {
+    let cluster = Cluster::start(1);
+    let (_first, mut client) = (blocked(&cluster, 1, "BLPOP a 0"), cluster.client(1));
+    assert_eq!(client.run("BLMOVE a b UP DOWN 0").error(), "ERR syntax error");
+    client.run("SET a string");
+    assert_eq!(client.run("BLPOP a 0").error_code(), Some("WRONGTYPE"));
+}
+
+#[test]
 fn a_pop_stays_blocked_when_its_key_takes_another_type() {
     let cluster = Cluster::start(3);
     let mut client = cluster.client(1);

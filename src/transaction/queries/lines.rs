@@ -97,8 +97,9 @@ impl<T> Lines<T> {
         let replaced = match query {
             LineQuery::IsOpen => {
                 let waiting = self.lines.get(&id).map_or(0, Line::len);
-                let supply = id.1.supply(&Draft::new(value, moment.wall));
-                return ended.push((origin, waiting == 0 || supply > waiting));
+                let draft = Draft::new(value, moment.wall);
+                let is_open = waiting == 0 || id.1.supply(&draft) > waiting || !id.1.fits(&draft);
+                return ended.push((origin, is_open));
             }
             LineQuery::Wait { place, owner, deadline } => {
                 self.timers.set((id.clone(), Some(place)), deadline);

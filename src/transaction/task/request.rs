@@ -109,12 +109,12 @@ impl Bundled {
 }
 
 impl Awaited {
-    /// What `TYPE` says of a key that has it.
-    pub fn type_name(self) -> &'static str {
+    /// Whether the key is absent, or of the type that can have it.
+    pub fn fits(self, draft: &Draft) -> bool {
         match self {
-            Self::ListItem => "list",
-            Self::SortedSetMember => "zset",
-            Self::Lock => "lock",
+            Self::ListItem => draft.list().is_ok(),
+            Self::SortedSetMember => draft.sorted_set().is_ok(),
+            Self::Lock => draft.lock().is_ok(),
         }
     }
 

@@ -9,9 +9,6 @@ use crate::transaction::task::{Awaited, LineId, LineQuery, Place, TaskHandle};
 use crate::transaction::{Access, Body, Transaction, Workspace};
 use crate::value::Reply;
 
-/// What a try gives that has found something, and left it for those ahead. No command gives it.
-const LEFT_FOR_OTHERS: Reply = Reply::Boolean(false);
-
 /// What a command waits for, and for how long.
 pub struct Waiting {
     pub keys: Vec<Key>,
@@ -107,28 +104,35 @@ impl Client {
         let Waiting { owner, timeout, .. } = self.waiting;
         let deadline = timeout.and_then(|timeout| handle.now().checked_add(timeout));
         let is_over = || deadline.is_some_and(|deadline| handle.now() >= deadline);
-        let (mut may_take, mut found_nothing) = (handle.are_open(&self.lines).await, false);
+        let mut may_take = handle.are_open(&self.lines).await;
+        // With others ahead on all its keys, a try could find nothing. It would only get in their way.
+        let mut must_try = may_take.contains(&true) || may_take.is_empty();
+        if let Some(error) = (!must_try).then(|| Workspace::rehearse(&*self.command)).flatten() {
+            return Ok(error);
+        }
+        let mut has_tried = false;
         loop {
-            if let Some(refusal) = handle.refusal().filter(|_| *has_waited) {
-                return Ok(refusal);
-            } else if is_over() && found_nothing {
-                return Ok(Reply::Null);
-            } else if is_over() {
-                // Nil must be true of some moment.
-                may_take.fill(true);
-            }
-            let (command, lines) = (self.command.clone(), self.lines.clone());
-            let turn = Arc::new(Turn { command, lines, may_take, has_waited: *has_waited });
-            match Transaction::new(handle, turn, self.keys.clone(), Access::Tries).run().await? {
-                reply if reply.is_null() && is_over() => return Ok(reply),
-                reply if reply.is_null() => found_nothing = true,
-                reply if reply != LEFT_FOR_OTHERS => return Ok(reply),
-                _ => {}
+            if must_try {
+                let (command, lines) = (self.command.clone(), self.lines.clone());
+                let turn = Arc::new(Turn { command, lines, may_take, has_waited: *has_waited });
+                let reply =
+                    Transaction::new(handle, turn, self.keys.clone(), Access::Tries).run().await?;
+                if !reply.is_null() || is_over() {
+                    return Ok(reply);
+                }
+                has_tried = true;
             }
             let _counted = self.front_end.clients.block();
             *has_waited = true;
             may_take =
                 handle.wait_in(&self.lines, || LineQuery::Wait { place, owner, deadline }).await;
+            if let Some(refusal) = handle.refusal() {
+                return Ok(refusal);
+            // Nil is not given on the word of this replica alone.
+            } else if is_over() && has_tried {
+                return Ok(Reply::Null);
+            }
+            must_try = true;
             handle.renew();
         }
     }
@@ -136,21 +140,18 @@ impl Client {
 
 impl Body for Turn {
     fn run(&self, workspace: &mut Workspace) -> Reply {
-        let (mut passed_over, mut otherwise) = (Vec::new(), Reply::Null);
+        let mut passed_over = Vec::new();
         for (LineId(key, awaited), may_take) in self.lines.iter().zip(&self.may_take) {
             let draft = workspace.draft(key.clone());
-            if !may_take && awaited.supply(draft) > 0 {
-                otherwise = LEFT_FOR_OTHERS;
+            let is_for_others = !may_take && awaited.supply(draft) > 0;
             // As in Redis, a client that is blocked stays so when its key takes another type.
-            } else if !self.has_waited
-                || draft.type_name().is_none_or(|it| it == awaited.type_name())
-            {
-                continue;
+            if is_for_others || (self.has_waited && !awaited.fits(draft)) {
+                passed_over.push(key.clone());
             }
-            passed_over.push(key.clone());
         }
-        let may_run = passed_over.len() < self.lines.len().max(1);
-        let reply = may_run.then(|| self.command.run_passing_over(&passed_over, workspace));
-        reply.filter(|reply| !reply.is_null()).unwrap_or(otherwise)
+        match passed_over.len() < self.lines.len().max(1) {
+            true => self.command.run_passing_over(&passed_over, workspace),
+            false => Reply::Null,
+        }
     }
 }

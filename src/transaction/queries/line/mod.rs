@@ -21,9 +21,12 @@ const RECHECK: Duration = Duration::from_secs(1);
 /// How long the first in line may leave the key untouched, before all of its replica are passed over.
 const PATIENCE: Duration = Duration::from_millis(100);
 /// How long those behind the first wait for it, although there is enough for them too. That keeps the
-/// order of a few items, and does not make a stream of them go one at a time.
+/// order of a few items.
 const STAGGER: Duration = Duration::from_millis(5);
-/// Both are longer by this many round trips to a majority.
+/// They do not if the key last had something less than this long ago, or a stream of items would go
+/// one at a time.
+const STREAM: Duration = Duration::from_millis(50);
+/// The patience and the stagger are longer by this many round trips to a majority.
 const ROUND_TRIPS: u32 = 6;
 
 /// `T` tells where a result must go.
@@ -35,6 +38,8 @@ pub struct Line<T> {
     /// Since when the key has had something to give, and when it or the rivals last changed.
     supplied_since: Option<Instant>,
     last_progress: Instant,
+    /// When it last ran out.
+    exhausted: Option<Instant>,
     next_recheck: Instant,
     /// `None` if the peers must be told whatever there is.
     told: Option<Vec<Place>>,
@@ -65,9 +70,18 @@ pub struct Situation {
 
 impl<T> Line<T> {
     pub fn new(now: Instant) -> Self {
-        let (ours, by_owner, rivals, supplied_since) = Default::default();
+        let (ours, by_owner, rivals, supplied_since, exhausted) = Default::default();
         let (last_progress, next_recheck, told) = (now, now + RECHECK, Some(Vec::new()));
-        Self { ours, by_owner, rivals, supplied_since, last_progress, next_recheck, told }
+        Self {
+            ours,
+            by_owner,
+            rivals,
+            supplied_since,
+            last_progress,
+            exhausted,
+            next_recheck,
+            told,
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -151,7 +165,7 @@ impl<T> Line<T> {
     fn whose_turn(&mut self, situation: &Situation) -> (Vec<Place>, Option<Instant>) {
         let Situation { me, now, supply, holder, expiry, round_trip, .. } = *situation;
         if supply == 0 {
-            self.supplied_since = None;
+            self.exhausted = self.supplied_since.take().map(|_| now).or(self.exhausted);
             // A lock's owner may take it again.
             let owns = |holder| self.by_owner.range((holder, Place(0))..=(holder, Place(u64::MAX)));
             return (holder.into_iter().flat_map(owns).map(|it| it.1).collect(), expiry);
@@ -163,7 +177,8 @@ impl<T> Line<T> {
             self.rivals.retain(|rivals| Some(rivals.replica) != first);
             (self.last_progress, overdue) = (now, now + PATIENCE + exchange);
         }
-        let together = since + STAGGER + exchange;
+        let is_stream = self.exhausted.is_some_and(|then| since < then + STREAM);
+        let together = if is_stream { since } else { since + STAGGER + exchange };
         let (count, next) = if now < together { (1, together) } else { (supply, overdue) };
         let ours = self.head(me, count).into_iter().filter(|&(_, replica)| replica == me);
         (ours.map(|(place, _)| place).collect(), Some(next))

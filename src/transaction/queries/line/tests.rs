@@ -52,3 +52,13 @@ fn as_many_are_woken_as_there_are_items_but_the_first_has_a_start() {
     assert_eq!(review(&mut line, 3, now)[0], [1]);
     assert_eq!(review(&mut line, 3, now + STAGGER)[0], [3]);
 }
+
+#[test]
+fn a_stream_of_items_is_not_taken_one_at_a_time() {
+    let now = Instant::now();
+    let mut line = line_of(0..5, now);
+    assert_eq!(review(&mut line, 1, now)[0], [0]);
+    line.leave(Place(0));
+    review(&mut line, 0, now);
+    assert_eq!(review(&mut line, 3, now + STAGGER)[0], [1, 2, 3]);
+}
