@@ -1,7 +1,7 @@
 //! All the protocol that one thread runs: its shards, the view that they work in, and their gate.
 
 use super::bundle::home::Draft;
-use super::bundle::ids::{Claim, Claimant, Home};
+use super::bundle::ids::{BundleId, Claim, Claimant, Home};
 use super::bundle::local::Locals;
 use super::context::{Context, Notice, Outbox, Submitter, Ticket, Timing};
 use super::data::Command;
@@ -217,8 +217,18 @@ impl<C: Command> Node<C> {
 
     /// Makes these changes all at once, unless a key has changed since it was fetched. The answer
     /// comes in `cx.fates`, by the first tick at or after the deadline.
-    pub fn propose(&mut self, draft: Draft<C::Value>, claim: Claim, submitter: Submitter) {
-        self.with_shard(self.home(), |home, cx| home.propose(draft, claim, submitter, cx));
+    pub fn propose(
+        &mut self,
+        draft: Draft<C::Value>,
+        claim: Claim,
+        submitter: Submitter,
+    ) -> BundleId {
+        self.with_shard(self.home(), |home, cx| home.propose(draft, claim, submitter, cx))
+    }
+
+    /// Fails a bundle with no effect, if that is still possible, and says whether it was.
+    pub fn withdraw(&mut self, id: BundleId) -> bool {
+        self.with_shard(self.home(), |home, cx| home.withdraw(id, cx))
     }
 
     /// Lets the shards hear each other, until they have no more to say.
@@ -388,15 +398,20 @@ impl<C: Command> Node<C> {
         records
     }
 
-    fn with_shard(&mut self, id: ShardId, visit: impl FnOnce(&mut Shard<C>, &mut Context<C>)) {
+    fn with_shard<R>(
+        &mut self,
+        id: ShardId,
+        visit: impl FnOnce(&mut Shard<C>, &mut Context<C>) -> R,
+    ) -> R {
         let shard = &mut self.shards[usize::from(id.0)];
-        visit(shard, &mut self.cx);
+        let result = visit(shard, &mut self.cx);
         if shard.is_busy() {
             self.busy.insert(id);
         }
         if shard.is_dirty() {
             self.dirty.insert(id);
         }
+        result
     }
 
     fn gossip(&mut self) {

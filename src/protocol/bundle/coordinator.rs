@@ -145,6 +145,15 @@ impl<V: Value> Coordinator<V> {
         }
     }
 
+    /// Ends it if no piece has been sent, and says whether it did.
+    pub fn withdraw<C: Command<Value = V>>(&mut self, cx: &mut Context<C>) -> bool {
+        let is_checking = matches!(self.stage, Stage::Checking(_));
+        if is_checking {
+            self.end(Fate::Failed(Failure::NoQuorum), cx);
+        }
+        is_checking
+    }
+
     pub fn on_answer<C: Command<Value = V>>(&mut self, answered: Answered<V>, cx: &mut Context<C>) {
         let Answered { from, shard, epoch, answer, .. } = answered;
         match (answer, &mut self.stage) {
@@ -363,10 +372,10 @@ impl<V: Value> Coordinator<V> {
     }
 
     fn give_up<C: Command<Value = V>>(&mut self, cx: &mut Context<C>) {
-        match self.stage {
-            Stage::Checking(_) => return self.end(Fate::Failed(Failure::NoQuorum), cx),
-            Stage::Holding => self.propose(Verdict::Abort, cx),
-            _ => {}
+        if self.withdraw(cx) {
+            return;
+        } else if let Stage::Holding = self.stage {
+            self.propose(Verdict::Abort, cx);
         }
         self.answer(Fate::Failed(Failure::Uncertain), cx);
     }

@@ -75,7 +75,7 @@ impl<V: Value> Coordinators<V> {
         submitter: Submitter,
         serials: &mut Serials,
         cx: &mut Context<C>,
-    ) {
+    ) -> BundleId {
         let needs_holds = draft.iter().any(|(base, change)| {
             change.is_some() || (!base.confirmed && Rule::CheckConfirmed.holds())
         });
@@ -88,6 +88,13 @@ impl<V: Value> Coordinators<V> {
         } else {
             cx.fates.push((submitter.ticket, Fate::Lost));
         }
+        id
+    }
+
+    pub fn withdraw<C: Command<Value = V>>(&mut self, id: BundleId, cx: &mut Context<C>) -> bool {
+        let mut is_withdrawn = false;
+        self.with(id, |it| is_withdrawn = it.withdraw(cx));
+        is_withdrawn
     }
 
     pub fn on_report<C: Command<Value = V>>(

@@ -4,7 +4,7 @@ use super::Shard;
 use crate::protocol::bundle::coordinator::PARTS_PER_TICK;
 use crate::protocol::bundle::holder::Holder;
 use crate::protocol::bundle::home::Draft;
-use crate::protocol::bundle::ids::Claim;
+use crate::protocol::bundle::ids::{BundleId, Claim};
 use crate::protocol::bundle::local::{Local, Order, Report};
 use crate::protocol::bundle::relay::Relay;
 use crate::protocol::context::{Context, Submitter, Ticket};
@@ -40,8 +40,12 @@ impl<C: Command> Shard<C> {
         claim: Claim,
         submitter: Submitter,
         cx: &mut Context<C>,
-    ) {
-        self.coordinators.propose(draft, claim, submitter, &mut self.in_flight.serials, cx);
+    ) -> BundleId {
+        self.coordinators.propose(draft, claim, submitter, &mut self.in_flight.serials, cx)
+    }
+
+    pub fn withdraw(&mut self, id: BundleId, cx: &mut Context<C>) -> bool {
+        self.coordinators.withdraw(id, cx)
     }
 
     /// Takes what a shard of this replica has said to it.

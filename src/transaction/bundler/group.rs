@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use crate::limits;
 use crate::protocol::bundle::home::Draft;
-use crate::protocol::bundle::ids::Claim;
+use crate::protocol::bundle::ids::{BundleId, Claim};
 use crate::protocol::bundle::part::Base;
 use crate::protocol::{Key, UnixMillis};
 use crate::transaction::allowance::Allowance;
@@ -47,7 +47,7 @@ pub enum Stage {
     /// that stays the same.
     Fetching(Claim, Vec<Base<Value>>, Option<UnixMillis>),
     /// With a run for each member.
-    Proposed { runs: Vec<Run>, confirmation: Confirmation, writes: bool },
+    Proposed { id: BundleId, runs: Vec<Run>, confirmation: Confirmation, writes: bool },
 }
 
 /// What has come of running a group's members.

@@ -94,6 +94,18 @@ impl<T> Bundler<T> {
 
     /// Takes what the node has to say, and fails those whose time is up.
     pub fn poll<C: Command<Value = Value>>(&mut self, node: &mut Node<C>, moment: Moment) {
+        self.take_fates(node, moment);
+        if self.next_deadline.is_some_and(|deadline| deadline <= moment.now) {
+            self.expire(node, moment.now);
+            self.take_fates(node, moment);
+        }
+    }
+
+    pub fn chore(&mut self) {
+        self.queue.shrink();
+    }
+
+    fn take_fates<C: Command<Value = Value>>(&mut self, node: &mut Node<C>, moment: Moment) {
         loop {
             node.exchange();
             if node.cx.fates.is_empty() {
@@ -103,13 +115,6 @@ impl<T> Bundler<T> {
                 self.on_fate(ticket.0 as usize, fate, node, moment);
             }
         }
-        if self.next_deadline.is_some_and(|deadline| deadline <= moment.now) {
-            self.expire(&node.cx, moment.now);
-        }
-    }
-
-    pub fn chore(&mut self) {
-        self.queue.shrink();
     }
 
     fn on_fate<C: Command<Value = Value>>(
@@ -178,12 +183,9 @@ impl<T> Bundler<T> {
                     let Group { members, stage, .. } = &mut self.queue.groups[index];
                     let deadline = deadline_of(&members[..runs.len()], &node.cx, moment.now);
                     let writes = draft.iter().any(|(_, change)| change.is_some());
-                    *stage = Stage::Proposed { runs, confirmation, writes };
-                    node.propose(
-                        draft,
-                        claim,
-                        Submitter { ticket: Ticket(index as u64), deadline },
-                    );
+                    let submitter = Submitter { ticket: Ticket(index as u64), deadline };
+                    let id = node.propose(draft, claim, submitter);
+                    *stage = Stage::Proposed { id, runs, confirmation, writes };
                     return true;
                 }
                 Pass::Spoilt(same, judged) => {
@@ -243,11 +245,19 @@ impl<T> Bundler<T> {
         });
     }
 
-    /// Each stays in its place, with no origin.
-    fn expire<C: Command>(&mut self, cx: &Context<C>, now: Instant) {
+    /// Each stays in its place, with no origin. Its bundle is withdrawn if it can be, so that it can
+    /// be told that it had no effect, and the rest of the group then runs again.
+    fn expire<C: Command>(&mut self, node: &mut Node<C>, now: Instant) {
+        for (_, Group { members, stage, .. }) in &mut self.queue.groups {
+            if let Stage::Proposed { id, runs, writes: writes @ true, .. } = stage
+                && members[..runs.len()].iter().any(|it| it.is_late(now))
+            {
+                *writes = !node.withdraw(*id);
+            }
+        }
         self.next_deadline = None;
         let mut expire = |member: &mut Member<T>, is_exposed: bool| {
-            let (deadline, cause) = (member.work.deadline, cause_of_timeout(member, cx));
+            let (deadline, cause) = (member.work.deadline, cause_of_timeout(member, &node.cx));
             if let Some(origin) = member.origin.take_if(|_| deadline <= now) {
                 self.count -= 1;
                 self.ended.push((origin, Err(if is_exposed { Failure::Uncertain } else { cause })));
@@ -272,11 +282,8 @@ fn cause_of_timeout<T, C: Command>(member: &Member<T>, cx: &Context<C>) -> Failu
     cx.cause_of_timeout(member.claim.is_none() || member.waits + member.losses > 0)
 }
 
-/// A bundle goes on for as long as any member waits. But with no majority in sight it is only
-/// checked, and it ends with the first, who can then be told that it had no effect.
+/// A bundle goes on for as long as any member waits.
 fn deadline_of<T, C: Command>(members: &[Member<T>], cx: &Context<C>, now: Instant) -> u64 {
-    let deadlines = members.iter().map(|member| member.work.deadline);
-    let chosen =
-        if cx.members.is_majority(cx.responsive()) { deadlines.max() } else { deadlines.min() };
-    cx.now + (chosen.expect("a group that runs has a member") - now).as_millis() as u64
+    let last = members.iter().map(|member| member.work.deadline).max();
+    cx.now + (last.expect("a group that runs has a member") - now).as_millis() as u64
 }

@@ -101,6 +101,22 @@ pub fn a_check_does_not_pass_an_rmw_that_was_answered_between_two_fetches() {
 }
 
 #[test]
+fn a_bundle_can_be_withdrawn_only_until_a_piece_is_sent() {
+    for is_checked in [false, true] {
+        let mut script = Script::new(3);
+        suspect(&mut script, 1, &[2, 3]);
+        let bundle = script.bundle(1, Add(1));
+        if is_checked {
+            script.round_trip(1, 2);
+        }
+        assert_eq!(script.withdraw(), !is_checked);
+        suspect(&mut script, 1, &[]);
+        assert_eq!(script.finish(&ALL, bundle).is_ok(), is_checked);
+        assert_eq!(script.fetch(2, 0).value.number, is_checked.then_some(1));
+    }
+}
+
+#[test]
 fn rivals_that_have_split_the_members_take_turns_by_age() {
     let mut script = Script::new(3);
     let bundles = [1, 2, 3].map(|id| script.bundle(id, Add(1)));

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::protocol::bundle::fate::Fate;
+use crate::protocol::bundle::ids::BundleId;
 use crate::protocol::bundle::part::Base;
 use crate::protocol::event::Event;
 use crate::protocol::facts::Snapshot;
@@ -21,6 +22,7 @@ pub struct Script {
     answers: Vec<Option<Result<Seen, Failure>>>,
     /// By ticket, what each bundle will have seen in its first key.
     bundles: BTreeMap<usize, Seen>,
+    last_bundle: Option<BundleId>,
 }
 
 #[derive(Clone, Copy)]
@@ -29,7 +31,8 @@ pub struct Pending(usize);
 impl Script {
     pub fn new(replicas: usize) -> Self {
         let replicas = Replica::cluster(replicas, Timing { ask_the_rest: 0, ..Timing::DEFAULT });
-        Self { replicas, network: Vec::new(), answers: Vec::new(), bundles: BTreeMap::new() }
+        let (network, answers, bundles, last_bundle) = Default::default();
+        Self { replicas, network, answers, bundles, last_bundle }
     }
 
     pub fn ids(&self) -> Vec<u8> {
@@ -94,12 +97,21 @@ impl Script {
         self.bundles.insert(ticket, bases[0].value.number);
         let draft =
             bases.into_iter().map(|base| (base.clone(), op.change(base.value, 0))).collect();
+        let mut bundle = None;
         self.act(id, |replica| {
             let (claim, deadline) = (replica.claim(), replica.cx.now + TIMEOUT);
             let submitter = Submitter { ticket: Ticket(ticket as u64), deadline };
-            replica.shard.propose(draft, claim, submitter, &mut replica.cx);
+            bundle = Some(replica.shard.propose(draft, claim, submitter, &mut replica.cx));
         });
+        self.last_bundle = bundle;
         Pending(ticket)
+    }
+
+    /// The bundle that was proposed last.
+    pub fn withdraw(&mut self) -> bool {
+        let (bundle, mut is_withdrawn) = (self.last_bundle.unwrap(), false);
+        self.act(bundle.home.replica.0, |it| is_withdrawn = it.shard.withdraw(bundle, &mut it.cx));
+        is_withdrawn
     }
 
     pub fn bundle(&mut self, id: u8, op: Op) -> Pending {
