@@ -171,23 +171,39 @@ fn a_full_disk_stops_the_replica_before_it_answers() {
     assert_stops_unanswered("write,writev", "ENOSPC:when=1", "No space left");
 }
 
-/// The fixture was made by `quorate serve --id 1 --peers 127.0.0.1:7380` and the commands that this
+/// Each fixture was made by `quorate serve --id 1 --peers 127.0.0.1:7380` and the commands that its
 /// test implies. It must never be made again: it stands for the folders that users have.
-#[test]
-fn a_folder_of_format_1_opens_whole() {
+fn with_fixture(format: u32, check: impl FnOnce(Client)) {
     let (copy, ports) = (TempDir::new().unwrap(), Port::reserve_consecutive(2));
-    let fixture = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/format-1.tar.gz");
-    Process::spawn(Command::new("tar").args(["-xzf", fixture, "-C"]).arg(copy.path())).finish();
+    let fixture = format!("{}/tests/fixtures/format-{format}.tar.gz", env!("CARGO_MANIFEST_DIR"));
+    Process::spawn(Command::new("tar").args(["-xzf", &fixture, "-C"]).arg(copy.path())).finish();
     let _replica = Process::spawn(&mut serve(copy.path(), &ports, &[]));
     let connect = || Client::connect(ports[1].address());
     wait_until("it listens", || connect().is_ok());
-    let mut client = connect().unwrap();
-    assert_eq!(client.run("GET plain"), "value");
-    assert_eq!(client.run("INCR counter"), 42);
-    assert_eq!(client.run("GETRANGE long 998 -1"), "\0\0end");
-    assert_eq!(client.run("PEXPIRETIME lease"), 99_999_999_999_999);
-    assert_eq!(client.run("EXISTS deleted expired elsewhere"), 0);
-    assert_eq!(client.pipeline(&["SELECT 15", "GET elsewhere"])[1], "here");
+    check(connect().unwrap());
+}
+
+#[test]
+fn a_folder_of_format_1_opens_whole() {
+    with_fixture(1, |mut client| {
+        assert_eq!(client.run("GET plain"), "value");
+        assert_eq!(client.run("INCR counter"), 42);
+        assert_eq!(client.run("GETRANGE long 998 -1"), "\0\0end");
+        assert_eq!(client.run("PEXPIRETIME lease"), 99_999_999_999_999);
+        assert_eq!(client.run("EXISTS deleted expired elsewhere"), 0);
+        assert_eq!(client.pipeline(&["SELECT 15", "GET elsewhere"])[1], "here");
+    });
+}
+
+/// The replica was killed while it held a script's changes to `a`, `old`, `new` and `list`, before
+/// their verdict.
+#[test]
+fn a_folder_of_format_2_opens_whole_and_finishes_its_bundle() {
+    with_fixture(2, |mut client| {
+        assert_eq!(client.pipeline(&["GET a", "GET b", "GET new"]), ["2", "2", "y"]);
+        assert_eq!(client.run("EXISTS old"), 0);
+        assert_eq!(client.pipeline(&["LPOP list", "LPOP list"]), ["one", "two"]);
+    });
 }
 
 #[test]
