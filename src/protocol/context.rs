@@ -186,6 +186,11 @@ impl<C: Command> Context<C> {
         self.members.voters.without(self.suspects)
     }
 
+    /// Unless it is no peer.
+    pub fn suspect(&mut self, replica: ReplicaId) {
+        self.suspects = self.suspects.with(ReplicaSet::only(replica).within(self.members.peers()));
+    }
+
     /// Why a command has failed that had no effect, and that `met_rivals` or did not.
     pub fn cause_of_timeout(&self, met_rivals: bool) -> Failure {
         let is_contended = met_rivals && self.members.is_majority(self.responsive());

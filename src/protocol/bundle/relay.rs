@@ -97,6 +97,10 @@ impl<C: Command> Relay<'_, '_, C> {
         } else if is_of_our_generation {
             self.0.learn(news);
         }
+        if matches!(ask, Ask::Probe(_)) && from != id.home.replica {
+            // A peer has waited for the issuer already.
+            self.0.shard_cx.cx.suspect(id.home.replica);
+        }
         let answer = match ask {
             Ask::Settle(_) => Answer::Settled,
             Ask::Check(_) | Ask::Hold(_) if !is_of_our_generation => {

@@ -11,7 +11,7 @@ use std::collections::BTreeMap;
 
 use smallvec::SmallVec;
 
-use super::ids::{Claim, Claimant};
+use super::ids::{BundleId, Claim, Claimant};
 use crate::protocol::context::Context;
 use crate::protocol::data::{Command, Value};
 use crate::protocol::event::Event;
@@ -38,6 +38,10 @@ struct Line {
     /// For how long the key has been free, or has had this accept.
     ticks: u32,
     accept: Option<Decision>,
+    /// For how long the first in line has been a suspect.
+    suspected: u32,
+    /// A claim that was first in line, and the first hold that it met there.
+    met: Option<(Claim, BundleId)>,
 }
 
 /// What a tick has found.
@@ -47,6 +51,16 @@ pub struct Overdue {
     pub lapsed: Vec<Key>,
     /// These have an accept that nobody seems to be finishing.
     pub undecided: Vec<Key>,
+}
+
+impl Line {
+    /// Whether the first in line has this hold as its excuse. A rival that takes the key a second time
+    /// has given up on that claim, and must not keep it alive for us.
+    fn must_wait_for(&mut self, hold: BundleId) -> bool {
+        let first = self.claims[0];
+        self.met.take_if(|(claim, _)| *claim != first);
+        hold.home.replica == first.by.replica() || self.met.get_or_insert((first, hold)).1 == hold
+    }
 }
 
 impl Turns {
@@ -108,7 +122,7 @@ impl Turns {
         cx.latest_claim = cx.latest_claim.max(claim.since);
         for key in keys {
             if self.lines.len() < MAX_LINES || self.lines.contains_key(key) {
-                let Line { claims, ticks, accept } = self.lines.entry(key.clone()).or_default();
+                let Line { claims, ticks, accept, .. } = self.lines.entry(key.clone()).or_default();
                 claims.retain(|other| other.by != claim.by);
                 claims.insert(claims.partition_point(|&other| other < claim), claim);
                 if claims[0] == claim && accept.is_none() {
@@ -131,7 +145,8 @@ impl Turns {
         true
     }
 
-    /// The first in line has time to learn that the key is free, and to send us what it does.
+    /// The first in line has time to learn that the key is free, and to send us what it does. One
+    /// that does not is suspected, so that the next in line does not wait for it all over again.
     pub fn tick<C: Command>(
         &mut self,
         store: &mut Store<C::Value>,
@@ -139,24 +154,27 @@ impl Turns {
     ) -> Overdue {
         let mut overdue = Overdue::default();
         self.lines.retain(|key, line| {
+            let claimant = line.claims[0].by.replica();
             let register = store.get(key);
             let accept = register.and_then(|it| Some(it.accepted()?.proposal.decision()));
             let is_provisional = register.is_some_and(|it| it.committed().value.is_provisional());
-            let is_in_use = store.holds.obstructs(key) || (is_provisional && accept.is_none());
+            let is_in_use = store.holds.obstruction(key).is_some_and(|it| line.must_wait_for(it))
+                || (is_provisional && accept.is_none());
             let has_moved = std::mem::replace(&mut line.accept, accept) != accept;
             line.ticks = if is_in_use || has_moved { 0 } else { line.ticks + 1 };
-            let is_suspected = cx.suspects.contains(line.claims[0].by.replica());
-            let trip =
-                if is_suspected || accept.is_some() { cx.quorum_trip } else { cx.round_trip };
-            if line.ticks > cx.timing.back_off + 2 * trip {
+            line.suspected = if cx.suspects.contains(claimant) { line.suspected + 1 } else { 0 };
+
+            let trip = if accept.is_some() { cx.quorum_trip } else { cx.round_trip };
+            let is_idle = line.ticks > cx.timing.back_off + 2 * trip;
+            if is_idle && accept.is_some() {
                 line.ticks = 0;
-                if accept.is_some() {
-                    overdue.undecided.push(key.clone());
-                } else {
-                    cx.tally.note(Event::ClaimLapsed);
-                    line.claims.remove(0);
-                    overdue.lapsed.push(key.clone());
-                }
+                overdue.undecided.push(key.clone());
+            } else if is_idle || line.suspected > cx.timing.back_off / 3 + 2 * cx.quorum_trip {
+                cx.tally.note(Event::ClaimLapsed);
+                cx.suspect(claimant);
+                line.claims.remove(0);
+                line.ticks = 0;
+                overdue.lapsed.push(key.clone());
             }
             !line.claims.is_empty()
         });

@@ -192,7 +192,7 @@ impl<C: Command> Shard<C> {
                 (wait.ticks, wait.alarms) = (0, wait.alarms.saturating_add(1));
                 if issuer != cx.members.me {
                     cx.tally.note(Event::BundleTakenOver);
-                    cx.suspects.set(issuer, cx.members.peers().contains(issuer));
+                    cx.suspect(issuer);
                 }
                 report_stalled(header, cx);
             }

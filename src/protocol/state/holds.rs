@@ -99,8 +99,14 @@ impl<V: Value> Holds<V> {
 
     /// The same, for somebody who will wait if so.
     pub fn obstructs(&mut self, key: &Key) -> bool {
-        let holder = if self.is_empty() { None } else { self.holders.get(key) };
-        holder.and_then(|id| self.waits.get_mut(id)).map(|wait| wait.obstructs = true).is_some()
+        self.obstruction(key).is_some()
+    }
+
+    /// The same, with the bundle.
+    pub fn obstruction(&mut self, key: &Key) -> Option<BundleId> {
+        let holder = if self.is_empty() { None } else { self.holders.get(key) }?;
+        self.waits.get_mut(holder)?.obstructs = true;
+        Some(*holder)
     }
 
     /// The bundles that it holds now, for somebody who will wait until they are gone.

@@ -12,7 +12,7 @@ use crate::protocol::upkeep::copier::Purpose;
 use crate::protocol::{Amendment, Failure, Message, Path, ReplicaId, ReplicaSet, ShardId, Timing};
 use crate::verification::cell::Op::{Add, Del, Get, Set};
 use crate::verification::cell::PROVISIONAL;
-use crate::verification::replica::{Envelope, Replica, founded, founder};
+use crate::verification::replica::{Envelope, Replica, founded, founder, key};
 
 /// Enough for a hold to be taken up, though nothing waits for it.
 const LONG: u32 = Timing::DEFAULT.verdict + 50;
@@ -142,6 +142,45 @@ fn a_dead_replicas_claim_keeps_nobody_from_an_intent_that_must_be_settled() {
     script.deliver(1, 2);
     script.run(&[2, 3], LONG);
     assert_eq!(script.fetch(2, 0).value.number, Some(PROVISIONAL));
+}
+
+/// Replica 1 claims the key, which only replica 2 hears, and dies.
+fn dead_claim(script: &mut Script) {
+    let replica = script.replica(1);
+    let want = Order::Want(replica.claim(), vec![key(0)]);
+    script.act(1, |it| it.shard.on_local(Local::Order(want), &mut it.cx));
+    script.deliver(1, 2);
+    script.lose_all();
+}
+
+#[test]
+fn a_dead_replicas_claim_lapses_while_a_rival_keeps_the_key_busy() {
+    let mut script = Script::new(3);
+    dead_claim(&mut script);
+    suspect(&mut script, 3, &[1]);
+    for _ in 0..Timing::DEFAULT.back_off + 2 {
+        script.bundle(3, Add(1));
+        script.deliver(3, 2);
+        script.tick(2, 1);
+        script.settle(&[2, 3]);
+    }
+    assert_eq!(script.replica(2).cx.suspects, ReplicaSet::only(ReplicaId(1)));
+    assert!(script.fetch(2, 0).value.number.is_some());
+}
+
+#[test]
+fn a_member_that_has_seen_a_recovery_does_not_wait_for_that_issuer_again() {
+    let mut script = Script::new(3);
+    dead_claim(&mut script);
+    script.bundle(1, Add(1));
+    script.deliver(1, 3);
+    script.lose_all();
+    script.tick(3, LONG.into());
+    script.settle(&[2, 3]);
+    script.tick(2, 3);
+    let bundle = script.bundle(2, Add(1));
+    script.settle(&[2, 3]);
+    assert_eq!(script.answer(bundle), Some(Ok(None)));
 }
 
 #[test]
