@@ -364,9 +364,9 @@ fn a_replica_that_decides_its_own_removal_tells_the_rest() {
     assert_eq!(node.output().messages.last().unwrap().0.len(), 3);
 }
 
-/// Replica 1, with all that it has done so far synced and sent.
-fn durable_node(replicas: usize) -> Node<Op> {
-    let (me, shards) = (founder(ReplicaId(1)), [ShardId::FIRST].into_iter().collect());
+/// It is durable if it has a `boot`.
+pub fn node_of_one_shard(id: u8, view: &View, boot: Option<u32>) -> Node<Op> {
+    let (me, shards) = (founder(ReplicaId(id)), [ShardId::FIRST].into_iter().collect());
     let timing = Timing::DEFAULT;
     let mut node = Node::new(Setup {
         me,
@@ -374,9 +374,15 @@ fn durable_node(replicas: usize) -> Node<Op> {
         shards,
         all_shards: shards,
         shard_of: |_| ShardId::FIRST,
-        boot: Some(1),
+        boot,
     });
-    node.enter(founded(replicas));
+    node.enter(view.clone());
+    node
+}
+
+/// Replica 1, with all that it has done so far synced and sent.
+fn durable_node(replicas: usize) -> Node<Op> {
+    let mut node = node_of_one_shard(1, &founded(replicas), Some(1));
     node.seal().unwrap();
     node.on_synced();
     node.output().messages.clear();

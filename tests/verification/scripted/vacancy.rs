@@ -1,12 +1,13 @@
 //! A member that is away loses its seat, so that the others can reclaim dead keys.
 
 use super::script::Script;
+use super::upkeep::node_of_one_shard;
 use crate::protocol::event::Event;
 use crate::protocol::membership::absences::{Absences, Need, Reclaiming};
 use crate::protocol::membership::founding::Founding;
 use crate::protocol::membership::view::Objection;
 use crate::protocol::{
-    Amendment, Failure, Incarnation, Message, Node, Record, Register, ReplicaId, ReplicaSet, Setup,
+    Amendment, Failure, Incarnation, Message, Node, Record, Register, ReplicaId, ReplicaSet,
     ShardId, Timing, View,
 };
 use crate::verification::cell::Cell;
@@ -125,18 +126,7 @@ fn written(value: u64) -> Register<Cell> {
 }
 
 fn node(id: u8, view: &View) -> Node<Op> {
-    let (me, shards) = (founder(ReplicaId(id)), [ShardId::FIRST].into_iter().collect());
-    let timing = Timing::DEFAULT;
-    let mut node = Node::new(Setup {
-        me,
-        timing,
-        shards,
-        all_shards: shards,
-        shard_of: |_| ShardId::FIRST,
-        boot: None,
-    });
-    node.enter(view.clone());
-    node
+    node_of_one_shard(id, view, None)
 }
 
 /// What is addressed to anyone else is lost.
