@@ -69,7 +69,8 @@ enum Stage<V: Value> {
 }
 
 impl<V: Value> Coordinator<V> {
-    /// The `overdue` members are passed over if they can be. Their pieces would only pile up.
+    /// Members that are `overdue` or away are passed over if they can be. Their pieces would only
+    /// pile up.
     pub fn issue<C: Command<Value = V>>(
         id: BundleId,
         pieces: Vec<Piece<V>>,
@@ -78,8 +79,8 @@ impl<V: Value> Coordinator<V> {
         cx: &mut Context<C>,
     ) -> Self {
         let header = Header { id, shards: pieces.iter().map(|piece| piece.shard).collect() };
-        let prompt =
-            Some(cx.responsive().without(overdue)).filter(|&it| cx.members.is_majority(it));
+        let prompt = Some(cx.responsive().without(overdue.with(cx.away)))
+            .filter(|&it| cx.members.is_majority(it));
         let mut it =
             Self { issued: Some(issued), ..Self::new(header, prompt.unwrap_or(cx.responsive())) };
         // With no majority in sight it checks first, so that it can still fail with no effect.

@@ -353,3 +353,14 @@ fn a_member_whose_disk_has_stalled_is_sent_few_pieces_and_all_are_forgotten_when
     script.settle(&ALL);
     assert_eq!(remembered(&mut script), 0);
 }
+
+#[test]
+fn a_member_whose_disk_has_hung_for_long_is_sent_no_pieces() {
+    let mut script = Script::new(3);
+    // Its heartbeats are prompt, so it is no suspect.
+    script.replica(1).cx.away = ReplicaSet::only(ReplicaId(3));
+    let bundle = script.bundle(1, Add(1));
+    script.settle(&[1, 2]);
+    assert_eq!(script.answer(bundle), Some(Ok(None)));
+    assert_eq!(script.replica(1).shard.store().holds.remembered(), 0);
+}
