@@ -1,9 +1,9 @@
 //! Blocking pops, and messages, across replicas.
 
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use crate::harness::{Client, Cluster, Reply, wait_until};
+use crate::harness::{Client, Cluster, Fault, Reply, wait_until};
 
 fn blocked(cluster: &Cluster, id: usize, command: &str) -> Client {
     let (before, mut client) = (cluster[id].gauge("blocked_clients"), cluster.client(id));
@@ -68,16 +68,17 @@ fn a_lock_goes_down_its_line_past_those_who_have_gone_and_its_last_holder_goes_t
 }
 
 #[test]
-fn a_waiter_whose_time_runs_out_does_not_take_a_lock_that_is_on_its_way_to_another() {
+fn a_waiter_whose_time_runs_out_leaves_a_free_lock_to_the_first_in_line_for_a_while() {
     let mut cluster = Cluster::start(3);
     let mut client = cluster.client(1);
     client.run("LOCK.ACQUIRE k alice 600000");
     let _first = blocked(&cluster, 3, "LOCK.ACQUIRE k bob 600000 WAIT 600000");
     assert_eq!(client.run("LOCK.ACQUIRE k carol 600000 WAIT 100"), Reply::Null);
     cluster[3].process.freeze();
+    let began = Instant::now();
     let replies = client.pipeline(&["LOCK.RELEASE k alice", "LOCK.ACQUIRE k carol 600000 WAIT 1"]);
-    assert_eq!(replies[1], Reply::Null);
-    client.run("LOCK.ACQUIRE k carol 600000 WAIT 20000").integer();
+    // Nobody holds it, so nil would be untrue. Bob has his time, and is then passed over.
+    assert!(replies[1].integer() > 0 && began.elapsed() >= Duration::from_millis(100));
 }
 
 #[test]
@@ -180,4 +181,15 @@ fn a_wait_that_sigterm_cuts_short_does_not_look_like_a_timeout() {
     for mut waiter in waiters {
         assert!(waiter.read().error().starts_with("NOQUORUM this replica is stopping"));
     }
+}
+
+#[test]
+fn a_short_wait_behind_a_dead_replicas_client_does_not_end_in_nil() {
+    let mut cluster = Cluster::start(3);
+    let _first = blocked(&cluster, 3, "BLPOP q 0");
+    // By now the others have heard of its place in line.
+    assert_eq!(cluster.client(3).run("INCR other"), 1);
+    cluster[3].suffer(Fault::Kill);
+    let replies = cluster.client(1).pipeline(&["RPUSH q item", "BLPOP q 0.01"]);
+    assert_eq!(replies[1].texts(), ["q", "item"]);
 }

@@ -9,6 +9,13 @@ use crate::transaction::task::{Awaited, LineId, LineQuery, Place, TaskHandle};
 use crate::transaction::{Access, Body, Transaction, Workspace};
 use crate::value::Reply;
 
+/// What a try gives in place of nil, if there was something that clients ahead of it must have.
+const LEFT_FOR_OTHERS: Reply = Reply::Several(Vec::new());
+/// A client whose time is up, and that has seen nothing but that, looks again this often.
+const LOOK_AGAIN: Duration = Duration::from_millis(10);
+/// It waits this much longer at most for those ahead of it, and then takes what there is.
+const OVERTIME: Duration = Duration::from_secs(1);
+
 /// What a command waits for, and for how long.
 pub struct Waiting {
     pub keys: Vec<Key>,
@@ -103,34 +110,42 @@ impl Client {
     ) -> Result<Reply, Failure> {
         let Waiting { owner, timeout, .. } = self.waiting;
         let deadline = timeout.and_then(|timeout| handle.now().checked_add(timeout));
-        let is_over = || deadline.is_some_and(|deadline| handle.now() >= deadline);
+        let is_over_by =
+            |time| deadline.is_some_and(|it| handle.now().checked_duration_since(it) >= Some(time));
+        let is_over = || is_over_by(Duration::ZERO);
         let mut may_take = handle.are_open(&self.lines).await;
         // With others ahead on all its keys, a try could find nothing. It would only get in their way.
         let mut must_try = may_take.contains(&true) || may_take.is_empty();
         if let Some(error) = (!must_try).then(|| Workspace::rehearse(&*self.command)).flatten() {
             return Ok(error);
         }
-        let mut has_tried = false;
+        // Nil says that a majority had nothing, at some instant of the wait.
+        let mut has_found_nothing = false;
         loop {
             if must_try {
                 let (command, lines) = (self.command.clone(), self.lines.clone());
                 let turn = Arc::new(Turn { command, lines, may_take, has_waited: *has_waited });
                 let reply =
                     Transaction::new(handle, turn, self.keys.clone(), Access::Tries).run().await?;
-                if !reply.is_null() || is_over() {
+                if !reply.is_null() && reply != LEFT_FOR_OTHERS {
                     return Ok(reply);
                 }
-                has_tried = true;
+                has_found_nothing |= reply.is_null();
+                if is_over() && has_found_nothing {
+                    return Ok(Reply::Null);
+                }
             }
             let _counted = self.front_end.clients.block();
             *has_waited = true;
+            let deadline = if is_over() { Some(handle.now() + LOOK_AGAIN) } else { deadline };
             may_take =
                 handle.wait_in(&self.lines, || LineQuery::Wait { place, owner, deadline }).await;
             if let Some(refusal) = handle.refusal() {
                 return Ok(refusal);
-            // Nil is not given on the word of this replica alone.
-            } else if is_over() && has_tried {
+            } else if is_over() && has_found_nothing {
                 return Ok(Reply::Null);
+            } else if is_over_by(OVERTIME) {
+                may_take.fill(true);
             }
             must_try = true;
             handle.renew();
@@ -140,18 +155,20 @@ impl Client {
 
 impl Body for Turn {
     fn run(&self, workspace: &mut Workspace) -> Reply {
-        let mut passed_over = Vec::new();
+        let (mut passed_over, mut leaves_any) = (Vec::new(), false);
         for (LineId(key, awaited), may_take) in self.lines.iter().zip(&self.may_take) {
             let draft = workspace.draft(key.clone());
             let is_for_others = !may_take && awaited.supply(draft) > 0;
+            leaves_any |= is_for_others;
             // As in Redis, a client that is blocked stays so when its key takes another type.
             if is_for_others || (self.has_waited && !awaited.fits(draft)) {
                 passed_over.push(key.clone());
             }
         }
-        match passed_over.len() < self.lines.len().max(1) {
+        let reply = match passed_over.len() < self.lines.len().max(1) {
             true => self.command.run_passing_over(&passed_over, workspace),
             false => Reply::Null,
-        }
+        };
+        if leaves_any && reply.is_null() { LEFT_FOR_OTHERS } else { reply }
     }
 }
