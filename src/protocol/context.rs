@@ -39,6 +39,9 @@ pub struct Timing {
     pub stragglers: u32,
     /// How long a rival may hold a slot with no progress before we take it over.
     pub back_off: u32,
+    /// A rival is not given the time for its rounds if a round trip takes it this much longer than
+    /// it does the nearest majority.
+    pub too_far: u32,
     /// How long before an unanswered question is asked again.
     pub resend: u32,
     /// How long the rest may take to ack what a majority has, before they are noted for repair.
@@ -57,6 +60,7 @@ impl Timing {
         ask_the_rest: 3,
         stragglers: 6,
         back_off: 6,
+        too_far: 250,
         resend: 50,
         linger: 50,
         verdict: 200,
@@ -184,6 +188,13 @@ impl<C: Command> Context<C> {
     /// The voters that are not suspected, ourselves among them.
     pub fn responsive(&self) -> ReplicaSet {
         self.members.voters.without(self.suspects)
+    }
+
+    /// The round trip to allow a rival, so that a distant one is not starved. One that is too far
+    /// would hold up the majority's clients until they time out, so its own must fail instead.
+    pub(super) fn rivals_trip(&self) -> u32 {
+        let is_too_far = self.round_trip > self.quorum_trip + self.timing.too_far;
+        if is_too_far { self.quorum_trip } else { self.round_trip }
     }
 
     /// Unless it is no peer.

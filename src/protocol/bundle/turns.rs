@@ -164,7 +164,7 @@ impl Turns {
             line.ticks = if is_in_use || has_moved { 0 } else { line.ticks + 1 };
             line.suspected = if cx.suspects.contains(claimant) { line.suspected + 1 } else { 0 };
 
-            let trip = if accept.is_some() { cx.quorum_trip } else { cx.round_trip };
+            let trip = if accept.is_some() { cx.quorum_trip } else { cx.rivals_trip() };
             let is_idle = line.ticks > cx.timing.back_off + 2 * trip;
             if is_idle && accept.is_some() {
                 line.ticks = 0;

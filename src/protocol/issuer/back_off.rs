@@ -29,7 +29,7 @@ impl BackOff {
 
     /// Whether the holder has had the time to hear from the slowest member, and to tell us.
     pub fn has_outlasted_a_round<C: Command>(&self, cx: &Context<C>) -> bool {
-        self.ticks >= 2 * cx.round_trip
+        self.ticks >= 2 * cx.rivals_trip()
     }
 
     /// Whether the holder has made no progress for so long that we should take over.
@@ -49,7 +49,7 @@ impl BackOff {
         let takeovers = self.holder.round.saturating_sub(1);
         let starvation = u32::from(self.holder.losses / Ballot::STARVING);
         let doublings = takeovers.saturating_add(starvation);
-        let exchange = if doublings > 0 { 2 * cx.round_trip } else { 0 };
+        let exchange = if doublings > 0 { 2 * cx.rivals_trip() } else { 0 };
         self.ticks >= cx.timing.doubled(cx.timing.back_off, doublings) + exchange
     }
 }

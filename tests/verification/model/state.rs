@@ -18,6 +18,7 @@ pub const TIMING: Timing = Timing {
     ask_the_rest: 0,
     stragglers: 1,
     back_off: 1,
+    too_far: 0,
     resend: u32::MAX,
     linger: 0,
     verdict: 1,

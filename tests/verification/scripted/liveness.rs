@@ -8,7 +8,7 @@ use crate::protocol::ids::{Ballot, Carstamp, Epoch, Generation, RmwId, RoundId, 
 use crate::protocol::message::{Question, Request};
 use crate::protocol::{Failure, Message, Path, ReplicaId, ReplicaSet, ShardId};
 use crate::verification::cell::Op::{Add, Get, Set};
-use crate::verification::replica::{Envelope, Replica, key};
+use crate::verification::replica::{Envelope, Replica, founded, key};
 
 #[test]
 fn log_too_high_at_an_accept_is_cured_without_a_new_propose() {
@@ -97,7 +97,8 @@ fn a_duel_ends_even_when_a_round_trip_outlasts_every_back_off() {
     let mut script = Script::new(3);
     let calls = [1, 2].map(|id| {
         script.suspect_peers(id);
-        script.replica(id).cx.round_trip = 500;
+        let cx = &mut script.replica(id).cx;
+        (cx.round_trip, cx.quorum_trip) = (500, 500);
         script.call(id, Add(1))
     });
     while calls.iter().any(|&call| script.answer(call).is_none()) {
@@ -120,6 +121,24 @@ fn a_distant_replica_is_not_starved_by_a_busy_majority() {
         |envelope: &Envelope| if envelope.from == far || envelope.to == far { 40 } else { 1 };
     let shares = shares(3, ReplicaSet::only(far), delay);
     assert!(shares[far.index()] >= 20, "{shares:?}");
+}
+
+#[test]
+fn a_rival_that_is_too_far_does_not_hold_up_the_majority() {
+    for op in [Get, Add(1)] {
+        let mut script = Script::new(3);
+        script.call(3, Add(1));
+        // Its second ballot would get a longer wait, and its accept is the last that is heard of it.
+        script.suspect_peers(3);
+        script.enter(&[3], &founded(3));
+        script.round_trip(3, 1);
+        script.deliver(3, 1);
+        script.lose_all();
+        script.replica(1).cx.round_trip = 500;
+        let call = script.call(1, op);
+        script.run(&[1, 2], 20);
+        assert_eq!(script.answer(call), Some(Ok(Some(1))));
+    }
 }
 
 #[test]
