@@ -5,8 +5,10 @@
 
 mod group;
 mod queue;
+#[cfg(test)]
+mod tests;
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::allowance::Allowance;
 use super::step::Output;
@@ -23,6 +25,8 @@ use queue::Queue;
 const SETBACKS_BEFORE_INSISTING: u32 = 3;
 /// After this many losses, something other than rivals is in the way.
 const MAX_LOSSES: u32 = 32;
+/// A bundle that starts with no majority in sight takes a check, holds and a vote.
+const SLOWEST_ROUNDS: u64 = 3;
 
 /// With the path, if a bundle has committed it.
 pub type Ending = Result<(Output, Option<Path>), Failure>;
@@ -246,13 +250,19 @@ impl<T> Bundler<T> {
     }
 
     /// Each stays in its place, with no origin. Its bundle is withdrawn if it can be, so that it can
-    /// be told that it had no effect, and the rest of the group then runs again.
+    /// be told that it had no effect, and the rest of the group then runs again. Those that have no
+    /// time for that fail with it, or each in turn would have the next bundle withdrawn.
     fn expire<C: Command>(&mut self, node: &mut Node<C>, now: Instant) {
         for (_, Group { members, stage, .. }) in &mut self.queue.groups {
             if let Stage::Proposed { id, runs, writes: writes @ true, .. } = stage
                 && members[..runs.len()].iter().any(|it| it.is_late(now))
             {
                 *writes = !node.withdraw(*id);
+                let end =
+                    now + Duration::from_millis(SLOWEST_ROUNDS * u64::from(node.cx.quorum_trip));
+                for member in members.iter_mut().filter(|it| !*writes && it.is_late(end)) {
+                    member.work.deadline = now;
+                }
             }
         }
         self.next_deadline = None;

@@ -1,0 +1,131 @@
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use super::{Bundler, Ending};
+use crate::protocol::{
+    Class, Command, Identity, Incarnation, Key, Message, Node, Occasion, Outcome, ReplicaId, Setup,
+    ShardId, Timing, View,
+};
+use crate::transaction::task::{Bundled, Moment};
+use crate::transaction::{Body, Output, Workspace};
+use crate::value::{Reply, Value};
+
+const TIMEOUT: u64 = 2000;
+
+/// Three replicas, each with a bundler. Time passes in milliseconds.
+struct Cluster {
+    replicas: Vec<(Node<NoCommand>, Bundler<usize>)>,
+    /// With when each arrives, from whom, and where.
+    network: Vec<(u64, ReplicaId, ReplicaId, Message<Value>)>,
+    delay: u64,
+    origin: Instant,
+    now: u64,
+    endings: Vec<Option<Ending>>,
+}
+
+enum NoCommand {}
+
+impl Command for NoCommand {
+    type Value = Value;
+    type Output = ();
+
+    fn class(&self) -> Class {
+        match *self {}
+    }
+
+    fn execute<'a>(_: impl Iterator<Item = &'a Self>, _: &Value, _: Occasion) -> Outcome<Self> {
+        Outcome { change: None, outputs: Vec::new() }
+    }
+}
+
+struct Set(Key);
+
+impl Body for Set {
+    fn run(&self, workspace: &mut Workspace) -> Reply {
+        workspace.draft(self.0.clone()).set_string(b"x"[..].into());
+        Reply::OK
+    }
+}
+
+fn key(number: usize) -> Key {
+    Key::new(0, &number.to_le_bytes())
+}
+
+impl Cluster {
+    fn new(delay: u64) -> Self {
+        let view = View::founded((1..=3).map(|id| (Incarnation(0), id.to_string())));
+        let replica = |id| {
+            let (me, shards) =
+                (Identity { id, incarnation: Incarnation(0) }, ShardId::all().collect());
+            let (timing, shard_of) = (Timing::DEFAULT, ShardId::of);
+            let mut node =
+                Node::new(Setup { me, timing, shards, all_shards: shards, shard_of, boot: None });
+            node.enter(view.clone());
+            let trip = 2 * delay as u32;
+            (node.cx.all_bundle, node.cx.round_trip, node.cx.quorum_trip) = (true, trip, trip);
+            (node, Bundler::new())
+        };
+        let (replicas, origin) = (ReplicaId::all().take(3).map(replica).collect(), Instant::now());
+        Self { replicas, network: Vec::new(), delay, origin, now: 0, endings: Vec::new() }
+    }
+
+    fn node(&mut self, id: u8) -> &mut Node<NoCommand> {
+        &mut self.replicas[ReplicaId(id).index()].0
+    }
+
+    fn set(&mut self, id: u8, number: usize) -> usize {
+        self.submit(id, Set(key(number)), number)
+    }
+
+    /// Gives its place in `endings`.
+    fn submit(&mut self, id: u8, body: impl Body + 'static, number: usize) -> usize {
+        let (body, keys, prefetched) = (Arc::new(body), vec![key(number)], Arc::default());
+        let deadline = self.origin + Duration::from_millis(self.now + TIMEOUT);
+        let work = Bundled { body, keys, prefetched, deadline };
+        self.replicas[ReplicaId(id).index()].1.add(self.endings.len(), work);
+        self.endings.push(None);
+        self.endings.len() - 1
+    }
+
+    /// Only these replicas run. What is sent to the others waits for them.
+    fn run(&mut self, running: &[u8], millis: u64) {
+        for _ in 0..millis {
+            self.now += 1;
+            running.iter().for_each(|&id| self.turn(ReplicaId(id)));
+        }
+    }
+
+    fn turn(&mut self, id: ReplicaId) {
+        let ((node, bundler), now) = (&mut self.replicas[id.index()], self.now);
+        let moment = Moment { now: self.origin + Duration::from_millis(now), wall: now as i64 };
+        (node.cx.now, node.cx.wall) = (now, moment.wall);
+        let arrived = self.network.extract_if(.., |it| it.0 <= now && it.2 == id);
+        arrived.for_each(|(_, from, _, message)| node.receive(from, message));
+        node.tick();
+        for _ in 0..3 {
+            bundler.start(node, moment);
+            node.seal();
+            bundler.poll(node, moment);
+        }
+        for (to, message) in node.output().messages.drain(..) {
+            self.network.extend(to.iter().map(|to| (now + self.delay, id, to, message.clone())));
+        }
+        bundler.ended.drain(..).for_each(|(place, ending)| self.endings[place] = Some(ending));
+    }
+
+    fn has_committed(&self, place: usize) -> bool {
+        matches!(self.endings[place], Some(Ok((Output::Ran(_), Some(_)))))
+    }
+}
+
+#[test]
+fn a_stream_of_deadlines_does_not_withdraw_every_bundle_after_an_outage() {
+    let mut cluster = Cluster::new(140);
+    // Peers so far away are suspects for good, so each bundle checks first.
+    cluster.node(1).cx.suspects = cluster.node(1).cx.members.peers();
+    for step in 0..400 {
+        cluster.set(1, 0);
+        cluster.run(if step < 125 { &[1] } else { &[1, 2] }, 20);
+    }
+    assert!((250..300).all(|place| cluster.has_committed(place)));
+}
