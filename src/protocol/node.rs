@@ -2,7 +2,7 @@
 
 use super::bundle::home::Draft;
 use super::bundle::ids::{BundleId, Claim, Claimant, Home};
-use super::bundle::local::Locals;
+use super::bundle::local::{Local, Locals, Order};
 use super::context::{Context, Notice, Outbox, Submitter, Ticket, Timing};
 use super::data::Command;
 use super::event::Event;
@@ -206,6 +206,13 @@ impl<C: Command> Node<C> {
     /// A place in line for work that starts now.
     pub fn claim(&mut self) -> Claim {
         self.cx.claim(Claimant::Bundles(Home { replica: self.setup.me.id, shard: self.home() }))
+    }
+
+    /// Gives up any place in line that it has for this key.
+    pub fn drop_claim(&mut self, claim: Claim, key: Key) {
+        self.cx
+            .local
+            .push(((self.setup.shard_of)(&key), Local::Order(Order::Unwant(claim.by, key))));
     }
 
     /// Asks for this replica's copies of some distinct keys, on whichever nodes they are. The answer

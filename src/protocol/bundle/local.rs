@@ -2,7 +2,7 @@
 //!
 //! They may be on different threads. What one shard says to another is never lost or reordered.
 
-use super::ids::{BundleId, Claim, Verdict};
+use super::ids::{BundleId, Claim, Claimant, Verdict};
 use super::part::{Base, Piece};
 use crate::protocol::data::Value;
 use crate::protocol::ids::{Epoch, ReplicaId, ShardId};
@@ -38,6 +38,7 @@ pub enum Order<V: Value> {
     },
     Forget(BundleId, Epoch),
     Want(Claim, Vec<Key>),
+    Unwant(Claimant, Key),
 }
 
 /// For a shard's own copies of some keys, or else to wait for the claim's turn on them.

@@ -64,6 +64,10 @@ impl<C: Command> Shard<C> {
                 self.fetches.start(self.id, fetch, &mut self.sweeper, shard_cx);
             }
             Order::Want(claim, keys) => self.turns.join(claim, keys, cx),
+            Order::Unwant(by, key) => {
+                self.touched.extend(self.turns.leave(by, [&key], cx));
+                self.resume(cx);
+            }
             Order::Check(header, piece, to) => {
                 self.relay(cx, |it| it.begin(header, piece, Ask::Check, to));
             }

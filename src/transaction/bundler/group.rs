@@ -69,6 +69,11 @@ impl<T> Member<T> {
         self.work.deadline <= now
     }
 
+    /// One that was never in a group has waited behind others on this worker.
+    pub fn has_met_rivals(&self) -> bool {
+        self.claim.is_none() || self.waits + self.losses > 0
+    }
+
     fn judge(&mut self, run: Run, effort: usize) -> (Option<Output>, Vec<Key>) {
         let key = |need: &Need| if let Need::Key(key) = need { Some(key.clone()) } else { None };
         match run {

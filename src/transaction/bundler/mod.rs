@@ -74,7 +74,7 @@ impl<T> Bundler<T> {
         }
         for index in self.queue.sort() {
             let takes_bundles = node.takes_bundles();
-            self.dismiss(index, |member| {
+            self.dismiss(index, node, |member| {
                 (!takes_bundles || member.losses >= MAX_LOSSES).then_some(Ok(Output::Deferred))
             });
             let Group { members, keys, stage, .. } = &mut self.queue.groups[index];
@@ -151,7 +151,7 @@ impl<T> Bundler<T> {
             }
             (Fate::Failed(Failure::Uncertain), Stage::Proposed { runs, writes, .. }) => {
                 let mut places = 0..runs.len();
-                self.dismiss(index, |_| {
+                self.dismiss(index, node, |_| {
                     places.next().filter(|_| writes).map(|_| Err(Failure::Uncertain))
                 });
             }
@@ -162,6 +162,7 @@ impl<T> Bundler<T> {
                 unreachable!("a fate answers its own stage")
             }
         }
+        self.dismiss(index, node, |_| None);
         self.queue.dissolve(index);
     }
 
@@ -174,10 +175,11 @@ impl<T> Bundler<T> {
         moment: Moment,
     ) -> bool {
         // After a pause, a transaction's time may be up before anybody has looked.
-        self.dismiss(index, |it| {
-            it.is_late(moment.now).then(|| Err(cause_of_timeout(it, &node.cx)))
+        let causes = [false, true].map(|met_rivals| node.cx.cause_of_timeout(met_rivals));
+        self.dismiss(index, node, |it| {
+            it.is_late(moment.now).then(|| Err(causes[usize::from(it.has_met_rivals())]))
         });
-        if self.dismiss_behind_intents(index, &bases) {
+        if self.dismiss_behind_intents(index, &bases, node) {
             return false;
         }
         let allowance = Allowance::for_a_stretch();
@@ -199,7 +201,7 @@ impl<T> Bundler<T> {
             };
             let (outputs, lacked): (Vec<_>, Vec<_>) = judged.into_iter().unzip();
             let (mut outputs, lacked): (_, Vec<Key>) = (outputs.into_iter(), lacked.concat());
-            self.dismiss(index, |_| outputs.next().flatten().map(Ok));
+            self.dismiss(index, node, |_| outputs.next().flatten().map(Ok));
             if !lacked.is_empty() {
                 let goes_on = self.queue.try_add_keys(index, &lacked);
                 if goes_on {
@@ -215,12 +217,17 @@ impl<T> Bundler<T> {
     }
 
     /// Says whether there are any intents.
-    fn dismiss_behind_intents(&mut self, index: usize, bases: &[Base<Value>]) -> bool {
+    fn dismiss_behind_intents<C: Command>(
+        &mut self,
+        index: usize,
+        bases: &[Base<Value>],
+        node: &mut Node<C>,
+    ) -> bool {
         let with_intent =
             |base: &Base<Value>| base.value.tags().intent.map(|it| (base.key.clone(), it));
         let intents: foldhash::HashMap<_, _> = bases.iter().filter_map(with_intent).collect();
         if !intents.is_empty() {
-            self.dismiss(index, |member| {
+            self.dismiss(index, node, |member| {
                 let met = member
                     .work
                     .keys
@@ -232,18 +239,27 @@ impl<T> Bundler<T> {
         !intents.is_empty()
     }
 
-    /// Takes out of a group those for whom `ending`, called in their order, gives a result.
-    fn dismiss(
+    /// Takes out of a group those for whom `ending`, called in their order, gives a result. Their
+    /// claims go with them, but for that of one which comes back once it has waited for an intent.
+    fn dismiss<C: Command>(
         &mut self,
         index: usize,
+        node: &mut Node<C>,
         mut ending: impl FnMut(&Member<T>) -> Option<Result<Output, Failure>>,
     ) {
         self.queue.groups[index].members.retain_mut(|member| {
-            if let Some(result) = ending(member)
+            let result = ending(member);
+            let keeps_its_claim = matches!(result, Some(Ok(Output::Met(_))));
+            if let Some(result) = result
                 && let Some(origin) = member.origin.take()
             {
                 self.count -= 1;
                 self.ended.push((origin, result.map(|output| (output, None))));
+            }
+            if let Some(claim) =
+                member.claim.filter(|_| member.origin.is_none() && !keeps_its_claim)
+            {
+                member.work.keys.drain(..).for_each(|key| node.drop_claim(claim, key));
             }
             member.origin.is_some()
         });
@@ -267,7 +283,8 @@ impl<T> Bundler<T> {
         }
         self.next_deadline = None;
         let mut expire = |member: &mut Member<T>, is_exposed: bool| {
-            let (deadline, cause) = (member.work.deadline, cause_of_timeout(member, &node.cx));
+            let (deadline, cause) =
+                (member.work.deadline, node.cx.cause_of_timeout(member.has_met_rivals()));
             if let Some(origin) = member.origin.take_if(|_| deadline <= now) {
                 self.count -= 1;
                 self.ended.push((origin, Err(if is_exposed { Failure::Uncertain } else { cause })));
@@ -285,11 +302,6 @@ impl<T> Bundler<T> {
             members.iter_mut().enumerate().for_each(|(place, it)| expire(it, place < exposed));
         }
     }
-}
-
-/// One that was never in a group has waited behind others on this worker.
-fn cause_of_timeout<T, C: Command>(member: &Member<T>, cx: &Context<C>) -> Failure {
-    cx.cause_of_timeout(member.claim.is_none() || member.waits + member.losses > 0)
 }
 
 /// A bundle goes on for as long as any member waits.

@@ -2,15 +2,17 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::{Bundler, Ending};
+use crate::protocol::event::Event;
 use crate::protocol::{
     Class, Command, Identity, Incarnation, Key, Message, Node, Occasion, Outcome, ReplicaId, Setup,
     ShardId, Timing, View,
 };
 use crate::transaction::task::{Bundled, Moment};
-use crate::transaction::{Body, Output, Workspace};
+use crate::transaction::{Body, Interruption, Output, Workspace};
 use crate::value::{Reply, Value};
 
 const TIMEOUT: u64 = 2000;
+const ALL: &[u8] = &[1, 2, 3];
 
 /// Three replicas, each with a bundler. Time passes in milliseconds.
 struct Cluster {
@@ -44,6 +46,15 @@ impl Body for Set {
     fn run(&self, workspace: &mut Workspace) -> Reply {
         workspace.draft(self.0.clone()).set_string(b"x"[..].into());
         Reply::OK
+    }
+}
+
+struct Slow;
+
+impl Body for Slow {
+    fn run(&self, workspace: &mut Workspace) -> Reply {
+        workspace.interrupt(Interruption::TooSlow);
+        Reply::Null
     }
 }
 
@@ -113,6 +124,10 @@ impl Cluster {
         bundler.ended.drain(..).for_each(|(place, ending)| self.endings[place] = Some(ending));
     }
 
+    fn reached(&mut self, id: u8, event: Event) -> u64 {
+        self.node(id).cx.tally.events[event as usize]
+    }
+
     fn has_committed(&self, place: usize) -> bool {
         matches!(self.endings[place], Some(Ok((Output::Ran(_), Some(_)))))
     }
@@ -128,4 +143,17 @@ fn a_stream_of_deadlines_does_not_withdraw_every_bundle_after_an_outage() {
         cluster.run(if step < 125 { &[1] } else { &[1, 2] }, 20);
     }
     assert!((250..300).all(|place| cluster.has_committed(place)));
+}
+
+#[test]
+fn a_transaction_that_cannot_go_in_a_bundle_leaves_no_claim_behind() {
+    let mut cluster = Cluster::new(1);
+    cluster.set(2, 0);
+    cluster.run(ALL, 2);
+    let slow = cluster.submit(1, Slow, 0);
+    cluster.run(ALL, 4);
+    assert!(matches!(cluster.endings[slow], Some(Ok((Output::TooSlow(_), _)))));
+    assert_eq!(cluster.reached(1, Event::BundleWaitedItsTurn), 1);
+    cluster.run(ALL, 50);
+    assert_eq!(cluster.reached(2, Event::ClaimLapsed), 0);
 }
