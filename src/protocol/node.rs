@@ -2,7 +2,7 @@
 
 use super::bundle::home::Draft;
 use super::bundle::ids::{BundleId, Claim, Claimant, Home};
-use super::bundle::local::{Local, Locals, Order};
+use super::bundle::local::{Local, Locals, Order, Queueing};
 use super::context::{Context, Notice, Outbox, Submitter, Ticket, Timing};
 use super::data::Command;
 use super::event::Event;
@@ -216,10 +216,10 @@ impl<C: Command> Node<C> {
     }
 
     /// Asks for this replica's copies of some distinct keys, on whichever nodes they are. The answer
-    /// comes in `cx.fates`. A claim that `insists` gets in line even for the keys that are free.
-    pub fn fetch(&mut self, keys: Vec<Key>, claim: Claim, insists: bool, ticket: Ticket) {
+    /// comes in `cx.fates`.
+    pub fn fetch(&mut self, keys: Vec<Key>, claim: Claim, queueing: Queueing, ticket: Ticket) {
         let keys = keys.into_iter().map(|key| ((self.setup.shard_of)(&key), key)).collect();
-        self.with_shard(self.home(), |home, cx| home.fetch(keys, (claim, insists), ticket, cx));
+        self.with_shard(self.home(), |home, cx| home.fetch(keys, (claim, queueing), ticket, cx));
     }
 
     /// Makes these changes all at once, unless a key has changed since it was fetched. The answer

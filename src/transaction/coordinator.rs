@@ -125,8 +125,10 @@ impl Transaction {
     async fn submit(&self) -> Result<Output, Failure> {
         let (body, prefetched) = (self.body.clone(), self.prefetched.clone());
         let (keys, deadline) = (self.keys.iter().cloned().collect(), self.handle.deadline());
-        let result = self.handle.bundle(Bundled { body, keys, prefetched, deadline }).await;
-        result.map_err(|it| if self.access == Access::Reads { it.without_effect() } else { it })
+        let only_reads = self.access == Access::Reads;
+        let result =
+            self.handle.bundle(Bundled { body, keys, only_reads, prefetched, deadline }).await;
+        result.map_err(|it| if only_reads { it.without_effect() } else { it })
     }
 
     async fn run_in_steps(&mut self) -> Result<Reply, Failure> {

@@ -1,6 +1,6 @@
 //! Gives a bundle this shard's own copies of its keys, or has it wait until it is its turn.
 
-use super::local::{Fetch, Local, Report};
+use super::local::{Fetch, Local, Queueing, Report};
 use super::part::Base;
 use crate::protocol::data::{Command, Value};
 use crate::protocol::event::Event;
@@ -34,8 +34,11 @@ impl Fetches {
             let (register, confirmed) = (found.map(|it| it.0), found.is_none_or(|it| it.1));
             let committed = register.map(|it| it.committed().clone()).unwrap_or_default();
             let is_taken = is_reserved || register.is_some_and(|it| it.accepted().is_some());
+            if is_taken && fetch.queueing == Queueing::None {
+                return report(&fetch, None, shard_cx);
+            }
             // Only the caller can wait out a provisional value. The claim keeps its place meanwhile.
-            if is_taken || fetch.insists || committed.value.is_provisional() {
+            if is_taken || fetch.queueing == Queueing::All || committed.value.is_provisional() {
                 wanted.push(key.clone());
             }
             if is_taken {

@@ -10,7 +10,7 @@ use slab::Slab;
 use super::coordinator::{Coordinator, Issued};
 use super::fate::Fate;
 use super::ids::{BundleId, Claim, Home};
-use super::local::{Fetch, Local, Order, Report};
+use super::local::{Fetch, Local, Order, Queueing, Report};
 use super::part::{Base, Piece};
 use crate::protocol::context::{Context, Submitter, Ticket};
 use crate::protocol::data::{Command, Value};
@@ -53,7 +53,7 @@ impl<V: Value> Coordinators<V> {
         &mut self,
         home: ShardId,
         mut keys: Vec<(ShardId, Key)>,
-        (claim, insists): (Claim, bool),
+        (claim, queueing): (Claim, Queueing),
         ticket: Ticket,
         cx: &mut Context<C>,
     ) {
@@ -61,7 +61,7 @@ impl<V: Value> Coordinators<V> {
         let (number, sent) = (self.fetches.vacant_key(), cx.local.len());
         for same_shard in keys.chunk_by(|a, b| a.0 == b.0) {
             let keys = same_shard.iter().map(|(_, key)| key.clone()).collect();
-            let fetch = Fetch { home, number, keys, claim, insists };
+            let fetch = Fetch { home, number, keys, claim, queueing };
             cx.local.push((same_shard[0].0, Local::Order(Order::Fetch(fetch))));
         }
         let (unanswered, bases) = (cx.local.len() - sent, Some(Vec::with_capacity(keys.len())));

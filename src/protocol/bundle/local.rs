@@ -48,8 +48,16 @@ pub struct Fetch {
     pub number: usize,
     pub keys: Vec<Key>,
     pub claim: Claim,
-    /// Whether to get in line even for the keys that are free.
-    pub insists: bool,
+    pub queueing: Queueing,
+}
+
+/// For which of its keys a fetch gets in line.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Queueing {
+    /// It comes back at once if a rival has any.
+    None,
+    Taken,
+    All,
 }
 
 /// From a shard to a home.

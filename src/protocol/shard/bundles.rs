@@ -5,7 +5,7 @@ use crate::protocol::bundle::coordinator::PARTS_PER_TICK;
 use crate::protocol::bundle::holder::Holder;
 use crate::protocol::bundle::home::Draft;
 use crate::protocol::bundle::ids::{BundleId, Claim};
-use crate::protocol::bundle::local::{Local, Order, Report};
+use crate::protocol::bundle::local::{Local, Order, Queueing, Report};
 use crate::protocol::bundle::relay::Relay;
 use crate::protocol::context::{Context, Submitter, Ticket};
 use crate::protocol::data::Command;
@@ -27,7 +27,7 @@ impl<C: Command> Shard<C> {
     pub fn fetch(
         &mut self,
         keys: Vec<(ShardId, Key)>,
-        claim: (Claim, bool),
+        claim: (Claim, Queueing),
         ticket: Ticket,
         cx: &mut Context<C>,
     ) {

@@ -79,7 +79,9 @@ impl Batch {
         let body = commands.clone();
         let task = Task::new(moment, timeout, async move |handle| {
             let keys = body.list.iter().flat_map(|command| command.job.keys()).cloned();
-            let mut transaction = Transaction::new(&handle, body.clone(), keys, Access::Tries);
+            let only_reads = body.list.iter().all(|command| command.job.only_reads());
+            let access = if only_reads { Access::Reads } else { Access::Tries };
+            let mut transaction = Transaction::new(&handle, body.clone(), keys, access);
             match transaction.try_in_a_bundle().await? {
                 Some(Reply::Array(replies)) => Ok(replies),
                 _ => Ok(Vec::new()),

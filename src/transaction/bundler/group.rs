@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 use crate::limits;
 use crate::protocol::bundle::home::Draft;
 use crate::protocol::bundle::ids::{BundleId, Claim};
+use crate::protocol::bundle::local::Queueing;
 use crate::protocol::bundle::part::Base;
 use crate::protocol::{Key, UnixMillis};
 use crate::transaction::allowance::Allowance;
@@ -17,6 +18,8 @@ use crate::value::Value;
 
 /// How often a transaction may turn out to need more keys. Each time costs a run of its group.
 const MAX_DISCOVERIES: u32 = 16;
+/// After this many waits and losses, a group gets in line for all its keys.
+const SETBACKS_BEFORE_INSISTING: u32 = 3;
 
 /// `T` tells where a result must go.
 pub struct Member<T> {
@@ -28,6 +31,8 @@ pub struct Member<T> {
     /// How often its groups have had to wait, and how often they have lost.
     pub waits: u32,
     pub losses: u32,
+    /// Whether it was in a pool that met a rival, who may not have been its own.
+    pub has_left_a_pool: bool,
     discoveries: u32,
 }
 
@@ -38,6 +43,8 @@ pub struct Group<T> {
     pub stage: Stage,
     /// Whether a transaction waits for it to end.
     pub is_followed: bool,
+    /// Whether some of its members are together only to save work.
+    pub is_pool: bool,
 }
 
 pub enum Stage {
@@ -61,12 +68,16 @@ pub enum Pass {
 
 impl<T> Member<T> {
     pub fn new(origin: T, work: Bundled) -> Self {
-        let (claim, waits, losses, discoveries) = Default::default();
-        Self { origin: Some(origin), work, claim, waits, losses, discoveries }
+        let (claim, waits, losses, has_left_a_pool, discoveries) = Default::default();
+        Self { origin: Some(origin), work, claim, waits, losses, has_left_a_pool, discoveries }
     }
 
     pub fn is_late(&self, now: Instant) -> bool {
         self.work.deadline <= now
+    }
+
+    pub fn has_had_setbacks(&self) -> bool {
+        self.has_left_a_pool || self.waits + self.losses > 0
     }
 
     /// One that was never in a group has waited behind others on this worker.
@@ -101,7 +112,17 @@ impl<T> Member<T> {
 
 impl<T> Group<T> {
     pub fn new() -> Self {
-        Self { members: Vec::new(), keys: Vec::new(), stage: Stage::Forming, is_followed: false }
+        let (members, keys, is_followed, is_pool) = Default::default();
+        Self { members, keys, stage: Stage::Forming, is_followed, is_pool }
+    }
+
+    /// A pool waits for no key, since most of its members have no use for it.
+    pub fn queueing(&self) -> Queueing {
+        match self.members.iter().map(|it| it.waits + it.losses).max() {
+            _ if self.is_pool => Queueing::None,
+            Some(SETBACKS_BEFORE_INSISTING..) => Queueing::All,
+            _ => Queueing::Taken,
+        }
     }
 
     /// Those for whom there is no time or room are left for the next bundle.

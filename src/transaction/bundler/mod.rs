@@ -4,6 +4,7 @@
 //! for or fetched from elsewhere is left to the transaction itself, which then comes back.
 
 mod group;
+mod pool;
 mod queue;
 #[cfg(test)]
 mod tests;
@@ -15,14 +16,13 @@ use super::step::Output;
 use super::task::{Bundled, Moment};
 use crate::protocol::bundle::fate::Fate;
 use crate::protocol::bundle::ids::Claim;
+use crate::protocol::bundle::local::Queueing;
 use crate::protocol::bundle::part::Base;
 use crate::protocol::{Command, Context, Failure, Key, Node, Path, Submitter, Ticket, UnixMillis};
 use crate::value::Value;
 use group::{Group, Member, Pass, Stage};
 use queue::Queue;
 
-/// After this many waits and losses, a group gets in line for all its keys.
-const SETBACKS_BEFORE_INSISTING: u32 = 3;
 /// After this many losses, something other than rivals is in the way.
 const MAX_LOSSES: u32 = 32;
 /// A bundle that starts with no majority in sight takes a check, holds and a vote.
@@ -77,21 +77,17 @@ impl<T> Bundler<T> {
             self.dismiss(index, node, |member| {
                 (!takes_bundles || member.losses >= MAX_LOSSES).then_some(Ok(Output::Deferred))
             });
+            let queueing = self.queue.groups[index].queueing();
             let Group { members, keys, stage, .. } = &mut self.queue.groups[index];
-            let Some(setbacks) = members.iter().map(|it| it.waits + it.losses).max() else {
+            if members.is_empty() {
                 self.queue.dissolve(index);
                 continue;
-            };
+            }
             let claim =
                 members.iter().filter_map(|it| it.claim).min().unwrap_or_else(|| node.claim());
             members.iter_mut().for_each(|member| member.claim = member.claim.or(Some(claim)));
             *stage = Stage::Fetching(claim, Vec::new(), None);
-            node.fetch(
-                keys.clone(),
-                claim,
-                setbacks >= SETBACKS_BEFORE_INSISTING,
-                Ticket(index as u64),
-            );
+            node.fetch(keys.clone(), claim, queueing, Ticket(index as u64));
         }
         self.poll(node, moment);
     }
@@ -128,7 +124,7 @@ impl<T> Bundler<T> {
         node: &mut Node<C>,
         moment: Moment,
     ) {
-        let Group { members, stage, .. } = &mut self.queue.groups[index];
+        let Group { members, keys, stage, is_pool, .. } = &mut self.queue.groups[index];
         match (fate, std::mem::replace(stage, Stage::Forming)) {
             (Fate::Fetched(mut more), Stage::Fetching(claim, mut bases, first_run)) => {
                 if bases.is_empty() {
@@ -143,6 +139,7 @@ impl<T> Bundler<T> {
             }
             (Fate::Committed(path), Stage::Proposed { runs, confirmation, .. }) => {
                 confirmation.give();
+                self.queue.pool_size.on_commit();
                 for (member, run) in members.drain(..runs.len()).zip(runs) {
                     self.count -= usize::from(member.origin.is_some());
                     let ending = Ok((Output::Ran(Box::new(run)), Some(path)));
@@ -154,6 +151,10 @@ impl<T> Bundler<T> {
                 self.dismiss(index, node, |_| {
                     places.next().filter(|_| writes).map(|_| Err(Failure::Uncertain))
                 });
+            }
+            (Fate::Waited | Fate::Lost, _) if *is_pool => {
+                self.queue.pool_size.on_spoilt(keys.len());
+                members.iter_mut().for_each(|member| member.has_left_a_pool = true);
             }
             (Fate::Waited, _) => members.iter_mut().for_each(|member| member.waits += 1),
             (Fate::Lost, _) => members.iter_mut().for_each(|member| member.losses += 1),
@@ -205,8 +206,14 @@ impl<T> Bundler<T> {
             if !lacked.is_empty() {
                 let goes_on = self.queue.try_add_keys(index, &lacked);
                 if goes_on {
-                    self.queue.groups[index].stage = Stage::Fetching(claim, bases, Some(now));
-                    node.fetch(lacked, claim, false, Ticket(index as u64));
+                    let group = &mut self.queue.groups[index];
+                    group.stage = Stage::Fetching(claim, bases, Some(now));
+                    node.fetch(
+                        lacked,
+                        claim,
+                        group.queueing().min(Queueing::Taken),
+                        Ticket(index as u64),
+                    );
                 }
                 return goes_on;
             } else if allowance.is_used_up() {

@@ -2,12 +2,14 @@
 //!
 //! All that wait on overlapping keys form one group. So however many clients want a key, a worker
 //! has one bundle for it at a time, and the more of them wait, the more that bundle does.
+//! Those that have met no rival are put together too, as far as `pool` allows.
 
 use foldhash::{HashMap, HashSet};
 use slab::Slab;
 use smallvec::SmallVec;
 
 use super::group::{Group, Member, Stage};
+use super::pool::PoolSize;
 use crate::protocol::Key;
 
 /// A group takes no further member once it has this many, or this many keys.
@@ -16,6 +18,7 @@ const MAX_KEYS: usize = 4096;
 
 pub struct Queue<T> {
     pub groups: Slab<Group<T>>,
+    pub pool_size: PoolSize,
     group_of: HashMap<Key, usize>,
     /// Those that have yet to be sorted, in order.
     unsorted: Vec<Member<T>>,
@@ -27,7 +30,7 @@ pub struct Queue<T> {
 impl<T> Queue<T> {
     pub fn new() -> Self {
         let (groups, group_of, unsorted, blocked, reserved) = Default::default();
-        Self { groups, group_of, unsorted, blocked, reserved }
+        Self { groups, pool_size: PoolSize::new(), group_of, unsorted, blocked, reserved }
     }
 
     pub fn has_unsorted(&self) -> bool {
@@ -44,14 +47,24 @@ impl<T> Queue<T> {
 
     /// Gives the groups that it has formed.
     pub fn sort(&mut self) -> Vec<usize> {
-        let mut formed = Vec::new();
+        // Reads are pooled apart, since they need no holds.
+        let (mut formed, mut pools) = (Vec::new(), [None; 2]);
         for member in
             std::mem::take(&mut self.unsorted).into_iter().filter(|it| it.origin.is_some())
         {
-            let Some(index) = self.group_for(&member.work.keys) else {
+            let Some(met) = self.groups_to_join(&member.work.keys) else {
                 self.reserved.extend(member.work.keys.iter().cloned());
                 self.blocked.push(member);
                 continue;
+            };
+            let index = match met[..] {
+                [] if member.has_had_setbacks() => self.groups.insert(Group::new()),
+                [] => self.pool_for(&member, &mut pools[usize::from(member.work.only_reads)]),
+                [first, ref others @ ..] => {
+                    pools.iter_mut().for_each(|pool| _ = pool.take_if(|it| others.contains(it)));
+                    others.iter().for_each(|&other| self.merge(other, first));
+                    first
+                }
             };
             self.add_keys(index, &member.work.keys);
             self.groups[index].members.push(member);
@@ -95,8 +108,30 @@ impl<T> Queue<T> {
         self.groups[index].keys.extend(keys.iter().filter(is_new).cloned());
     }
 
-    /// Joins the groups that have any of these keys into one, unless the keys must be waited for.
-    fn group_for(&mut self, keys: &[Key]) -> Option<usize> {
+    /// The pool that is `open`, or a new one if that has no room.
+    fn pool_for(&mut self, member: &Member<T>, open: &mut Option<usize>) -> usize {
+        match open.map(|index| (index, &mut self.groups[index])) {
+            Some((index, pool))
+                if self.pool_size.allows(pool.keys.len() + member.work.keys.len()) =>
+            {
+                pool.is_pool = true;
+                index
+            }
+            _ => *open.insert(self.groups.insert(Group::new())),
+        }
+    }
+
+    fn merge(&mut self, from: usize, into: usize) {
+        let Group { members, keys, is_followed, is_pool, .. } = self.groups.remove(from);
+        self.add_keys(into, &keys);
+        let group = &mut self.groups[into];
+        group.members.extend(members);
+        group.is_followed |= is_followed;
+        group.is_pool |= is_pool;
+    }
+
+    /// The groups that have any of these keys, unless the keys must be waited for.
+    fn groups_to_join(&mut self, keys: &[Key]) -> Option<SmallVec<[usize; 4]>> {
         let mut met: SmallVec<[usize; 4]> =
             keys.iter().filter_map(|key| self.group_of.get(key).copied()).collect();
         met.sort_unstable();
@@ -109,13 +144,6 @@ impl<T> Queue<T> {
             met.iter().for_each(|&index| self.groups[index].is_followed = true);
             return None;
         }
-        let Some(&first) = met.first() else { return Some(self.groups.insert(Group::new())) };
-        for &other in &met[1..] {
-            let Group { members, keys, is_followed, .. } = self.groups.remove(other);
-            self.add_keys(first, &keys);
-            self.groups[first].members.extend(members);
-            self.groups[first].is_followed |= is_followed;
-        }
-        Some(first)
+        Some(met)
     }
 }

@@ -92,7 +92,7 @@ impl Cluster {
     fn submit(&mut self, id: u8, body: impl Body + 'static, number: usize) -> usize {
         let (body, keys, prefetched) = (Arc::new(body), vec![key(number)], Arc::default());
         let deadline = self.origin + Duration::from_millis(self.now + TIMEOUT);
-        let work = Bundled { body, keys, prefetched, deadline };
+        let work = Bundled { body, keys, only_reads: false, prefetched, deadline };
         self.replicas[ReplicaId(id).index()].1.add(self.endings.len(), work);
         self.endings.push(None);
         self.endings.len() - 1
@@ -128,6 +128,10 @@ impl Cluster {
         self.node(id).cx.tally.events[event as usize]
     }
 
+    fn bundles(&mut self, id: u8) -> u64 {
+        self.node(id).cx.tally.paths.iter().sum()
+    }
+
     fn has_committed(&self, place: usize) -> bool {
         matches!(self.endings[place], Some(Ok((Output::Ran(_), Some(_)))))
     }
@@ -156,4 +160,37 @@ fn a_transaction_that_cannot_go_in_a_bundle_leaves_no_claim_behind() {
     assert_eq!(cluster.reached(1, Event::BundleWaitedItsTurn), 1);
     cluster.run(ALL, 50);
     assert_eq!(cluster.reached(2, Event::ClaimLapsed), 0);
+}
+
+#[test]
+fn transactions_that_arrive_together_share_a_bundle_though_they_share_no_key() {
+    let mut cluster = Cluster::new(1);
+    (0..100).for_each(|number| _ = cluster.set(1, number));
+    cluster.run(ALL, 3);
+    assert!((0..100).all(|place| cluster.has_committed(place)));
+    assert_eq!(cluster.bundles(1), 1);
+}
+
+#[test]
+fn a_pool_does_not_wait_for_a_key_that_a_rival_holds() {
+    let mut cluster = Cluster::new(1);
+    cluster.set(2, 0);
+    cluster.run(&[2, 1], 2);
+    let (hot, cold) = (cluster.set(1, 0), cluster.set(1, 1));
+    cluster.node(1).cx.suspects.insert(ReplicaId(2));
+    cluster.run(&[1, 3], 5);
+    assert!(cluster.has_committed(cold) && !cluster.has_committed(hot));
+}
+
+#[test]
+fn a_hot_key_seldom_costs_the_transactions_on_cold_ones_a_round() {
+    let (mut cluster, mut delayed) = (Cluster::new(1), 0);
+    for number in 1..=1000 {
+        // These two start together, and so one of them loses.
+        let (_, _, cold) = (cluster.set(1, 0), cluster.set(2, 0), cluster.set(1, number));
+        cluster.run(&[3, 2, 1], 3);
+        delayed += usize::from(!cluster.has_committed(cold));
+        cluster.run(ALL, 20);
+    }
+    assert!((1..50).contains(&delayed), "{delayed}");
 }

@@ -44,6 +44,7 @@ pub struct Bundled {
     pub body: Arc<dyn Body>,
     /// Not empty.
     pub keys: Vec<Key>,
+    pub only_reads: bool,
     pub prefetched: Arc<Prefetched>,
     pub deadline: Instant,
 }

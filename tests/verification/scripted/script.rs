@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use crate::protocol::bundle::fate::Fate;
 use crate::protocol::bundle::ids::BundleId;
+use crate::protocol::bundle::local::Queueing;
 use crate::protocol::bundle::part::Base;
 use crate::protocol::event::Event;
 use crate::protocol::facts::Snapshot;
@@ -82,7 +83,7 @@ impl Script {
     pub fn fetch(&mut self, id: u8, index: usize) -> Base<Cell> {
         let replica = self.replica(id);
         let (keys, claim) = (vec![(ShardId::FIRST, key(index))], replica.claim());
-        replica.shard.fetch(keys, (claim, false), Ticket(0), &mut replica.cx);
+        replica.shard.fetch(keys, (claim, Queueing::Taken), Ticket(0), &mut replica.cx);
         replica.exchange();
         let Some((_, Fate::Fetched(mut bases))) = replica.cx.fates.pop() else {
             panic!("it waits")

@@ -2,6 +2,7 @@
 
 use crate::protocol::bundle::fate::Fate;
 use crate::protocol::bundle::ids::{BundleId, Claimant, Home, Verdict};
+use crate::protocol::bundle::local::Queueing;
 use crate::protocol::bundle::local::{Local, Order};
 use crate::protocol::message::bundle::{Answer, Ask, BundleMessage, Topic};
 use crate::protocol::message::{Question, Request};
@@ -54,7 +55,7 @@ impl State {
         } else {
             let claim = cx.claim(Claimant::Bundles(Home { replica: id, shard: ShardId::FIRST }));
             let keys = work.ops().map(|(index, _)| (ShardId(index as u8), key(index))).collect();
-            shards[0].fetch(keys, (claim, false), submitter.ticket, &mut cx);
+            shards[0].fetch(keys, (claim, Queueing::Taken), submitter.ticket, &mut cx);
             exchange(&mut shards, &mut cx);
             let Some((_, Fate::Fetched(bases))) = cx.fates.pop() else { return false };
             let (draft, seen) = work.draft(bases);
