@@ -17,7 +17,7 @@ use super::record::Record;
 use super::replicas::{Members, ReplicaSet};
 use super::rule::Rule;
 use super::shard::Shard;
-use super::state::store::Store;
+use super::state::warmer::Warmer;
 use super::upkeep::copier::Purpose;
 
 /// How many shards are copied at once, which bounds the pages in flight.
@@ -192,7 +192,7 @@ impl<C: Command> Node<C> {
 
     /// Starts what was submitted. Commands on one key that arrive before this call run as one.
     pub fn start(&mut self) {
-        Store::warm(self.unstarted.iter().flat_map(|id| self.shard(id).fresh_keys()));
+        Warmer::run(|it| self.unstarted.iter().for_each(|id| self.shard(id).foresee_start(it)));
         for id in std::mem::take(&mut self.unstarted).iter() {
             self.with_shard(id, Shard::start);
         }
@@ -218,7 +218,8 @@ impl<C: Command> Node<C> {
     /// Asks for this replica's copies of some distinct keys, on whichever nodes they are. The answer
     /// comes in `cx.fates`.
     pub fn fetch(&mut self, keys: Vec<Key>, claim: Claim, queueing: Queueing, ticket: Ticket) {
-        let keys = keys.into_iter().map(|key| ((self.setup.shard_of)(&key), key)).collect();
+        let keys: Vec<_> = keys.into_iter().map(|key| ((self.setup.shard_of)(&key), key)).collect();
+        Warmer::run(|it| keys.iter().for_each(|(id, key)| it.add(self.shard(*id).store(), key)));
         self.with_shard(self.home(), |home, cx| home.fetch(keys, (claim, queueing), ticket, cx));
     }
 
@@ -253,7 +254,11 @@ impl<C: Command> Node<C> {
     /// Faster than one at a time for up to a few dozen, since their cache misses overlap. Leaves
     /// `messages` empty.
     pub fn receive_all(&mut self, from: ReplicaId, messages: &mut Vec<Message<C::Value>>) {
-        Store::warm(messages.iter().filter_map(|it| self.shard(it.shard()?).key_for(it)));
+        Warmer::run(|warmer| {
+            for message in messages.iter() {
+                message.shard().inspect(|&id| self.shard(id).foresee(message, warmer));
+            }
+        });
         messages.drain(..).for_each(|message| self.receive(from, message));
     }
 

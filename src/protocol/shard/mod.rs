@@ -14,12 +14,14 @@ use crate::protocol::ids::{ReplicaId, RoundId, RoundOwner, ShardId};
 use crate::protocol::issuer::in_flight::InFlight;
 use crate::protocol::issuer::key_context::Serials;
 use crate::protocol::key::Key;
+use crate::protocol::message::bundle::{Ask, BundleMessage, Topic};
 use crate::protocol::message::upkeep::Upkeep;
 use crate::protocol::message::{Message, News, Question, Request, Response};
 use crate::protocol::record::Record;
 use crate::protocol::replicas::{Members, ReplicaSet};
 use crate::protocol::rule::Rule;
 use crate::protocol::state::store::Store;
+use crate::protocol::state::warmer::Warmer;
 use crate::protocol::upkeep::backlog::Backlog;
 use crate::protocol::upkeep::comparer::Comparer;
 use crate::protocol::upkeep::copier::{Copier, Purpose};
@@ -98,24 +100,35 @@ impl<C: Command> Shard<C> {
         self.in_flight.submit(key, command, submitter, cx);
     }
 
-    /// The keys that the next `start` will look up.
-    pub fn fresh_keys(&self) -> impl Iterator<Item = (&Store<C::Value>, &Key)> {
-        self.in_flight.fresh_keys().map(|key| (&self.store, key))
+    /// Names the keys that the next `start` will look up.
+    pub fn foresee_start<'a>(&'a self, warmer: &mut Warmer<'a, C::Value>) {
+        self.in_flight.fresh_keys().for_each(|key| warmer.add(&self.store, key));
     }
 
-    /// The key that a message will make it look up, if any.
-    pub fn key_for<'a>(
+    /// Names the keys that a message will make it look up.
+    pub fn foresee<'a>(
         &'a self,
         message: &'a Message<C::Value>,
-    ) -> Option<(&'a Store<C::Value>, &'a Key)> {
-        let key = match message {
-            Message::Request(Request { key, .. }) | Message::Commit(_, key, _) => key,
-            Message::Reply { round: RoundId { owner: RoundOwner::Job(index), .. }, .. } => {
-                self.in_flight.job_key(*index)?
+        warmer: &mut Warmer<'a, C::Value>,
+    ) {
+        match message {
+            Message::Request(Request { key, .. }) | Message::Commit(_, key, _) => {
+                warmer.add(&self.store, key);
             }
-            _ => return None,
-        };
-        Some((&self.store, key))
+            Message::Reply { round: RoundId { owner: RoundOwner::Job(index), .. }, .. } => {
+                self.in_flight
+                    .job_key(*index)
+                    .into_iter()
+                    .for_each(|key| warmer.add(&self.store, key));
+            }
+            Message::Bundle(BundleMessage {
+                topic: Topic::Ask(_, _, Ask::Check(parts) | Ask::Hold(parts)),
+                ..
+            }) => {
+                parts.iter().for_each(|part| warmer.add(&self.store, &part.key));
+            }
+            _ => {}
+        }
     }
 
     pub fn start(&mut self, cx: &mut Context<C>) {

@@ -13,3 +13,4 @@ pub mod register;
 pub mod registry;
 pub mod store;
 mod table;
+pub mod warmer;

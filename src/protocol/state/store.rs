@@ -1,7 +1,5 @@
 //! A shard's registers, with the indexes and totals that must follow each change to them.
 
-use std::hint::black_box;
-
 use super::acceptor::Acceptor;
 use super::census::{Census, Count};
 use super::change_log::is_bulky;
@@ -12,7 +10,7 @@ use super::journal::Journal;
 use super::marks::Marks;
 use super::register::{Patch, Register};
 use super::registry::Registry;
-use super::table::{GROUP, Group, Table};
+use super::table::Table;
 use crate::protocol::data::{UnixMillis, Value};
 use crate::protocol::ids::{Carstamp, ComputationId, ShardId};
 use crate::protocol::key::{Key, KeySet};
@@ -93,20 +91,8 @@ impl<V: Value> Store<V> {
         Some((&self.registers.at(place).1, self.marks.is_confirmed(place)))
     }
 
-    /// Brings registers into the cache together, which is several times faster than a miss for each
-    /// in turn.
-    pub fn warm<'a>(lookups: impl Iterator<Item = (&'a Self, &'a Key)>)
-    where
-        V: 'a,
-    {
-        let mut lookups = lookups.map(|(store, key)| (&store.registers, key)).peekable();
-        while lookups.peek().is_some() {
-            let entries = Table::guess(&Group::from_iter(lookups.by_ref().take(GROUP)));
-            for (key, register) in &entries {
-                black_box((key.heap_bytes(), register.stamp(), register.last_slot()));
-            }
-            entries.iter().for_each(|(_, register)| register.committed().value.warm());
-        }
+    pub(super) fn table(&self) -> &Table<Register<V>> {
+        &self.registers
     }
 
     pub fn registry(&self) -> &Registry {

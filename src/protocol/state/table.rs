@@ -8,17 +8,12 @@ use std::hash::BuildHasher;
 
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
-use smallvec::SmallVec;
 
 use crate::protocol::key::Key;
 
 /// Just under one of the allocator's sizes, since it may add a little for alignment and then rounds
 /// up.
 const BLOCK_BYTES: usize = 8192 - 16;
-
-/// How many keys are best looked up together.
-pub const GROUP: usize = 32;
-pub type Group<T> = SmallVec<[T; GROUP]>;
 
 #[derive(Clone, Debug, Default)]
 pub struct Table<T> {
@@ -50,16 +45,13 @@ impl<T> Table<T> {
         &mut self.blocks[place / Self::BLOCK][place % Self::BLOCK].1
     }
 
-    /// The entries that these keys probably have, found in stages of a few instructions each, so
-    /// that the cache misses of one stage overlap. No key is compared, so an entry may be another
-    /// key's.
-    pub fn guess<'a>(lookups: &[(&'a Self, &Key)]) -> Group<&'a (Key, T)> {
-        let hashes: Group<_> =
-            lookups.iter().map(|&(it, key)| (it, it.hasher.hash_one(key))).collect();
-        let first_match =
-            |&(table, hash): &(&'a Self, u64)| Some((table, table.places.iter_hash(hash).next()?));
-        let places: Group<_> = hashes.iter().filter_map(first_match).collect();
-        places.iter().map(|&(table, &place)| table.at(place as usize)).collect()
+    pub fn hash(&self, key: &Key) -> u64 {
+        self.hasher.hash_one(key)
+    }
+
+    /// The place that a key of this hash probably has. No key is compared, so it may be another's.
+    pub fn guess(&self, hash: u64) -> Option<&u32> {
+        self.places.iter_hash(hash).next()
     }
 
     /// The key must be new.
