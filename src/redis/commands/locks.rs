@@ -78,8 +78,10 @@ fn lease(args: &mut Args, now: UnixMillis) -> Result<UnixMillis, Reply> {
 }
 
 fn acquire_or_wait(session: &mut Session, call: Call) -> Result<Plan, Reply> {
-    let (keys, request) = (call.keys(session.database())?, Request::parse(call.args(), 0)?);
+    let (mut keys, request) = (call.keys(session.database())?, Request::parse(call.args(), 0)?);
     if request.wait.is_zero() {
+        // That saves a run which would only find it.
+        keys.push(fence_of(request.name));
         return Ok(Plan::transaction(SingleCommand::new(session, call), keys, Access::Tries));
     }
     let (owner, timeout) = (Some(owner_hash(&request.owner)), Some(request.wait));
@@ -101,12 +103,15 @@ fn acquire(scope: &mut Scope, args: Args) -> Result<Reply, Reply> {
     Ok(Reply::Integer(token))
 }
 
+fn fence_of(name: &[u8]) -> Key {
+    Key::new(FENCES, &((xxh3_64(name) % FENCE_COUNT) as u16).to_be_bytes())
+}
+
 /// The fence alone makes tokens rise. The clock is a floor for when a restore into a new cluster,
 /// or a recovery, has lost the fence.
 fn next_token(scope: &mut Scope, name: &[u8]) -> Result<i64, Reply> {
-    let (fence, floor) =
-        ((xxh3_64(name) % FENCE_COUNT) as u16, scope.workspace.now().saturating_mul(1000));
-    let draft = scope.workspace.draft(Key::new(FENCES, &fence.to_be_bytes()));
+    let floor = scope.workspace.now().saturating_mul(1000);
+    let draft = scope.workspace.draft(fence_of(name));
     let token = i64::load(draft)?.plus(1).ok_or(i64::OVERFLOW)?.max(floor);
     token.store(draft);
     Ok(token)
