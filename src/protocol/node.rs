@@ -22,6 +22,8 @@ use super::upkeep::copier::Purpose;
 
 /// How many shards are copied at once, which bounds the pages in flight.
 const CONCURRENT_COPIES: usize = 2;
+/// Room is kept for this many of the shards' words to each other.
+const KEPT_LOCALS: usize = 1024;
 
 #[derive(Clone, Copy)]
 pub struct Setup {
@@ -55,6 +57,8 @@ pub struct Node<C: Command> {
     dirty: ShardSet,
     progress: Option<BackfillProgress>,
     gate: Gate<C>,
+    /// Empty. It takes turns with `cx.local`, so that neither is allocated anew.
+    spare: Locals<C::Value>,
     /// What its shards have said to those of the replica's other nodes. The caller must pass it on,
     /// all of it and in order.
     pub for_other_nodes: Locals<C::Value>,
@@ -83,6 +87,7 @@ impl<C: Command> Node<C> {
             dirty: ShardSet::default(),
             progress: None,
             gate: Gate::new(),
+            spare: Vec::new(),
             for_other_nodes: Vec::new(),
         }
     }
@@ -218,8 +223,7 @@ impl<C: Command> Node<C> {
     /// Asks for this replica's copies of some distinct keys, on whichever nodes they are. The answer
     /// comes in `cx.fates`.
     pub fn fetch(&mut self, keys: Vec<Key>, claim: Claim, queueing: Queueing, ticket: Ticket) {
-        let keys: Vec<_> = keys.into_iter().map(|key| ((self.setup.shard_of)(&key), key)).collect();
-        Warmer::run(|it| keys.iter().for_each(|(id, key)| it.add(self.shard(*id).store(), key)));
+        let keys = keys.into_iter().map(|key| ((self.setup.shard_of)(&key), key)).collect();
         self.with_shard(self.home(), |home, cx| home.fetch(keys, (claim, queueing), ticket, cx));
     }
 
@@ -242,12 +246,18 @@ impl<C: Command> Node<C> {
     /// Lets the shards hear each other, until they have no more to say.
     pub fn exchange(&mut self) {
         while !self.cx.local.is_empty() {
-            for (id, local) in std::mem::take(&mut self.cx.local) {
+            let mut locals = std::mem::replace(&mut self.cx.local, std::mem::take(&mut self.spare));
+            Warmer::run(|warmer| {
+                locals.iter().for_each(|(id, local)| self.shard(*id).foresee_local(local, warmer));
+            });
+            for (id, local) in locals.drain(..) {
                 match self.setup.shards.contains(id) {
                     true => self.with_shard(id, |shard, cx| shard.on_local(local, cx)),
                     false => self.for_other_nodes.push((id, local)),
                 }
             }
+            locals.shrink_to(KEPT_LOCALS);
+            self.spare = locals;
         }
     }
 

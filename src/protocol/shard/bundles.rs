@@ -15,6 +15,7 @@ use crate::protocol::key::Key;
 use crate::protocol::message::bundle::{Ask, BundleMessage, Header, Topic};
 use crate::protocol::message::{Question, Request};
 use crate::protocol::rule::Rule;
+use crate::protocol::state::warmer::Warmer;
 use crate::protocol::upkeep::shard_context::ShardContext;
 
 /// More requests than this are dropped while their keys are held, and resent.
@@ -54,6 +55,36 @@ impl<C: Command> Shard<C> {
             Local::Report(it) => self.coordinators.on_report(it, &mut self.in_flight.serials, cx),
             Local::Order(order) => self.obey(order, cx),
         }
+    }
+
+    /// Names the keys that `on_local` will look up.
+    pub fn foresee_local<'a>(&'a self, local: &Local<C::Value>, warmer: &mut Warmer<'a, C::Value>) {
+        match local {
+            Local::Order(Order::Fetch(fetch)) => {
+                fetch.keys.iter().for_each(|key| warmer.add(&self.store, key));
+            }
+            Local::Order(Order::Settle { header, .. }) => self.foresee_settling(header.id, warmer),
+            _ => {}
+        }
+    }
+
+    pub(super) fn foresee_topic<'a>(
+        &'a self,
+        topic: &Topic<C::Value>,
+        warmer: &mut Warmer<'a, C::Value>,
+    ) {
+        match topic {
+            Topic::Ask(.., Ask::Check(parts) | Ask::Hold(parts)) => {
+                parts.iter().for_each(|part| warmer.add(&self.store, &part.key));
+            }
+            Topic::Ask(header, _, Ask::Settle(_)) => self.foresee_settling(header.id, warmer),
+            _ => {}
+        }
+    }
+
+    fn foresee_settling<'a>(&'a self, id: BundleId, warmer: &mut Warmer<'a, C::Value>) {
+        let parts = self.store.holds.parts(id).into_iter().flat_map(|parts| parts.iter());
+        parts.for_each(|part| warmer.add(&self.store, &part.key));
     }
 
     fn obey(&mut self, order: Order<C::Value>, cx: &mut Context<C>) {

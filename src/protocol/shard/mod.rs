@@ -14,7 +14,6 @@ use crate::protocol::ids::{ReplicaId, RoundId, RoundOwner, ShardId};
 use crate::protocol::issuer::in_flight::InFlight;
 use crate::protocol::issuer::key_context::Serials;
 use crate::protocol::key::Key;
-use crate::protocol::message::bundle::{Ask, BundleMessage, Topic};
 use crate::protocol::message::upkeep::Upkeep;
 use crate::protocol::message::{Message, News, Question, Request, Response};
 use crate::protocol::record::Record;
@@ -121,12 +120,7 @@ impl<C: Command> Shard<C> {
                     .into_iter()
                     .for_each(|key| warmer.add(&self.store, key));
             }
-            Message::Bundle(BundleMessage {
-                topic: Topic::Ask(_, _, Ask::Check(parts) | Ask::Hold(parts)),
-                ..
-            }) => {
-                parts.iter().for_each(|part| warmer.add(&self.store, &part.key));
-            }
+            Message::Bundle(message) => self.foresee_topic(&message.topic, warmer),
             _ => {}
         }
     }

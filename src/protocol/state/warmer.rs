@@ -3,9 +3,7 @@
 
 use std::hint::black_box;
 
-use super::register::Register;
 use super::store::Store;
-use super::table::Table;
 use crate::protocol::data::Value;
 use crate::protocol::key::Key;
 
@@ -13,8 +11,8 @@ use crate::protocol::key::Key;
 const GROUP: usize = 32;
 
 pub struct Warmer<'a, V: Value> {
-    /// The first `count` are tables, each with the hash of a key.
-    lookups: [Option<(&'a Table<Register<V>>, u64)>; GROUP],
+    /// The first `count` are stores, each with the hash of a key.
+    lookups: [Option<(&'a Store<V>, u64)>; GROUP],
     count: usize,
 }
 
@@ -30,7 +28,7 @@ impl<'a, V: Value> Warmer<'a, V> {
     }
 
     pub fn add(&mut self, store: &'a Store<V>, key: &Key) {
-        self.lookups[self.count] = Some((store.table(), store.table().hash(key)));
+        self.lookups[self.count] = Some((store, store.table().hash(key)));
         self.count += 1;
         if self.count == GROUP {
             self.flush();
@@ -40,16 +38,17 @@ impl<'a, V: Value> Warmer<'a, V> {
     /// Each stage takes a few instructions for each key, so that its misses overlap.
     fn flush(&mut self) {
         let lookups = self.lookups[..std::mem::take(&mut self.count)].iter().flatten();
-        let (mut places, mut entries) = ([None; GROUP], [None; GROUP]);
-        for (place, &(table, hash)) in places.iter_mut().zip(lookups.clone()) {
-            *place = table.guess(hash);
+        let (mut slots, mut entries) = ([None; GROUP], [None; GROUP]);
+        for (slot, &(store, hash)) in slots.iter_mut().zip(lookups) {
+            *slot = store.table().guess(hash).map(|place| (store, place));
         }
-        for ((entry, place), (table, _)) in entries.iter_mut().zip(places).zip(lookups) {
-            *entry = place.map(|&place| table.at(place as usize));
+        for (entry, &(store, &place)) in entries.iter_mut().zip(slots.iter().flatten()) {
+            *entry = Some((store, store.at(place as usize), store.bucket_at(place as usize)));
         }
-        for (key, register) in entries.iter().flatten() {
+        for &(store, (key, register), bucket) in entries.iter().flatten() {
             black_box((key.heap_bytes(), register.stamp(), register.last_slot()));
+            black_box(store.digests().of_bucket(bucket));
         }
-        entries.iter().flatten().for_each(|(_, register)| register.committed().value.warm());
+        entries.iter().flatten().for_each(|(_, entry, _)| entry.1.committed().value.warm());
     }
 }
