@@ -35,6 +35,7 @@ impl Key {
     }
 
     /// The key space, and then the name.
+    #[inline]
     pub fn as_bytes(&self) -> &[u8] {
         match &self.0 {
             Repr::Inline { len, bytes } => &bytes[..usize::from(*len)],
@@ -56,8 +57,19 @@ impl Key {
 }
 
 impl Hash for Key {
+    #[inline]
     fn hash<H: Hasher>(&self, state: &mut H) {
-        state.write(self.as_bytes());
+        match &self.0 {
+            // Whole words take a fraction of the time that a slice does.
+            Repr::Inline { len, bytes } => {
+                let (Some(&head), Some(&tail)) = (bytes.first_chunk(), bytes.last_chunk()) else {
+                    unreachable!("there are more bytes than either takes");
+                };
+                state.write_u128(u128::from_le_bytes(head));
+                state.write_u64(u64::from_le_bytes(tail) ^ u64::from(*len));
+            }
+            Repr::Shared(bytes) => state.write(bytes),
+        }
     }
 }
 
