@@ -77,11 +77,34 @@ impl Encoder {
     }
 
     fn packet(&mut self, packet: Packet<impl Serialize>, level: Level) -> Encoded<'_> {
-        let mut bytes = std::mem::take(&mut self.0);
-        bytes.clear();
-        bytes.shrink_to(KEPT_BYTES);
-        self.0 = postcard::to_extend(&packet, bytes).expect("every packet can be encoded");
+        self.0.clear();
+        self.0.shrink_to(KEPT_BYTES);
+        postcard::serialize_with_flavor(&packet, &mut *self).expect("every packet can be encoded");
         Encoded { bytes: &self.0, level }
+    }
+}
+
+/// Most of a packet is integers of one byte, and postcard's own outputs call `memcpy` for each.
+impl postcard::ser_flavors::Flavor for &mut Encoder {
+    type Output = ();
+
+    #[inline(always)]
+    fn try_push(&mut self, byte: u8) -> postcard::Result<()> {
+        self.0.push(byte);
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn try_extend(&mut self, bytes: &[u8]) -> postcard::Result<()> {
+        match *bytes {
+            [byte] => self.0.push(byte),
+            _ => self.0.extend_from_slice(bytes),
+        }
+        Ok(())
+    }
+
+    fn finalize(self) -> postcard::Result<()> {
+        Ok(())
     }
 }
 
