@@ -14,7 +14,7 @@ impl ReplicaSet {
 
     /// Those whose places are true, in a list that has an item for each member.
     pub fn of_places(places: [bool; MAX_REPLICAS]) -> Self {
-        ReplicaId::all().filter(|replica| places[replica.index()]).collect()
+        Self(places.iter().rfold(0, |set, &is_in| (set | u8::from(is_in)) << 1))
     }
 
     pub fn insert(&mut self, replica: ReplicaId) {
@@ -54,8 +54,14 @@ impl ReplicaSet {
         self.0 == 0
     }
 
-    pub fn iter(self) -> impl Iterator<Item = ReplicaId> {
-        ReplicaId::all().filter(move |&replica| self.contains(replica))
+    /// Without the id that names no replica.
+    pub fn iter(mut self) -> impl Iterator<Item = ReplicaId> {
+        self.0 &= !1;
+        std::iter::from_fn(move || {
+            let lowest = (!self.is_empty()).then(|| ReplicaId(self.0.trailing_zeros() as u8))?;
+            self.0 &= self.0 - 1;
+            Some(lowest)
+        })
     }
 }
 

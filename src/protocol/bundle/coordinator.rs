@@ -162,7 +162,12 @@ impl<V: Value> Coordinator<V> {
             _ if epoch != cx.members.epoch && Rule::BundleEpoch.holds() => return,
             (Answer::Clear, Stage::Checking(_))
             | (Answer::Held, Stage::Holding)
-            | (Answer::Settled, Stage::Settling(_)) => self.agreed[from.index()].insert(shard),
+            | (Answer::Settled, Stage::Settling(_)) => {
+                self.agreed[from.index()].insert(shard);
+                if self.agreed[from.index()] != self.header.shards {
+                    return;
+                }
+            }
             (Answer::Refused(..) | Answer::OtherGeneration, Stage::Checking(_)) => {
                 self.refused.insert(from);
             }

@@ -52,19 +52,21 @@ impl<V: Value> Coordinators<V> {
     pub fn fetch<C: Command<Value = V>>(
         &mut self,
         home: ShardId,
-        mut keys: Vec<(ShardId, Key)>,
+        keys: Vec<(ShardId, Key)>,
         (claim, queueing): (Claim, Queueing),
         ticket: Ticket,
         cx: &mut Context<C>,
     ) {
-        keys.sort_by_key(|(shard, _)| *shard);
-        let (number, sent) = (self.fetches.vacant_key(), cx.local.len());
-        for same_shard in keys.chunk_by(|a, b| a.0 == b.0) {
-            let keys = same_shard.iter().map(|(_, key)| key.clone()).collect();
+        let mut counts = [0; ShardId::COUNT];
+        keys.iter().for_each(|(shard, _)| counts[usize::from(shard.0)] += 1);
+        let (number, sent, total) = (self.fetches.vacant_key(), cx.local.len(), keys.len());
+        let mut by_shard = counts.map(Vec::with_capacity);
+        keys.into_iter().for_each(|(shard, key)| by_shard[usize::from(shard.0)].push(key));
+        for (shard, keys) in ShardId::all().zip(by_shard).filter(|(_, keys)| !keys.is_empty()) {
             let fetch = Fetch { home, number, keys, claim, queueing };
-            cx.local.push((same_shard[0].0, Local::Order(Order::Fetch(fetch))));
+            cx.local.push((shard, Local::Order(Order::Fetch(fetch))));
         }
-        let (unanswered, bases) = (cx.local.len() - sent, Some(Vec::with_capacity(keys.len())));
+        let (unanswered, bases) = (cx.local.len() - sent, Some(Vec::with_capacity(total)));
         self.fetches.insert(Gathering { ticket, unanswered, bases });
     }
 
