@@ -27,18 +27,25 @@ pub struct Draft {
     entry: Option<Entry>,
     now: UnixMillis,
     extent: Extent,
-    tags: Tags,
+    /// These two are apart, since few drafts have either and a bundle has many drafts.
+    tags: Option<Box<Tags>>,
+    pieces: Option<Box<Pieces>>,
     retagged: bool,
+    /// Roughly the bytes written since somebody last asked, zeros and overwritten ones included.
+    effort: usize,
+    seed: Option<u64>,
+}
+
+/// What has been done to parts of the data, since it was last replaced.
+#[derive(Default)]
+struct Pieces {
     edits: Vec<Edit>,
-    /// Writing a patch into `entry` copies a string that the base shares, so patches wait until
+    /// Writing a patch into the entry copies a string that the base shares, so patches wait until
     /// somebody looks at the bytes. This many are written.
     patches: Vec<Patch>,
     written: usize,
     /// Where the furthest patch ends.
     patched_len: usize,
-    /// Roughly the bytes written since somebody last asked, zeros and overwritten ones included.
-    effort: usize,
-    seed: Option<u64>,
 }
 
 /// How much of the base is left.
@@ -69,12 +76,9 @@ impl Draft {
             entry: base.entry().cloned(),
             now,
             extent: Extent::Untouched,
-            tags: base.tags(),
+            tags: matches!(base, Value::Tagged(_)).then(|| Box::new(base.tags())),
+            pieces: None,
             retagged: false,
-            edits: Vec::new(),
-            patches: Vec::new(),
-            written: 0,
-            patched_len: 0,
             effort: 0,
             seed: None,
         };
@@ -120,7 +124,7 @@ impl Draft {
 
     /// What it holds now, tags included.
     pub fn value(&mut self) -> Value {
-        Value::new(self.entry().cloned(), self.tags)
+        Value::new(self.entry().cloned(), *self.tags())
     }
 
     pub fn string(&mut self) -> Result<Option<&Blob>, DraftError> {
@@ -135,7 +139,9 @@ impl Draft {
     pub fn string_len(&self) -> Result<usize, DraftError> {
         match self.data() {
             None => Ok(0),
-            Some(Data::String(string)) => Ok(string.len().max(self.patched_len)),
+            Some(Data::String(string)) => {
+                Ok(string.len().max(self.pieces.as_ref().map_or(0, |it| it.patched_len)))
+            }
             Some(_) => Err(DraftError::WrongType),
         }
     }
@@ -165,10 +171,7 @@ impl Draft {
 
     pub fn replace(&mut self, entry: Option<Entry>) {
         self.effort += entry.as_ref().map_or(0, |entry| entry.data.wire_bytes());
-        self.entry = entry;
-        (self.written, self.patched_len) = (0, 0);
-        self.patches.clear();
-        self.edits.clear();
+        (self.entry, self.pieces) = (entry, None);
         self.touch(Extent::Replaced);
     }
 
@@ -180,8 +183,9 @@ impl Draft {
         self.effort += size_of::<Patch>()
             + bytes.len()
             + offset.saturating_sub(self.string_len().unwrap_or(0));
-        self.patched_len = self.patched_len.max(offset + bytes.len());
-        self.patches.push(Patch { offset, bytes });
+        let pieces = self.pieces.get_or_insert_default();
+        pieces.patched_len = pieces.patched_len.max(offset + bytes.len());
+        pieces.patches.push(Patch { offset, bytes });
         self.touch(Extent::Edited);
     }
 
@@ -204,7 +208,7 @@ impl Draft {
         if collection.weight() == 0 {
             self.replace(None);
         } else if self.extent != Extent::Replaced {
-            self.edits.push(edit);
+            self.pieces.get_or_insert_default().edits.push(edit);
             self.touch(Extent::Edited);
         }
     }
@@ -249,47 +253,55 @@ impl Draft {
     }
 
     pub fn tags(&self) -> &Tags {
-        &self.tags
+        self.tags.as_deref().unwrap_or(&Tags { watch: None, intent: None })
     }
 
     pub fn set_watch(&mut self, watch: Watch) {
-        (self.tags.watch, self.retagged) = (Some(watch), true);
+        (self.tags.get_or_insert_default().watch, self.retagged) = (Some(watch), true);
     }
 
     pub fn set_intent(&mut self, intent: Option<Intent>) {
-        (self.tags.intent, self.retagged) = (intent, true);
+        (self.tags.get_or_insert_default().intent, self.retagged) = (intent, true);
         self.remove_if_expired();
     }
 
     /// `None` if nothing was written. Writing what was already there is still a change.
-    pub fn finish(self) -> Option<Change> {
+    pub fn finish(mut self) -> Option<Change> {
         if self.is_untouched() {
             return None;
         }
-        let tags = (self.tags != Tags::default()).then(|| Box::new(self.tags));
+        let tags = self.tags.take().filter(|tags| **tags != Tags::default());
         Some(Change { delta: self.into_delta(), tags })
     }
 
     /// What was done to the data, if anything, in the shortest form.
     pub fn into_delta(mut self) -> Option<Delta> {
-        let patches: usize = self.patches.iter().map(Patch::weight).sum();
-        let edits: usize = self.edits.iter().map(Edit::weight).sum();
         match (self.extent, &self.entry) {
             (Extent::Untouched, _) => None,
-            (Extent::Edited, Some(Entry { data: Data::String(string), deadline }))
-                if patches < string.len().max(self.patched_len) =>
-            {
-                Some(Delta::Patch(self.patches, *deadline))
-            }
-            (Extent::Edited, Some(Entry { data: Data::Collection(collection), deadline }))
-                if edits < collection.weight() =>
-            {
-                Some(Delta::Edit(self.edits, *deadline))
+            (Extent::Edited, Some(Entry { data, deadline })) if self.is_mostly_kept(data) => {
+                let Pieces { edits, patches, .. } = self.pieces.map(|it| *it).unwrap_or_default();
+                Some(match data {
+                    Data::String(_) => Delta::Patch(patches, *deadline),
+                    _ => Delta::Edit(edits, *deadline),
+                })
             }
             _ => {
                 self.write_patches();
                 Some(Delta::Replace(self.entry))
             }
+        }
+    }
+
+    /// Whether its patches or edits are shorter than the data.
+    fn is_mostly_kept(&self, data: &Data) -> bool {
+        let none = Pieces::default();
+        let Pieces { edits, patches, patched_len, .. } = self.pieces.as_deref().unwrap_or(&none);
+        match data {
+            Data::String(string) => {
+                patches.iter().map(Patch::weight).sum::<usize>() < string.len().max(*patched_len)
+            }
+            Data::Collection(all) => edits.iter().map(Edit::weight).sum::<usize>() < all.weight(),
+            Data::Lock(_) | Data::Decision(_) => false,
         }
     }
 
@@ -308,22 +320,22 @@ impl Draft {
 
     fn touch(&mut self, extent: Extent) {
         self.extent = self.extent.max(extent);
-        self.tags.watch = None;
+        self.tags.iter_mut().for_each(|tags| tags.watch = None);
     }
 
     /// Under an intent it is the transaction that decides, by its own clock.
     fn remove_if_expired(&mut self) {
         if self.entry.as_ref().is_some_and(|it| it.has_expired(self.now))
-            && self.tags.intent.is_none()
+            && self.tags().intent.is_none()
         {
             self.replace(None);
         }
     }
 
     fn write_patches(&mut self) {
-        if let Some(entry) = self.entry.as_mut().filter(|_| self.written < self.patches.len()) {
-            change::patch(&mut entry.data, &self.patches[self.written..]);
-            self.written = self.patches.len();
+        if let (Some(entry), Some(pieces)) = (&mut self.entry, &mut self.pieces) {
+            change::patch(&mut entry.data, &pieces.patches[pieces.written..]);
+            pieces.written = pieces.patches.len();
         }
     }
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::change::Change;
+use super::change::{Change, Delta};
 use super::entry::{Data, Entry};
 use super::tags::Tags;
 use crate::protocol::{self, UnixMillis};
@@ -53,6 +53,9 @@ impl protocol::Value for Value {
     type Change = Change;
 
     fn apply(&mut self, Change { delta, tags }: &Change) {
+        if let (Some(Delta::Replace(Some(entry))), None) = (delta, tags) {
+            return *self = Self::Plain(entry.clone());
+        }
         let mut entry = std::mem::take(self).into_entry();
         if let Some(delta) = delta {
             delta.apply(&mut entry);
