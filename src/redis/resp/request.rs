@@ -107,6 +107,11 @@ impl Requests {
     }
 
     fn frame(&mut self) -> Parsed<Words> {
+        if self.partial.is_none()
+            && let Some(arguments) = self.input.small_request()
+        {
+            return Ok(Some(arguments));
+        }
         let multibulk = match (&mut self.partial, self.input.buffer.first()) {
             (Some(multibulk), _) => multibulk,
             (None, None) => return Ok(None),
@@ -186,6 +191,20 @@ struct Input {
 }
 
 impl Input {
+    /// Takes the commonest kind of request in one pass: one that is whole, sound and far from any limit.
+    fn small_request(&mut self) -> Option<Words> {
+        let unread = Some(&self.buffer[..]).filter(|_| !self.restricted && self.searched == 0)?;
+        let ((count, mut rest), mut words) = (small_header(b'*', unread)?, Words::default());
+        for _ in 0..count {
+            let (length, body) = small_header(b'$', rest)?;
+            let (word, end) = body.split_at_checked(length)?;
+            rest = end.strip_prefix(b"\r\n")?;
+            words.push(word);
+        }
+        self.buffer.advance(self.buffer.len() - rest.len());
+        Some(words)
+    }
+
     fn argument_count(&mut self) -> Parsed<usize> {
         let count = self.line(ProtocolError::LongArgumentCount, |line| {
             header_number(line)
@@ -242,6 +261,20 @@ impl Input {
         let parsed = parse(&window[..end])?;
         self.buffer.advance(end + 1);
         Ok(Some(parsed))
+    }
+}
+
+/// A number from 1 to 999 in a line of this kind, and what follows that line.
+fn small_header(kind: u8, input: &[u8]) -> Option<(usize, &[u8])> {
+    let digit = |byte: &u8| byte.is_ascii_digit().then(|| usize::from(byte - b'0'));
+    match input.strip_prefix(&[kind])? {
+        [b'0', ..] => None,
+        [a, b'\r', b'\n', rest @ ..] => Some((digit(a)?, rest)),
+        [a, b, b'\r', b'\n', rest @ ..] => Some((10 * digit(a)? + digit(b)?, rest)),
+        [a, b, c, b'\r', b'\n', rest @ ..] => {
+            Some((100 * digit(a)? + 10 * digit(b)? + digit(c)?, rest))
+        }
+        _ => None,
     }
 }
 
