@@ -258,6 +258,7 @@ impl Connection {
         submit: &mut impl FnMut(WorkId, Work),
     ) {
         self.login_limit.note_command();
+        self.session.client().note_activity(moment.now);
         self.stopwatch.start(call.as_ref().ok().and_then(Call::excerpt), moment.now);
         self.may_block = call.as_ref().is_ok_and(Call::may_block);
         let is = |test: fn(&Call, &Session) -> bool| {

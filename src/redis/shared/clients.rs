@@ -81,7 +81,10 @@ impl ClientInfo {
         // With one writer, a load and a store count correctly and need no locked instruction.
         self.commands.store(self.commands.load(Relaxed) + 1, Relaxed);
         self.last_command.store(command, Relaxed);
-        self.last_active.store(self.age().as_secs(), Relaxed);
+    }
+
+    pub fn note_activity(&self, now: Instant) {
+        self.last_active.store((now - self.connected).as_secs(), Relaxed);
     }
 
     pub fn last_command(&self) -> Option<usize> {
