@@ -44,7 +44,8 @@ pub enum Access {
 pub struct Transaction {
     handle: TaskHandle,
     body: Arc<dyn Body>,
-    keys: IndexSet<Key, foldhash::fast::RandomState>,
+    /// A bundle minds no repeats, so they are removed only if it has to do without one.
+    keys: Vec<Key>,
     prefetched: Arc<Prefetched>,
     access: Access,
     seniority: Seniority,
@@ -59,16 +60,11 @@ type Try = Result<Option<Run>, Failure>;
 
 impl Transaction {
     /// `keys` are those that the body is known to touch. Any others are found by running it.
-    pub fn new(
-        handle: &TaskHandle,
-        body: Arc<dyn Body>,
-        keys: impl IntoIterator<Item = Key>,
-        access: Access,
-    ) -> Self {
+    pub fn new(handle: &TaskHandle, body: Arc<dyn Body>, keys: Vec<Key>, access: Access) -> Self {
         Self {
             handle: handle.clone(),
             body,
-            keys: keys.into_iter().collect(),
+            keys,
             prefetched: Arc::default(),
             access,
             seniority: Seniority::from(handle.moment().wall),
@@ -84,12 +80,16 @@ impl Transaction {
         }
         // An intent on a script's source would hold up all who run it.
         self.keys.retain(|key| key.space() != SCRIPTS);
+        self.remove_repeats();
         self.run_in_steps().await
     }
 
     /// `None` if it has had no effect, and is too large or too slow for a bundle, or the cluster
     /// takes none just now.
     pub async fn try_in_a_bundle(&mut self) -> Result<Option<Reply>, Failure> {
+        if self.keys.len() > limits::TRANSACTION_KEYS {
+            self.remove_repeats();
+        }
         while self.keys.len() <= limits::TRANSACTION_KEYS {
             self.check_deadline()?;
             let run = match self.keys.len() {
@@ -124,7 +124,7 @@ impl Transaction {
 
     async fn submit(&self) -> Result<Output, Failure> {
         let (body, prefetched) = (self.body.clone(), self.prefetched.clone());
-        let (keys, deadline) = (self.keys.iter().cloned().collect(), self.handle.deadline());
+        let (keys, deadline) = (self.keys.clone(), self.handle.deadline());
         let only_reads = self.access == Access::Reads;
         let result =
             self.handle.bundle(Bundled { body, keys, only_reads, prefetched, deadline }).await;
@@ -321,7 +321,7 @@ impl Transaction {
     async fn meet(&mut self, needs: Vec<Need>) -> Result<(), Failure> {
         for need in needs.into_iter().collect::<IndexSet<_>>() {
             match need {
-                Need::Key(key) => _ = self.keys.insert(key),
+                Need::Key(key) => self.keys.push(key),
                 Need::Outside(key, store) => {
                     store.into_iter().for_each(|it| self.handle.fire(key.clone(), Step::Keep(it)));
                     let value = on_each_key(&self.handle, vec![key.clone()], || Step::Peek)
@@ -340,6 +340,12 @@ impl Transaction {
                 }
             }
         }
+        self.remove_repeats();
         Ok(())
+    }
+
+    fn remove_repeats(&mut self) {
+        let distinct: IndexSet<_, foldhash::fast::RandomState> = self.keys.drain(..).collect();
+        self.keys.extend(distinct);
     }
 }

@@ -78,7 +78,8 @@ impl Batch {
         let commands = Arc::new(Commands { list: commands, obstacle: Mutex::default() });
         let body = commands.clone();
         let task = Task::new(moment, timeout, async move |handle| {
-            let keys = body.list.iter().flat_map(|command| command.job.keys()).cloned();
+            let mut keys = Vec::with_capacity(body.list.len());
+            body.list.iter().for_each(|command| keys.extend_from_slice(command.job.keys()));
             let only_reads = body.list.iter().all(|command| command.job.only_reads());
             let access = if only_reads { Access::Reads } else { Access::Tries };
             let mut transaction = Transaction::new(&handle, body.clone(), keys, access);
