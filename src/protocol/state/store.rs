@@ -123,23 +123,37 @@ impl<V: Value> Store<V> {
 
     /// Lends out the key's acceptor. A key that is only read never gets a register.
     pub fn with<T>(&mut self, key: &Key, visit: impl FnOnce(Acceptor<V>) -> T) -> T {
-        let (mut blank, mut place) = (Register::default(), self.registers.place_of(key));
-        let register = place.map_or(&mut blank, |place| self.registers.at_mut(place));
-        let before = place.map(|_| Entry::of(key, register));
-        let (version, was_confirmed) =
-            (register.version(), place.is_some_and(|place| self.marks.is_confirmed(place)));
+        let Some(place) = self.registers.place_of(key) else { return self.with_absent(key, visit) };
+        let register = self.registers.at_mut(place);
+        let (before, version) = (Entry::of(key, register), register.version());
+        let was_confirmed = self.marks.is_confirmed(place);
         let confirmed = &mut if was_confirmed { register.stamp() } else { Carstamp::default() };
         let result = visit(Acceptor { register, registry: &mut self.registry, confirmed });
-        let flags = (*confirmed == register.stamp(), register.accepted().is_some());
+        self.marks.set(place, *confirmed == register.stamp(), register.accepted().is_some());
         if register.version() != version {
             let after = Entry::of(key, register);
-            place = place.or_else(|| Some(self.insert(key.clone(), blank)));
-            self.reindex_key(key, before.unwrap_or_default(), after);
-            self.journal.iter_mut().for_each(|journal| journal.on_change(key));
-            self.changes.iter_mut().for_each(|changes| changes.push(key.clone()));
+            self.on_change(key, before, after);
         }
-        place.inspect(|&place| self.marks.set(place, flags.0, flags.1));
         result
+    }
+
+    fn with_absent<T>(&mut self, key: &Key, visit: impl FnOnce(Acceptor<V>) -> T) -> T {
+        let (mut blank, confirmed) = (Register::default(), &mut Carstamp::default());
+        let (version, register) = (blank.version(), &mut blank);
+        let result = visit(Acceptor { register, registry: &mut self.registry, confirmed });
+        if blank.version() != version {
+            let (after, is_confirmed) = (Entry::of(key, &blank), *confirmed == blank.stamp());
+            let place = self.insert(key.clone(), blank);
+            self.marks.set(place, is_confirmed, after.accepts > 0);
+            self.on_change(key, Entry::default(), after);
+        }
+        result
+    }
+
+    fn on_change(&mut self, key: &Key, before: Entry, after: Entry) {
+        self.reindex_key(key, before, after);
+        self.journal.iter_mut().for_each(|journal| journal.on_change(key));
+        self.changes.iter_mut().for_each(|changes| changes.push(key.clone()));
     }
 
     pub fn erase(&mut self, key: &Key) {
@@ -282,7 +296,9 @@ impl<V: Value> Store<V> {
         self.accepts = self.accepts + after.accepts - before.accepts;
         self.bytes = self.bytes + after.bytes - before.bytes;
         let [was, is] = [before, after].map(|entry| (entry.dead_after, entry.bytes));
-        self.deadlines.update(key, was, is);
+        if was.0.is_some() || is.0.is_some() {
+            self.deadlines.update(key, was, is);
+        }
         self.digests.update(key, before.position, after.position);
         if (before.exists, before.dead_after) != (after.exists, after.dead_after) {
             let [was, is] = [before, after].map(|it| Count::of_key(it.exists, it.dead_after));
