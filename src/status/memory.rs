@@ -13,7 +13,8 @@ const DEAD_SHARE: usize = 4;
 /// die while the others make sure that the member is away.
 const UNCOUNTED_DEAD_BYTES: usize = 2 * DEAD_BYTES;
 
-/// The sums of the workers' reports, as of a millisecond ago. Every write looks at them.
+/// The sums of the workers' reports, which are a millisecond old if there is a limit. Every write
+/// looks at them.
 pub struct Memory {
     /// 0 is no limit.
     limit: usize,

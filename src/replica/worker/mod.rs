@@ -42,6 +42,8 @@ use token::Source;
 
 /// The unit of the protocol's waits. Only a worker with commands in flight ticks.
 const TICK: Duration = Duration::from_millis(1);
+/// How often the shards' holdings are added up, unless `--maxmemory` needs them at each tick.
+const REPORT: Duration = Duration::from_millis(10);
 /// How long a worker with one command in flight stays awake for the answer.
 const BUSY_POLL: Duration = Duration::from_micros(60);
 /// A longer one is a pause, not a distance.
@@ -99,6 +101,7 @@ struct Worker {
     clock: Clock,
     tick: Every,
     chores: Every,
+    reports: Every,
     /// Of the last batch.
     sync_time: Duration,
     /// Held from a request to stop until every client has its replies.
@@ -127,6 +130,7 @@ impl Worker {
             epoch: Epoch::default(),
             tick: Every::new(TICK, clock.now),
             chores: Every::new(HEARTBEAT, clock.now),
+            reports: Every::new(REPORT, clock.now),
             clock,
             status,
             front_end,
@@ -249,8 +253,10 @@ impl Worker {
             self.status.report_keyspace(self.index, self.core.keyspace());
             self.status.metrics.take(&mut self.core.meter, &self.core.node.cx.tally);
         }
-        let holdings = Holdings { bytes_sent: self.links.bytes_sent, ..self.core.holdings() };
-        self.status.report_holdings(self.index, holdings);
+        if self.reports.is_due(self.clock.now) || self.status.settings.maxmemory > 0 {
+            let holdings = Holdings { bytes_sent: self.links.bytes_sent, ..self.core.holdings() };
+            self.status.report_holdings(self.index, holdings);
+        }
     }
 
     fn review_peers(&mut self) {
