@@ -4,8 +4,8 @@ use std::time::{Duration, Instant};
 use super::{Bundler, Ending};
 use crate::protocol::event::Event;
 use crate::protocol::{
-    Class, Command, Identity, Incarnation, Key, Message, Node, Occasion, Outcome, ReplicaId, Setup,
-    ShardId, Timing, View,
+    Class, Command, Failure, Identity, Incarnation, Key, Message, Node, Occasion, Outcome,
+    ReplicaId, Setup, ShardId, Timing, View,
 };
 use crate::transaction::task::{Bundled, Moment};
 use crate::transaction::{Body, Interruption, Output, Workspace};
@@ -135,6 +135,21 @@ impl Cluster {
     fn has_committed(&self, place: usize) -> bool {
         matches!(self.endings[place], Some(Ok((Output::Ran(_), Some(_)))))
     }
+}
+
+#[test]
+fn a_transaction_outlives_the_deadline_of_an_older_one_in_its_bundle() {
+    let mut cluster = Cluster::new(1);
+    cluster.node(1).cx.suspects = cluster.node(1).cx.members.peers();
+    // The last two wait for the first to fail, and then share a bundle.
+    let [_, older, younger] = [1000, 500, 1510].map(|millis| {
+        let place = cluster.set(1, 0);
+        cluster.run(&[1], millis);
+        place
+    });
+    cluster.run(ALL, 20);
+    assert!(matches!(cluster.endings[older], Some(Err(Failure::NoQuorum))));
+    assert!(cluster.has_committed(younger));
 }
 
 #[test]

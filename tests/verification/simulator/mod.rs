@@ -145,12 +145,6 @@ fn seeds_are_strictly_serializable_with_coordinators_crashed_at_each_step() {
     check_seeds::<Transactions>(0..1_000);
 }
 
-/// A bundle starts with no majority in sight, and one comes just before its first deadline.
-#[test]
-fn a_transaction_outlives_the_deadline_of_an_older_one_in_its_bundle() {
-    simulate::<Transactions>(9131).unwrap();
-}
-
 #[test]
 fn a_seed_always_gives_the_same_run() {
     for run in [simulate::<Registers>, simulate::<Transactions>] {
