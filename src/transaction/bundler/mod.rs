@@ -316,3 +316,14 @@ fn deadline_of<T, C: Command>(members: &[Member<T>], cx: &Context<C>, now: Insta
     let last = members.iter().map(|member| member.work.deadline).max();
     cx.now + (last.expect("a group that runs has a member") - now).as_millis() as u64
 }
+
+#[cfg(test)]
+impl<T> Bundler<T> {
+    pub fn has_a_pool(&self) -> bool {
+        self.queue.groups.iter().any(|(_, group)| group.is_pool)
+    }
+
+    pub fn has_split_a_pool(&self) -> bool {
+        self.queue.groups.iter().flat_map(|it| &it.1.members).any(|it| it.has_left_a_pool)
+    }
+}

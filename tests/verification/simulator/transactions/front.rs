@@ -24,6 +24,9 @@ pub struct Front {
     askers: Slab<(Asker, WorkId)>,
     front_end: Arc<FrontEnd>,
     met_an_intent: bool,
+    /// Transactions start only this often, as on a busy worker, so that several start together.
+    period: Duration,
+    next_start: Instant,
 }
 
 struct Worker {
@@ -45,20 +48,39 @@ pub struct Turn {
     pub started_work: bool,
     /// Names a step that was started, if it is one that seldom is.
     pub rarity: Option<&'static str>,
-    pub janitor_acted: bool,
-    pub met_an_intent: bool,
+    /// Names the other things that happened, and that the seeds must reach.
+    pub notes: Vec<&'static str>,
+}
+
+impl Turn {
+    fn note(&mut self, has_happened: bool, note: &'static str) {
+        self.notes.extend(has_happened.then_some(note));
+    }
 }
 
 impl Front {
-    pub fn new(origin: Instant) -> Self {
+    pub fn new(origin: Instant, period: Duration) -> Self {
         let (connections, stirred, askers) = Default::default();
         let worker = |_| Worker { janitors: BTreeMap::new(), queries: Queries::new() };
         let (workers, front_end) = (SHARDS.map(worker), testing::replica_for(MAX_CLIENTS));
-        Self { origin, connections, stirred, workers, askers, front_end, met_an_intent: false }
+        let (met_an_intent, next_start) = (false, origin);
+        Self {
+            origin,
+            connections,
+            stirred,
+            workers,
+            askers,
+            front_end,
+            met_an_intent,
+            period,
+            next_start,
+        }
     }
 
     pub fn has_waiters(&self) -> bool {
-        self.workers.iter().any(|worker| worker.queries.next_deadline().is_some())
+        self.workers
+            .iter()
+            .any(|Worker { queries, .. }| queries.next_deadline().is_some() || queries.has_work())
     }
 
     pub fn into_clients(self) -> impl Iterator<Item = (usize, Option<&'static str>)> {
@@ -100,7 +122,7 @@ impl Front {
         for (index, worker) in host.workers.iter_mut().enumerate() {
             self.poll_worker(index, &mut worker.node, moment, timeout, &mut work);
         }
-        turn.janitor_acted = !work.is_empty();
+        turn.note(!work.is_empty(), "a janitor stepped in");
         for client in std::mem::take(&mut self.stirred) {
             let (connection, step) = self.connections.get_mut(&client).unwrap();
             connection.advance(moment, &mut |work_id, started| {
@@ -116,13 +138,21 @@ impl Front {
         }
         turn.started_work = !work.is_empty();
         turn.rarity = work.iter().find_map(|(_, work)| rarity(work));
-        turn.met_an_intent = std::mem::take(&mut self.met_an_intent);
+        turn.note(std::mem::take(&mut self.met_an_intent), "a bundle met an intent");
         work.into_iter().for_each(|(asker, work)| self.route(asker, work, host, moment));
+        let starts = moment.now >= self.next_start;
+        if starts {
+            self.next_start = moment.now + self.period;
+        }
         for (Worker { queries, .. }, worker) in self.workers.iter_mut().zip(&mut host.workers) {
-            queries.bundler.start(&mut worker.node, moment);
-            let node = &worker.node;
-            turn.started_work |=
-                queries.has_work() || node.has_work() || !node.for_other_nodes.is_empty();
+            let node = &mut worker.node;
+            if starts {
+                queries.bundler.start(node, moment);
+                turn.started_work |= queries.has_work();
+            }
+            turn.started_work |= node.has_work() || !node.for_other_nodes.is_empty();
+            turn.note(queries.bundler.has_a_pool(), "transactions were pooled");
+            turn.note(queries.bundler.has_split_a_pool(), "a pool was split");
         }
         turn
     }

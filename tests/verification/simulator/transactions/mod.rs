@@ -35,6 +35,8 @@ const MAX_UNCERTAIN: usize = 7;
 pub struct Transactions {
     /// Stands for the simulator's time 0.
     origin: Instant,
+    /// How often a replica starts its transactions.
+    period: Duration,
     kinds: Vec<usize>,
     fronts: [Option<Front>; MAX_REPLICAS],
     records: Vec<Record>,
@@ -53,6 +55,10 @@ impl Transactions {
     /// Sends nothing but pushes, listings and backups.
     pub fn keep_to_logs(&mut self) {
         self.kinds = Call::ON_LOGS.collect();
+    }
+
+    fn front(&mut self, replica: ReplicaId) -> &mut Front {
+        self.fronts[replica.index()].get_or_insert_with(|| Front::new(self.origin, self.period))
     }
 }
 
@@ -78,6 +84,8 @@ impl Load for Transactions {
         "a coordinator crashed outbid",
         "a coordinator crashed settling",
         "a bundle met an intent",
+        "transactions were pooled",
+        "a pool was split",
         "an intent was regained",
         "a step was escorted",
         "a janitor stepped in",
@@ -94,11 +102,12 @@ impl Load for Transactions {
             1 => (0..3).map(|_| kinds[rng.usize(..kinds.len())]).chain([4, 5]).collect(),
             _ => kinds,
         };
-        let origin = Instant::now();
+        let (origin, period) = (Instant::now(), Duration::from_millis([0, 0, 3][rng.usize(..3)]));
         let (fronts, records, logs, verdicts, sent_hops, sent_more, awaited, events) =
             Default::default();
         Self {
             origin,
+            period,
             kinds,
             fronts,
             records,
@@ -174,14 +183,8 @@ impl Load for Transactions {
         if !world.lost_writes {
             world.load.verdicts.observe(&host.workers[worker].node)?;
         }
-        let front = world.load.fronts[replica.index()].get_or_insert_with(|| Front::new(origin));
-        let turn = front.turn(host, moment, timeout);
-        if turn.janitor_acted {
-            world.coverage.note("a janitor stepped in");
-        }
-        if turn.met_an_intent {
-            world.coverage.note("a bundle met an intent");
-        }
+        let turn = world.load.front(replica).turn(host, moment, timeout);
+        turn.notes.iter().for_each(|note| world.coverage.note(note));
         for (client, mut output) in
             turn.outputs.iter().map(|(client, output)| (*client, &output[..]))
         {
@@ -269,7 +272,6 @@ fn enqueue(world: &mut World<Transactions>, client: usize, call: Call, called: u
         load.logs.on_call(call);
     }
     load.records.push(Record { client, call, called, returned: None });
-    let front = load.fronts[replica.index()].get_or_insert_with(|| Front::new(load.origin));
-    front.receive(client, &lines, timeout);
+    load.front(replica).receive(client, &lines, timeout);
     world.clients[client].in_flight += 1;
 }
