@@ -4,6 +4,11 @@
 pub fn format_double(number: f64, digits: usize) -> String {
     if !number.is_finite() {
         return number.to_string().to_ascii_lowercase();
+    } else if number != 0.0
+        && number.fract() == 0.0
+        && number.abs() < 10_f64.powi(digits.min(15) as i32)
+    {
+        return itoa::Buffer::new().format(number as i64).to_owned();
     }
     let scientific = format!("{number:.*e}", digits - 1);
     let (mantissa, exponent) = scientific.split_once('e').expect("it is in scientific notation");
