@@ -186,14 +186,13 @@ fn check(scope: &mut Scope, script: &Script) -> Result<(), Reply> {
 fn run(
     scope: &mut Scope,
     script: &Script,
-    (mut keys, mut arguments): (Args, Args),
+    (keys, arguments): (Args, Args),
     read_only: bool,
 ) -> Result<Reply, Reply> {
     let (database, read_only, mut wrote) =
         (scope.database, read_only || script.is_read_only(), false);
 
-    let invocation =
-        Invocation { script, keys: &mut keys, arguments: &mut arguments, seed: scope.rng.u64(..) };
+    let invocation = Invocation { script, keys, arguments, seed: scope.rng.u64(..) };
     let reply = within_budget(scope, script, |scope, budget| {
         script::run(invocation, budget, &mut |words| {
             let reply = match permitted(scope, words, read_only, wrote) {

@@ -3,8 +3,13 @@
 use std::cell::Cell;
 use std::time::Instant;
 
+use mlua::Lua;
+
 use crate::transaction::Allowance;
 use crate::value::RespVersion;
+
+/// What takes this much on the wire takes at most a megabyte or so in the interpreter.
+const SMALL_BYTES: usize = 64 << 10;
 
 #[derive(Clone, Copy)]
 pub struct Budget {
@@ -51,6 +56,22 @@ pub fn check_time() -> mlua::Result<()> {
         |it: Budget| Instant::now() > it.until && it.allowance.is_none_or(Allowance::is_used_up);
     let late = OVERRUN.get().is_some() || BUDGET.get().is_some_and(is_late);
     if late { overrun(Overrun::Time) } else { Ok(()) }
+}
+
+/// Builds Lua values from about this many bytes. Under a limit on memory each value costs a protected
+/// call, so for a few the limit is lifted, and checked afterwards. `make` must run no Lua code.
+pub fn build<T>(
+    lua: &Lua,
+    bytes: usize,
+    make: impl FnOnce() -> mlua::Result<T>,
+) -> mlua::Result<T> {
+    if bytes > SMALL_BYTES {
+        return make();
+    }
+    let limit = lua.set_memory_limit(0)?;
+    let made = make();
+    lua.set_memory_limit(limit)?;
+    if lua.used_memory() > limit { overrun(Overrun::Memory) } else { made }
 }
 
 /// Counts the work and the memory of something that is built outside the interpreter.

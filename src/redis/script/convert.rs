@@ -2,7 +2,7 @@
 
 use mlua::{Error, IntoLua, Lua, Result, Table, Value};
 
-use super::budget::{DIALECT, Meter};
+use super::budget::{self, DIALECT, Meter};
 use crate::limits;
 use crate::redis::resp::Words;
 use crate::value::{Reply, RespVersion, format_double};
@@ -10,29 +10,38 @@ use crate::value::{Reply, RespVersion, format_double};
 /// How deep tables may nest, in a reply or in JSON.
 pub const MAX_DEPTH: usize = 128;
 
-pub fn strings<'a>(lua: &Lua, words: impl Iterator<Item = &'a [u8]>) -> Result<Table> {
-    let table = lua.create_table_with_capacity(words.size_hint().0, 0)?;
-    (1..)
-        .zip(words)
-        .try_for_each(|(place, word)| table.raw_set(place, lua.create_string(word)?))?;
-    Ok(table)
+pub fn strings<'a>(
+    lua: &Lua,
+    words: impl ExactSizeIterator<Item = &'a [u8]> + Clone,
+) -> Result<Table> {
+    let bytes = words.clone().map(|word| size_of::<u32>() + word.len()).sum();
+    budget::build(lua, bytes, || {
+        let table = lua.create_table_with_capacity(words.len(), 0)?;
+        for (place, word) in (1..).zip(words) {
+            table.raw_set(place, lua.create_string(word)?)?;
+        }
+        Ok(table)
+    })
 }
 
 /// The arguments of `redis.call`, or the error that it gives for them.
-pub fn to_words(count: usize, arguments: &Table) -> Result<std::result::Result<Words, Reply>> {
+pub fn to_words(
+    arguments: impl Iterator<Item = Result<Value>>,
+) -> Result<std::result::Result<Words, Reply>> {
     let (mut words, mut meter) = (Words::default(), Meter::default());
     let refuse = |text| Ok(Err(Reply::error(text)));
-    for place in 1..=count {
-        match arguments.raw_get(place)? {
+    for (place, argument) in arguments.enumerate() {
+        match argument? {
             Value::String(text) => {
-                meter.allocate(text.as_bytes().len())?;
-                words.push(&text.as_bytes());
+                let text = text.as_bytes();
+                meter.allocate(text.len())?;
+                words.push(&text);
             }
             Value::Integer(number) => words.push(format_double(number as f64, 17).as_bytes()),
             Value::Number(number) => words.push(format_double(number, 17).as_bytes()),
             _ => return refuse("ERR Lua redis lib command arguments must be strings or integers"),
         }
-        if words[place - 1].len() > limits::VALUE_BYTES || words.bytes() > limits::REQUEST_BYTES {
+        if words[place].len() > limits::VALUE_BYTES || words.bytes() > limits::REQUEST_BYTES {
             return refuse("ERR the arguments exceed the maximum allowed size");
         }
     }

@@ -4,11 +4,11 @@ use std::cell::RefCell;
 
 use foldhash::HashMap;
 use mlua::chunk::ChunkMode;
-use mlua::{Function, HookTriggers, Lua, LuaOptions, StdLib, Table, Value, VmState};
+use mlua::{Function, HookTriggers, Lua, LuaOptions, StdLib, Value, VmState};
 
+use super::bridge::{self, Commands};
 use super::budget::{self, Budget, Overrun};
 use super::{convert, library};
-use crate::redis::resp::Words;
 use crate::value::{Blob, Reply};
 
 const INSTRUCTIONS_BETWEEN_CHECKS: u32 = 256;
@@ -23,10 +23,10 @@ pub struct Script {
     pub source: Blob,
 }
 
-pub struct Invocation<'a> {
+pub struct Invocation<'a, W> {
     pub script: &'a Script,
-    pub keys: &'a mut dyn Iterator<Item = &'a [u8]>,
-    pub arguments: &'a mut dyn Iterator<Item = &'a [u8]>,
+    pub keys: W,
+    pub arguments: W,
     /// For `math.random`.
     pub seed: u64,
 }
@@ -73,13 +73,12 @@ pub fn check(script: &Script, budget: Budget) -> Result<Reply, Overrun> {
     within(budget, 0, |interpreter| interpreter.compile(script).map(|_| Reply::OK))
 }
 
-/// `call` runs a command for the script. It gives `None` to end the run as if time were up.
-pub fn run(
-    invocation: Invocation,
+pub fn run<'w>(
+    invocation: Invocation<impl ExactSizeIterator<Item = &'w [u8]> + Clone>,
     budget: Budget,
-    call: &mut dyn FnMut(Words) -> Option<Reply>,
+    commands: Commands,
 ) -> Result<Reply, Overrun> {
-    within(budget, invocation.seed, |interpreter| interpreter.run(invocation, call))
+    bridge::lend(commands, || within(budget, invocation.seed, |it| it.run(invocation)))
 }
 
 fn within(
@@ -139,22 +138,16 @@ impl Interpreter {
         Ok(function)
     }
 
-    fn run(
+    fn run<'w>(
         &mut self,
-        Invocation { script, keys, arguments, .. }: Invocation,
-        call: &mut dyn FnMut(Words) -> Option<Reply>,
+        Invocation { script, keys, arguments, .. }: Invocation<
+            impl ExactSizeIterator<Item = &'w [u8]> + Clone,
+        >,
     ) -> mlua::Result<Reply> {
         let (function, lua) = (self.compile(script)?, &self.lua);
         let (keys, arguments) = (convert::strings(lua, keys)?, convert::strings(lua, arguments)?);
-        let (ok, result, line): (bool, Value, Option<usize>) = lua.scope(|scope| {
-            let dispatch = scope.create_function_mut(|lua, (count, words): (usize, Table)| {
-                let reply = convert::to_words(count, &words)?.map_or_else(Some, &mut *call);
-                budget::check_time()?;
-                let Some(reply) = reply else { return budget::overrun(Overrun::Time) };
-                Ok((convert::to_lua(lua, &reply)?, matches!(reply, Reply::Error(_))))
-            })?;
-            self.run.call((function, dispatch, keys, arguments))
-        })?;
+        let (ok, result, line): (bool, Value, Option<usize>) =
+            self.run.call((function, keys, arguments))?;
         if ok {
             return convert::to_reply(&result);
         }

@@ -3,7 +3,7 @@
 use mlua::{Error, Lua, LuaString, Result, Table, Value};
 
 use super::budget::{self, DIALECT, Overrun, SEED};
-use super::{bit, json, pattern};
+use super::{bit, bridge, json, pattern};
 use crate::value::RespVersion;
 
 const OUT_OF_MEMORY: &str = "not enough memory";
@@ -18,6 +18,8 @@ pub fn host(lua: &Lua) -> Result<Table> {
     let host = lua.create_table()?;
     host.set("bit", bit::library(lua)?)?;
     host.set("cjson", json::library(lua)?)?;
+    host.set("call", lua.create_function(bridge::call)?)?;
+    host.set("call_packed", lua.create_function(bridge::call_packed)?)?;
     host.set("find", lua.create_function(pattern::find)?)?;
     host.set("caught", lua.create_function(caught)?)?;
     host.set("line", lua.create_function(|lua, ()| Ok(script_line(lua)))?)?;

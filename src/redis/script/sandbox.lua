@@ -3,6 +3,16 @@
 local host = ...
 local concat, insert, remove, sort = table.concat, table.insert, table.remove, table.sort
 local rep, sub = string.rep, string.sub
+local call, call_packed = host.call, host.call_packed
+local rawset, select, setfenv, xpcall = rawset, select, setfenv, xpcall
+
+-- A script sees the globals and each library through an empty table, so that it can change none of
+-- them. A raw write to one of those `views` spoils it, and the next run gets new ones.
+local views, is_spoilt = {}, true
+
+local function note_raw_write(target)
+  if views[target] then is_spoilt = true end
+end
 
 -- Lua's own matcher can run for ever without a look at the clock, so these use the host's.
 
@@ -83,6 +93,7 @@ local function whole(number)
 end
 
 function table.insert(list, ...)
+  note_raw_write(list)
   if select("#", ...) ~= 2 then return insert(list, ...) end
   local place, item = whole((...)), select(2, ...)
   for from = #list, place, -1 do rawset(list, from + 1, rawget(list, from)) end
@@ -129,7 +140,11 @@ end
 
 local function unchanged(...) return ... end
 
-local dispatch
+local function dispatch(...)
+  local count = select("#", ...)
+  if count > 256 then return call_packed(count, { ... }) end
+  return call(...)
+end
 
 local redis = {
   sha1hex = host.sha1hex, setresp = host.setresp,
@@ -139,12 +154,12 @@ local redis = {
 }
 
 function redis.call(...)
-  local reply, failed = dispatch(select("#", ...), { ... })
+  local reply, failed = dispatch(...)
   if failed then error(reply) end
   return reply
 end
 
-function redis.pcall(...) return (dispatch(select("#", ...), { ... })) end
+function redis.pcall(...) return (dispatch(...)) end
 
 function redis.status_reply(text) return { ok = text } end
 
@@ -167,31 +182,44 @@ local function refuse_write() error("Attempt to modify a readonly table", 2) end
 local functions = {
   _VERSION = _VERSION, assert = assert, error = error, getmetatable = getmetatable,
   ipairs = ipairs, next = next, pairs = pairs, rawequal = rawequal, rawget = rawget,
-  rawset = rawset, select = select, setmetatable = setmetatable, tonumber = tonumber,
+  select = select, setmetatable = setmetatable, tonumber = tonumber,
   tostring = tostring, type = type, unpack = safe_unpack,
+  rawset = function(...)
+    note_raw_write((...))
+    return rawset(...)
+  end,
   pcall = function(...) return settle(unchanged, pcall(...)) end,
   -- A handler that ran where the error arose could not be interrupted.
   xpcall = function(body, handler) return settle(handler, pcall(body)) end,
 }
 
--- A run sees each library through an empty table of its own, so even rawset leaves nothing behind.
 local libraries = {
   bit = host.bit, cjson = host.cjson, math = math, redis = redis, string = string, table = table,
 }
-for name, library in pairs(libraries) do
-  libraries[name] = { __index = library, __newindex = refuse_write, __metatable = false }
+
+setmetatable(functions, {
+  __index = function(_, name)
+    error("Script attempted to access nonexistent global variable '" .. tostring(name) .. "'", 2)
+  end,
+})
+
+local function view_of(contents)
+  local view = setmetatable({}, { __index = contents, __newindex = refuse_write, __metatable = false })
+  views[view] = true
+  return view
 end
 
-local globals = { __newindex = refuse_write, __metatable = false }
+-- Frees what a run has put in them, and needs no memory to do so.
+local function drop_views()
+  for view in next, views do views[view] = nil end
+  for name in next, libraries do functions[name] = false end
+  functions._G = false
+end
 
-function globals.__index(own, name)
-  local found = functions[name] or libraries[name] and setmetatable({}, libraries[name])
-  if name == "_G" then found = own end
-  if not found then
-    error("Script attempted to access nonexistent global variable '" .. tostring(name) .. "'", 2)
-  end
-  rawset(own, name, found)
-  return found
+local function renew_views()
+  drop_views()
+  for name, library in pairs(libraries) do functions[name] = view_of(library) end
+  functions._G, is_spoilt = view_of(functions), false
 end
 
 local line
@@ -201,10 +229,14 @@ local function locate(problem)
   return problem
 end
 
-return function(script, dispatcher, keys, arguments)
-  dispatch, line = dispatcher, nil
-  setfenv(script, setmetatable({ KEYS = keys, ARGV = arguments }, globals))
-  local ok, result = xpcall(script, locate)
-  setfenv(script, functions)
+return function(script, keys, arguments)
+  if is_spoilt then renew_views() end
+  local globals = functions._G
+  rawset(rawset(globals, "KEYS", keys), "ARGV", arguments)
+  line = nil
+  local ok, result = xpcall(setfenv(script, globals), locate)
+  rawset(rawset(globals, "KEYS", false), "ARGV", false)
+  -- A compiled script must not keep alive what a run has put in its views.
+  if is_spoilt then drop_views() end
   return ok, result, line
 end

@@ -7,8 +7,7 @@ use super::{Budget, Invocation, Overrun, Script, run};
 use crate::value::Reply;
 
 fn eval_within(source: &str, time: Duration) -> Result<Reply, Overrun> {
-    let (script, keys, arguments) =
-        (&Script::new(source.as_bytes()), &mut iter::empty(), &mut iter::empty());
+    let (script, keys, arguments) = (&Script::new(source.as_bytes()), iter::empty(), iter::empty());
     let budget = Budget { until: Instant::now() + time, allowance: None, bytes: 8 << 20 };
     run(Invocation { script, keys, arguments, seed: 1 }, budget, &mut |words| {
         Some(Reply::count(words.len()))
@@ -53,6 +52,7 @@ fn nothing_outgrows_the_memory_limit_or_catches_it() {
         "return ('a'):rep(1e9)",
         "pcall(string.rep, 'a', 1e9) return 1",
         "local t = {} for i = 1, 1e9 do t[i] = i end",
+        "local t = {} while true do t = {t, redis.pcall()} end",
         "local s = ('a'):rep(1e6) return redis.call(s, s, s, s, s, s, s, s, s, s)",
         &format!("{doubling} return t"),
         &format!("{doubling} return pcall(cjson.encode, t)"),
@@ -111,4 +111,9 @@ fn a_run_leaves_nothing_for_the_next() {
         "{first:?}"
     );
     assert_eq!(eval(probe), first);
+    for spoiler in ["table.insert(math, 1)", "table.insert(_G, 1, 1) error()", "KEYS, ARGV = nil"] {
+        _ = eval(spoiler);
+        let left = "return next(math) or rawget(_G, 1) or #KEYS + #ARGV";
+        assert_eq!(eval(left), Ok(Reply::Integer(0)), "{spoiler}");
+    }
 }
