@@ -10,6 +10,7 @@ use crate::value::RespVersion;
 
 /// What takes this much on the wire takes at most a megabyte or so in the interpreter.
 const SMALL_BYTES: usize = 64 << 10;
+const STEPS_BETWEEN_CHECKS: usize = 1024;
 
 #[derive(Clone, Copy)]
 pub struct Budget {
@@ -82,11 +83,22 @@ pub struct Meter {
 }
 
 impl Meter {
+    #[inline]
     pub fn count_work(&mut self) -> mlua::Result<()> {
-        self.work += 1;
-        if self.work.is_multiple_of(1024) { check_time() } else { Ok(()) }
+        self.count_much_work(1)
     }
 
+    #[inline]
+    pub fn count_much_work(&mut self, steps: usize) -> mlua::Result<()> {
+        self.work += steps;
+        if self.work < STEPS_BETWEEN_CHECKS {
+            return Ok(());
+        }
+        self.work = 0;
+        check_time()
+    }
+
+    #[inline]
     pub fn allocate(&mut self, bytes: usize) -> mlua::Result<()> {
         self.bytes = self.bytes.saturating_add(bytes);
         if BUDGET.get().is_some_and(|budget| self.bytes > budget.bytes) {

@@ -3,7 +3,7 @@
 use mlua::{Error, Lua, LuaString, Result, Table, Value};
 
 use super::budget::{self, DIALECT, Overrun, SEED};
-use super::{bit, bridge, json, pattern};
+use super::{bit, bridge, json, strings};
 use crate::value::RespVersion;
 
 const OUT_OF_MEMORY: &str = "not enough memory";
@@ -20,7 +20,9 @@ pub fn host(lua: &Lua) -> Result<Table> {
     host.set("cjson", json::library(lua)?)?;
     host.set("call", lua.create_function(bridge::call)?)?;
     host.set("call_packed", lua.create_function(bridge::call_packed)?)?;
-    host.set("find", lua.create_function(pattern::find)?)?;
+    host.set("find", lua.create_function(strings::find)?)?;
+    host.set("replace", lua.create_function(strings::replace)?)?;
+    host.set("split", lua.create_function(strings::split)?)?;
     host.set("caught", lua.create_function(caught)?)?;
     host.set("line", lua.create_function(|lua, ()| Ok(script_line(lua)))?)?;
     host.set("random", lua.create_function(|_, ()| Ok(random()))?)?;

@@ -11,6 +11,7 @@ mod interpreter;
 mod json;
 mod library;
 mod pattern;
+mod strings;
 #[cfg(test)]
 mod tests;
 

@@ -1,51 +1,25 @@
 //! Lua's patterns, matched with an eye on the clock and a bound on the stack.
 
-use mlua::{Error, IntoLua, Lua, LuaString, MultiValue, Result, Value};
+use std::ops::Range;
+
+use mlua::{Error, Result};
 
 use super::budget::{self, Meter};
 
 const MAX_CAPTURES: usize = 32;
 const MAX_DEPTH: usize = 200;
-const SPECIALS: &[u8] = b"^$*+?.([%-";
-
-/// `string.find`: where the match begins and ends, and then its captures. Unless `plain` says, a pattern
-/// with nothing special in it is plain.
-pub fn find(
-    lua: &Lua,
-    (text, pattern, start, plain): (LuaString, LuaString, Option<f64>, Option<bool>),
-) -> Result<MultiValue> {
-    budget::check_time()?;
-    let (text, pattern, start) = (text.as_bytes(), pattern.as_bytes(), start.unwrap_or(1.0) as i64);
-    let length = text.len() as i64;
-    let start =
-        if start < 0 { length.saturating_add(start) } else { start - 1 }.clamp(0, length) as usize;
-    let mut matcher =
-        Matcher { text: &text, captures: Vec::new(), depth: 0, meter: Meter::default() };
-    let found = if plain.unwrap_or_else(|| !pattern.iter().any(|byte| SPECIALS.contains(byte))) {
-        memchr::memmem::find(&text[start..], &pattern)
-            .map(|at| (start + at, start + at + pattern.len()))
-    } else {
-        matcher.search(start, &pattern)?
-    };
-    let Some((first, end)) = found else { return Ok([Value::Nil].into_iter().collect()) };
-    let captures = matcher.captures.iter().map(|capture| match *capture {
-        Capture::Position(at) => (at + 1).into_lua(lua),
-        Capture::Closed(from, to) => lua.create_string(&text[from..to]).map(Value::String),
-        Capture::Open(_) => Err(Error::runtime("unfinished capture")),
-    });
-    [first + 1, end].into_iter().map(|place| place.into_lua(lua)).chain(captures).collect()
-}
 
 #[derive(Clone, Copy)]
-enum Capture {
+pub enum Capture {
     Position(usize),
     Open(usize),
     Closed(usize, usize),
 }
 
-struct Matcher<'a> {
-    text: &'a [u8],
-    captures: Vec<Capture>,
+pub struct Matcher<'a> {
+    pub text: &'a [u8],
+    /// Those of the last match.
+    pub captures: Vec<Capture>,
     depth: usize,
     meter: Meter,
 }
@@ -53,12 +27,23 @@ struct Matcher<'a> {
 /// Where the match ends, if there is one.
 type End = Result<Option<usize>>;
 
-impl Matcher<'_> {
-    fn search(&mut self, start: usize, pattern: &[u8]) -> Result<Option<(usize, usize)>> {
-        let anchored = pattern.strip_prefix(b"^");
-        for first in start..=if anchored.is_some() { start } else { self.text.len() } {
-            if let Some(end) = self.attempt(first, anchored.unwrap_or(pattern))? {
-                return Ok(Some((first, end)));
+impl<'a> Matcher<'a> {
+    pub fn new(text: &'a [u8]) -> Self {
+        Self { text, captures: Vec::new(), depth: 0, meter: Meter::default() }
+    }
+
+    /// The first match that begins at `start` or later.
+    pub fn search(&mut self, start: usize, pattern: &[u8]) -> Result<Option<Range<usize>>> {
+        self.captures.clear();
+        if let Some(anchored) = pattern.strip_prefix(b"^") {
+            return Ok(self.attempt(start, anchored)?.map(|end| start..end));
+        }
+        let needed = first_class(pattern);
+        for first in start..=self.text.len() {
+            if needed.map_or(Ok(true), |class| self.fits(first, class))?
+                && let Some(end) = self.attempt(first, pattern)?
+            {
+                return Ok(Some(first..end));
             }
         }
         Ok(None)
@@ -184,9 +169,21 @@ impl Matcher<'_> {
         }
     }
 
+    #[inline]
     fn fits(&mut self, at: usize, class: &[u8]) -> Result<bool> {
-        class.iter().try_for_each(|_| self.meter.count_work())?;
+        self.meter.count_much_work(class.len())?;
         Ok(self.text.get(at).is_some_and(|&byte| in_class(byte, class)))
+    }
+}
+
+/// The class that the first byte of any match is in, if that is plain to see.
+fn first_class(pattern: &[u8]) -> Option<&[u8]> {
+    match pattern {
+        [] | [b'(' | b')' | b'$', ..] | [b'%', b'b' | b'f' | b'0'..=b'9', ..] => None,
+        _ => {
+            let (class, rest) = split_class(pattern).ok()?;
+            (!matches!(rest, [b'?' | b'*' | b'-', ..])).then_some(class)
+        }
     }
 }
 
@@ -212,6 +209,7 @@ fn split_class(pattern: &[u8]) -> Result<(&[u8], &[u8])> {
     Ok(pattern.split_at(length))
 }
 
+#[inline]
 fn in_class(byte: u8, class: &[u8]) -> bool {
     match class {
         [b'.'] => true,

@@ -46,38 +46,19 @@ function string.gmatch(text, pattern)
   end
 end
 
-local function expand(template, matched, ...)
-  local parts, start = {}, 1
-  while true do
-    local at = find(template, "%", start, true)
-    insert(parts, sub(template, start, at and at - 1))
-    if not at then return concat(parts) end
-    local mark = sub(template, at + 1, at + 1)
-    local place = tonumber(mark)
-    if place and place > select("#", ...) then error("invalid capture index", 0) end
-    insert(parts, place and (select(place + 1, matched, ...)) or mark)
-    start = at + 2
-  end
-end
-
-local function replacement(by, matched, ...)
-  if type(by) == "table" then return by[...] or matched end
-  if type(by) == "function" then return by(...) or matched end
-  return expand(by, matched, ...)
-end
-
 function string.gsub(text, pattern, by, most)
-  local parts, start, count, length = {}, 1, 0, #tostring(text)
-  local function replace(first, last, ...)
-    if not first then return false end
-    insert(parts, sub(text, start, first - 1))
-    insert(parts, replacement(by, sub(text, first, last), captures(text, first, last, ...)))
-    if last < first then insert(parts, sub(text, first, first)) end
-    start, count = math.max(first, last) + 1, count + 1
-    return start <= length + 1 and sub(pattern, 1, 1) ~= "^"
+  local kind, most = type(by), tonumber(most) or math.huge
+  if kind ~= "table" and kind ~= "function" then return host.replace(text, pattern, by, most) end
+  local parts, all, count = host.split(text, pattern, most)
+  local each = #all / count
+  for place = 1, count do
+    local first, new = each == 0 and parts[2 * place] or all[(place - 1) * each + 1]
+    if kind == "table" then new = by[first]
+    elseif each <= 1 then new = by(first)
+    else new = by(unpack(all, (place - 1) * each + 1, place * each)) end
+    if new then parts[2 * place] = new end
   end
-  while count < (tonumber(most) or math.huge) and replace(find(text, pattern, start)) do end
-  return concat(parts) .. sub(text, start), count
+  return concat(parts), count
 end
 
 -- So can these: a table with a few entries may have a length of billions.

@@ -51,6 +51,8 @@ fn nothing_outgrows_the_memory_limit_or_catches_it() {
     for source in [
         "return ('a'):rep(1e9)",
         "pcall(string.rep, 'a', 1e9) return 1",
+        "return ('a'):rep(1e5):gsub('.', ('%0'):rep(1e3))",
+        "return ('a'):rep(1e6):gsub('()()', {})",
         "local t = {} for i = 1, 1e9 do t[i] = i end",
         "local t = {} while true do t = {t, redis.pcall()} end",
         "local s = ('a'):rep(1e6) return redis.call(s, s, s, s, s, s, s, s, s, s)",

@@ -82,7 +82,9 @@ fn random_patterns_match_as_in_lua() {
         local function all() local t = {} for a, b in s:gmatch(p) do t[#t + 1] = {a, b} end return t end \
         if not pcall(all) or not pcall(string.match, s, p) then return 'malformed' end \
         return {try(string.find, s, p, ARGV[3]), try(string.match, s, p), try(all), \
-        try(string.gsub, s, p, '<%1%0%%>'), try(string.gsub, s, p, {a = 'x', b = false}, 2)}";
+        try(string.gsub, s, p, '<%1%0%%>'), try(string.gsub, s, p, {a = 'x', b = false}, 2), \
+        try(string.gsub, s, p, '%2.%', ARGV[3]), \
+        try(string.gsub, s, p, function(...) return select('#', ...) .. table.concat({...}) end)}";
     for _ in 0..3000 {
         let text: String = (0..rng.usize(..9))
             .map(|_| rng.choice(['a', 'a', 'b', '1', '(', ')', ' ']).unwrap())
