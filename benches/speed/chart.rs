@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-const LEFT: f64 = 170.0;
+const LEFT: f64 = 190.0;
 /// The width of a ratio of 1.
 const UNIT: f64 = 260.0;
 const ROW: usize = 26;

@@ -7,27 +7,15 @@
 mod harness;
 
 mod chart;
+mod lua;
 mod spread;
+mod workloads;
 
 use std::{env, fs};
 
 use harness::measure::{Benchmark, Figures, argument_or, median};
 use harness::{Cluster, RedisServer, wait_until};
-
-/// Each with its arguments to `redis-benchmark`, whose default is 50 clients.
-const WORKLOADS: [(&str, &str); 10] = [
-    ("SET", "-t set -r 100000 -n 100000"),
-    ("GET", "-t get -r 100000 -n 100000"),
-    ("INCR", "-t incr -r 100000 -n 100000"),
-    ("INCR, one key", "-t incr -n 100000"),
-    ("SET, -P 16", "-t set -r 100000 -n 400000 -P 16"),
-    ("GET, -P 16", "-t get -r 100000 -n 600000 -P 16"),
-    ("INCR, -P 16", "-t incr -r 100000 -n 400000 -P 16"),
-    ("INCR, one key, -P 16", "-t incr -n 1000000 -P 16"),
-    ("INCR, one client", "-t incr -r 100000 -n 15000 -c 1"),
-    (DURABLE, "-t incr -r 100000 -n 30000"),
-];
-const DURABLE: &str = "INCR, synced";
+use workloads::Workload;
 
 fn main() {
     let word = env::args().skip(1).find(|it| !it.starts_with("--") && it.parse::<usize>().is_err());
@@ -51,15 +39,16 @@ fn main() {
         " --- |".repeat(5)
     );
     let mut ratios = Vec::new();
-    for (name, arguments) in WORKLOADS.into_iter().filter(|(name, _)| wanted(name)) {
-        let ratio = if name == DURABLE {
+    let all = workloads::all(&mut [cluster.client(1), primary.client(), lone.client()]);
+    for workload in all.iter().filter(|it| wanted(it.name)) {
+        let ratio = if workload.is_synced {
             let synced = RedisServer::start_with("--appendonly yes --appendfsync always");
             let durable = Cluster::start_durable(3, &[]);
-            compare(name, arguments, &[durable[1].port(), synced.port()], rounds)
+            compare(workload, &[durable[1].port(), synced.port()], rounds)
         } else {
-            compare(name, arguments, &ports, rounds)
+            compare(workload, &ports, rounds)
         };
-        ratios.push((name, ratio));
+        ratios.push((workload.name, ratio));
     }
     let path = concat!(env!("CARGO_TARGET_TMPDIR"), "/speed.svg");
     fs::write(path, chart::bars("Throughput as a share of Redis's", &ratios)).unwrap();
@@ -67,11 +56,15 @@ fn main() {
     if wanted("spread") {
         spread::report(rounds);
     }
+    if wanted("lua") {
+        lua::report(cluster.client(1), lone.client(), rounds);
+    }
 }
 
 /// Prints a row, and gives the median ratio of the first server to the second.
-fn compare(name: &str, arguments: &str, ports: &[u16], rounds: usize) -> f64 {
-    let round = |_| ports.iter().map(|&port| Benchmark::run(port, arguments)).collect();
+fn compare(Workload { name, ours, theirs, .. }: &Workload, ports: &[u16], rounds: usize) -> f64 {
+    let run = |&port: &u16| Benchmark::run(port, if port == ports[0] { ours } else { theirs });
+    let round = |_| ports.iter().map(run).collect();
     let rounds: Vec<Vec<Figures>> = (0..rounds).map(round).collect();
     let ratio = |other: usize| median(rounds.iter().map(|round| round[0].rate / round[other].rate));
     let cell = |server: usize| {
