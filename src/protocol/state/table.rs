@@ -3,6 +3,9 @@
 //! New entries go at the end, and the last fills the place of one that is removed. So a walk from
 //! the end to the start meets every key that exists all through it. Entries lie in small blocks, so
 //! they are never moved to make room, and memory is freed as they are removed.
+//!
+//! The index of places is rebuilt a little with each change. Every shard's table fills up at about
+//! the same time, and to rebuild them whole would stall the worker.
 
 use std::hash::BuildHasher;
 
@@ -14,11 +17,17 @@ use crate::protocol::key::Key;
 /// Just under one of the allocator's sizes, since it may add a little for alignment and then rounds
 /// up.
 const BLOCK_BYTES: usize = 8192 - 16;
+/// How many keys move to the new index with each change.
+const MOVES: usize = 32;
 
 #[derive(Clone, Debug, Default)]
 pub struct Table<T> {
     blocks: Vec<Vec<(Key, T)>>,
     places: HashTable<u32>,
+    /// The index before that one. Each key is in just one of the two, and none that is still here has
+    /// a place below `moved`.
+    old_places: HashTable<u32>,
+    moved: usize,
     hasher: RandomState,
 }
 
@@ -26,7 +35,7 @@ impl<T> Table<T> {
     const BLOCK: usize = BLOCK_BYTES / size_of::<(Key, T)>();
 
     pub fn len(&self) -> usize {
-        self.places.len()
+        self.places.len() + self.old_places.len()
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &(Key, T)> {
@@ -56,52 +65,75 @@ impl<T> Table<T> {
 
     /// The key must be new.
     pub fn insert(&mut self, key: Key, item: T) {
-        if self.len() == self.places.capacity() {
-            self.reindex(self.len() + self.len() / 2 + 1);
-        }
-        let place = self.len();
-        self.index(self.hasher.hash_one(&key), place);
+        let (place, hash) = (self.len(), self.hash(&key));
         if place.is_multiple_of(Self::BLOCK) {
             self.blocks.push(Vec::with_capacity(Self::BLOCK));
         }
         self.blocks[place / Self::BLOCK].push((key, item));
+        self.index(hash, place);
+        self.rebuild_a_little();
     }
 
     pub fn remove(&mut self, key: &Key) -> Option<T> {
         let (place, last) = (self.place_of(key)?, self.len() - 1);
-        self.places
-            .find_entry(self.hasher.hash_one(key), |&it| it as usize == place)
-            .ok()?
-            .remove();
+        self.unindex(self.hash(key), place);
         let mut entry = self.blocks.last_mut()?.pop()?;
         self.blocks.pop_if(|block| block.is_empty());
         if place < last {
-            *self.places.find_mut(self.hasher.hash_one(&entry.0), |&it| it as usize == last)? =
-                place as u32;
+            let hash = self.hash(&entry.0);
             std::mem::swap(&mut entry, &mut self.blocks[place / Self::BLOCK][place % Self::BLOCK]);
+            self.unindex(hash, last);
+            self.index(hash, place);
         }
-        if self.len() < self.places.capacity() / 8 {
-            self.reindex(2 * self.len());
-        }
+        self.rebuild_a_little();
         Some(entry.1)
     }
 
     pub fn place_of(&self, key: &Key) -> Option<usize> {
-        let found =
-            self.places.find(self.hasher.hash_one(key), |&place| self.at(place as usize).0 == *key);
+        let (hash, is_it) = (self.hash(key), |&place: &u32| self.at(place as usize).0 == *key);
+        let found = self.places.find(hash, is_it).or_else(|| self.old_places.find(hash, is_it));
         found.map(|&place| place as usize)
     }
 
-    /// Reads the keys in order, which is many times faster than the table's own way of growing.
-    fn reindex(&mut self, capacity: usize) {
-        let len = std::mem::replace(&mut self.places, HashTable::with_capacity(capacity)).len();
-        (0..len).for_each(|place| self.index(self.hasher.hash_one(&self.at(place).0), place));
+    /// Reads the keys in order, which is many times faster than an index's own way of growing.
+    fn rebuild_a_little(&mut self) {
+        let (len, room) = (self.places.len(), self.places.capacity());
+        if self.old_places.is_empty() {
+            if (room / 8..room).contains(&len) {
+                return;
+            }
+            let new = HashTable::with_capacity(len + len / 2 + 1);
+            (self.old_places, self.moved) = (std::mem::replace(&mut self.places, new), 0);
+        }
+        for place in self.moved..self.len().min(self.moved + MOVES) {
+            let hash = self.hash(&self.at(place).0);
+            if remove_place(&mut self.old_places, hash, place) {
+                self.index(hash, place);
+            }
+        }
+        self.moved += MOVES;
+        if self.old_places.is_empty() {
+            self.old_places = HashTable::new();
+        }
     }
 
     fn index(&mut self, hash: u64, place: usize) {
+        let Self { blocks, places, hasher, .. } = self;
+        let key_at = |place: usize| &blocks[place / Self::BLOCK][place % Self::BLOCK].0;
         let place = place.try_into().expect("a shard holds fewer than 2^32 keys");
-        self.places.insert_unique(hash, place, |_| unreachable!("room was made"));
+        places.insert_unique(hash, place, |&it| hasher.hash_one(key_at(it as usize)));
     }
+
+    fn unindex(&mut self, hash: u64, place: usize) {
+        if !remove_place(&mut self.places, hash, place) {
+            assert!(remove_place(&mut self.old_places, hash, place), "each key is in an index");
+        }
+    }
+}
+
+/// Says whether it was there.
+fn remove_place(index: &mut HashTable<u32>, hash: u64, place: usize) -> bool {
+    index.find_entry(hash, |&it| it as usize == place).map(|entry| entry.remove()).is_ok()
 }
 
 #[cfg(test)]
@@ -128,5 +160,15 @@ mod tests {
             }
         }
         assert_eq!((table.len(), table.iter().cloned().collect()), (model.len(), model));
+    }
+
+    #[test]
+    fn a_full_index_is_replaced_over_many_insertions() {
+        let (mut table, mut most_left) = (Table::default(), 0);
+        for number in 0..10_000_u32 {
+            table.insert(Key::new(0, &number.to_le_bytes()), ());
+            most_left = most_left.max(table.old_places.len());
+        }
+        assert!(most_left > 5_000 && table.old_places.capacity() == 0);
     }
 }
