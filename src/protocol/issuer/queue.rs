@@ -116,6 +116,9 @@ impl<C: Command> Queue<C> {
     /// Fails the commands that are past their deadline. If the batch is `exposed`, some replica may
     /// yet commit it, so its commands stay in place. Any other is removed and never runs.
     pub fn expire(&mut self, exposed: bool, cx: &mut Context<C>) {
+        if self.entries.iter().all(|entry| entry.submitter.is_none_or(|it| it.deadline > cx.now)) {
+            return;
+        }
         let (batch, mut index) = (self.batch, 0);
         self.entries.retain(|entry| {
             let in_batch = index < batch;
