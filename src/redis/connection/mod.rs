@@ -212,6 +212,18 @@ impl Connection {
         self.output.consume(count);
     }
 
+    /// Whether [`Self::advance`] would do nothing, since all that was asked has been answered and sent.
+    pub fn is_at_rest(&self) -> bool {
+        matches!(self.phase, Phase::Open)
+            && self.pipeline.is_empty()
+            && self.held.is_none()
+            && self.requests.backlog() == 0
+            && self.output.is_empty()
+            && self.share.is_empty()
+            && !self.input_ended
+            && !self.session.is_subscribed()
+    }
+
     /// Whether to close the socket now.
     pub fn is_finished(&self) -> bool {
         matches!(self.phase, Phase::Finished)

@@ -43,6 +43,10 @@ impl Share {
         }
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.bytes == 0
+    }
+
     pub fn total_is_over_limit(&self) -> bool {
         self.all.bytes() > self.all.limit
     }

@@ -161,8 +161,11 @@ impl Clients {
                 self.advance(index, clock, submit);
             }
             if self.clients[index].can_write() {
-                self.clients[index].write();
-                self.advance(index, clock, submit);
+                let client = &mut self.clients[index];
+                client.write();
+                if !client.connection.is_at_rest() {
+                    self.advance(index, clock, submit);
+                }
             }
         }
         self.listed.retain(|&index| {
