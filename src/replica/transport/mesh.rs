@@ -197,6 +197,8 @@ impl Mesh {
         let (sent, theirs) = (handshake.say(&ours).map_err(Refusal::Io), theirs?);
         match sent.and_then(|()| self.open(handshake.stream, &ours, &theirs)) {
             Ok(link) => self.admit(link),
+            // Our own call sets up no link, and so would not meet this.
+            Err(refusal @ Refusal::Fabric(_)) => return Err(refusal),
             // It is up, so our own call need not wait. That one reports any trouble.
             Err(_) => self.coverage[theirs.identity.id.index()].wake(),
         }
@@ -219,7 +221,11 @@ impl Mesh {
         let coverage = self.coverage[theirs.identity.id.index()].clone();
         let route =
             Route::new(theirs.identity, shards, owner(shard, ours.workers.into()), coverage);
-        Ok(Link::new(route, theirs.trailer.level, self.fabric.open(stream)?))
+        Ok(Link::new(
+            route,
+            theirs.trailer.level,
+            self.fabric.open(stream).map_err(Refusal::Fabric)?,
+        ))
     }
 
     fn admit(&self, link: Link) {

@@ -15,6 +15,8 @@ const REMEMBERED: usize = 256;
 pub enum Refusal {
     #[error(transparent)]
     Io(io::Error),
+    #[error("the handshake passed, but the link could not be set up: {0}")]
+    Fabric(io::Error),
     #[error("TLS failed: {0}")]
     Tls(rustls::Error),
     #[error("only one of us has a cluster-secret")]
@@ -46,7 +48,7 @@ impl From<io::Error> for Refusal {
 impl Refusal {
     /// Whether it will stand until an operator does something.
     pub fn is_lasting(&self) -> bool {
-        !matches!(self, Self::Io(_) | Self::NotYet)
+        !matches!(self, Self::Io(_) | Self::Fabric(_) | Self::NotYet)
     }
 }
 
@@ -63,6 +65,7 @@ impl RefusalLog {
         match refusal {
             _ if !logged.insert(complaint.clone()) => {}
             _ if refusal.is_lasting() => warn!("{complaint}"),
+            Refusal::Fabric(_) => warn!("{complaint}"),
             Refusal::Io(_) => info!("{complaint}"),
             _ => debug!("{complaint}"),
         }
