@@ -106,9 +106,21 @@ pub struct Common {
     #[arg(long, value_name = "NAME", value_parser = parse::name)]
     rdma_device: Option<String>,
 
+    /// The port of that device
+    #[arg(long, value_name = "N", default_value = "1", value_parser = parse::number(1..=u8::MAX))]
+    rdma_port: u8,
+
     /// The entry of the device's GID table to use [default: RoCE v2 over IPv4, if there is one]
     #[arg(long, value_name = "N", value_parser = parse::number(0..=u32::from(u8::MAX)))]
     rdma_gid_index: Option<u32>,
+
+    /// The traffic class of RDMA packets, which on RoCE v2 is the DSCP value times four
+    #[arg(long, value_name = "N", default_value = "0", value_parser = parse::number(0..=u8::MAX))]
+    rdma_traffic_class: u8,
+
+    /// The service level of RDMA packets
+    #[arg(long, value_name = "N", default_value = "0", value_parser = parse::number(0..=15_u8))]
+    rdma_service_level: u8,
 
     /// How long a command may wait for a majority, such as 500ms or 2s
     #[arg(long, value_name = "TIME", default_value = "2s", value_parser = parse::timeout)]
@@ -249,7 +261,10 @@ impl Common {
             TransportName::Tcp => Transport::Tcp,
             TransportName::Rdma => Transport::Rdma(RdmaSettings {
                 device: self.rdma_device.clone(),
+                port: self.rdma_port,
                 gid_index: self.rdma_gid_index,
+                traffic_class: self.rdma_traffic_class,
+                service_level: self.rdma_service_level,
             }),
         }
     }

@@ -58,11 +58,14 @@ pub enum Transport {
     Rdma(RdmaSettings),
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct RdmaSettings {
     /// The first device whose port is up, if none is named.
     pub device: Option<String>,
+    pub port: u8,
     pub gid_index: Option<u32>,
+    pub traffic_class: u8,
+    pub service_level: u8,
 }
 
 /// What `quorate local` starts its replicas with.

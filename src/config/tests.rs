@@ -73,6 +73,8 @@ fn a_bad_value_is_blamed_on_its_source() {
         ("workers", "65", "from 1 to 64"),
         ("transport", "udp", "tcp, rdma"),
         ("rdma-gid-index", "256", "from 0 to 255"),
+        ("rdma-port", "0", "from 1 to 255"),
+        ("rdma-service-level", "16", "from 0 to 15"),
         ("request-timeout", "2", "a unit"),
         ("request-timeout", "1ms", "from 10ms to 1h"),
         ("max-clients", "0", "from 1 to"),
@@ -197,10 +199,16 @@ fn no_command_means_local() {
 #[test]
 fn local_passes_on_settings_from_every_source() {
     let variables = [("QUORATE_MAX_CLIENTS", "5")];
-    let file = b"replicas = 5\nrdma-device = 'rxe0'";
+    let file = b"replicas = 5\nrdma-device = 'rxe0'\nrdma-port = 2\nrdma-traffic-class = 104";
     let flags = local(with_file("--transport rdma", &variables, file)).passed_on.join(" ");
     let replica = serve(invoke(&format!("{SERVE} {flags} --port 9"), &[]));
-    let rdma = RdmaSettings { device: Some("rxe0".into()), gid_index: None };
+    let rdma = RdmaSettings {
+        device: Some("rxe0".into()),
+        port: 2,
+        gid_index: None,
+        traffic_class: 104,
+        service_level: 0,
+    };
     assert_eq!(replica.transport, Transport::Rdma(rdma));
     assert_eq!((replica.max_clients, replica.port), (5, 9));
 }

@@ -27,6 +27,31 @@ pub struct Holdings {
     pub shards_to_copy: usize,
     /// Of the protocol's messages, since the start.
     pub bytes_sent: u64,
+    pub verbs: VerbsCounts,
+}
+
+/// What links have asked of an RDMA device.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct VerbsCounts {
+    pub sends: u64,
+    /// Calls that hand it a chain of sends or of receive buffers.
+    pub posts: u64,
+    pub completions: u64,
+    /// How often it has woken a worker.
+    pub wakeups: u64,
+}
+
+impl Add for VerbsCounts {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self {
+            sends: self.sends + other.sends,
+            posts: self.posts + other.posts,
+            completions: self.completions + other.completions,
+            wakeups: self.wakeups + other.wakeups,
+        }
+    }
 }
 
 impl Add for Holdings {
@@ -43,6 +68,7 @@ impl Add for Holdings {
             bundles: self.bundles + other.bundles,
             shards_to_copy: self.shards_to_copy + other.shards_to_copy,
             bytes_sent: self.bytes_sent + other.bytes_sent,
+            verbs: self.verbs + other.verbs,
         }
     }
 }

@@ -25,7 +25,7 @@ use crate::config::Settings;
 use crate::protocol::level::Level;
 use crate::protocol::membership::absences::{Need, Reclaiming};
 use crate::protocol::{Identity, Incarnation, Path, ReplicaId, View};
-pub use holdings::{Holdings, Keyspace};
+pub use holdings::{Holdings, Keyspace, VerbsCounts};
 pub use membership::Membership;
 use memory::Memory;
 pub use metrics::Meter;

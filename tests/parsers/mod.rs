@@ -119,11 +119,7 @@ impl Write for Replay {
 }
 
 impl Pipe for Replay {
-    fn descriptor(&self) -> RawFd {
-        unreachable!("no worker watches it")
-    }
-
-    fn is_polled(&self) -> bool {
-        false
+    fn descriptors(&self) -> Vec<RawFd> {
+        Vec::new()
     }
 }

@@ -27,7 +27,7 @@ const WATCH_POLL: Duration = Duration::from_millis(50);
 pub fn run(settings: &LocalSettings) -> Result<()> {
     if let Transport::Rdma(device) = &settings.transport {
         // Fail once here, and not once in every replica.
-        rdma::fabric(device)?;
+        rdma::fabric(device, 1)?;
     }
     let mut cluster = Cluster::start(settings)?;
     let outcome = cluster.supervise(settings);

@@ -96,7 +96,10 @@ pub fn run(mut settings: Settings) -> anyhow::Result<()> {
 fn wiring(settings: &Settings) -> anyhow::Result<Wiring> {
     let fabric: Arc<dyn Fabric> = match &settings.transport {
         Transport::Tcp => Arc::new(Tcp),
-        Transport::Rdma(rdma) => transport::rdma::fabric(rdma)?,
+        Transport::Rdma(rdma) => transport::rdma::fabric(
+            rdma,
+            settings.workers * settings.peers.len().saturating_sub(1),
+        )?,
     };
     let (protection, own) = (&settings.protection, settings.peer_listen_address());
     let tls = protection.peer_tls.as_ref().map(|(ours, authority)| Mutual::load(ours, authority));

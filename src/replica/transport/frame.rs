@@ -6,7 +6,7 @@
 
 use std::io::{self, Read, Write};
 
-const HEADER: usize = 12;
+pub const HEADER: usize = 12;
 /// Room for the largest packet, a promise with both a value and an accepted change.
 pub const MAX_BODY: usize = 128 << 20;
 /// A frame is closed once it is this long, so the receiver can start on it.
@@ -50,12 +50,7 @@ impl FrameWriter {
 
     fn close_frame(&mut self) {
         let Some(start) = self.open.take() else { return };
-        let (header, body) = self.bytes[start..].split_at_mut(HEADER);
-        assert!(body.len() <= MAX_BODY);
-        header[..4].copy_from_slice(&(body.len() as u32).to_le_bytes());
-        header[4..8].copy_from_slice(&crc32fast::hash(body).to_le_bytes());
-        let check = crc32fast::hash(&header[..8]);
-        header[8..].copy_from_slice(&check.to_le_bytes());
+        seal(&mut self.bytes[start..]);
     }
 
     /// Writes until all is sent, or `sink` fails. `WouldBlock` is such a failure.
@@ -129,6 +124,16 @@ impl FrameReader {
         self.start += HEADER + length;
         Ok(Some(body))
     }
+}
+
+/// Fills in the header of a frame whose body is written.
+pub fn seal(frame: &mut [u8]) {
+    let (header, body) = frame.split_at_mut(HEADER);
+    assert!(body.len() <= MAX_BODY);
+    header[..4].copy_from_slice(&(body.len() as u32).to_le_bytes());
+    header[4..8].copy_from_slice(&crc32fast::hash(body).to_le_bytes());
+    let check = crc32fast::hash(&header[..8]);
+    header[8..].copy_from_slice(&check.to_le_bytes());
 }
 
 pub fn corrupt(why: impl std::fmt::Display) -> io::Error {

@@ -7,13 +7,14 @@ use std::time::Instant;
 use serde::{Deserialize, Serialize};
 
 use super::Pipe;
-use super::frame::{FrameReader, FrameWriter, KEPT_BYTES, corrupt};
+use super::frame::{FrameReader, KEPT_BYTES, corrupt};
 use super::health::{Health, Ping, Pong};
+use super::outbound::Outbound;
 use super::route::Route;
 use crate::protocol::level::Level;
 use crate::protocol::time::{MILLISECOND, Reading};
 use crate::protocol::{Key, Message, UnixMillis, Value};
-use crate::status::{ClusterTime, Exchange, wall_clock};
+use crate::status::{ClusterTime, Exchange, VerbsCounts, wall_clock};
 use crate::transaction::{LineNews, Publication};
 
 /// Reads in one turn, so that a peer with much to say cannot starve the clients.
@@ -115,7 +116,7 @@ pub struct Link {
     level: Level,
     pipe: Box<dyn Pipe>,
     reader: FrameReader,
-    writer: FrameWriter,
+    writer: Outbound,
     readable: bool,
     /// The end of the stream gives no event of its own after the last bytes.
     hung_up: bool,
@@ -132,7 +133,7 @@ impl Link {
             level,
             pipe,
             reader: FrameReader::default(),
-            writer: FrameWriter::default(),
+            writer: Outbound::default(),
             readable: true,
             hung_up: false,
             writable: true,
@@ -140,14 +141,24 @@ impl Link {
         }
     }
 
-    pub fn descriptor(&self) -> RawFd {
-        self.pipe.descriptor()
+    pub fn descriptors(&self) -> Vec<RawFd> {
+        self.pipe.descriptors()
+    }
+
+    /// False if the worker must not sleep, since no event would tell of what is there already.
+    pub fn prepare_to_sleep(&mut self) -> bool {
+        self.pipe.prepare_to_sleep()
+    }
+
+    pub fn take_counts(&mut self) -> VerbsCounts {
+        self.pipe.take_counts()
     }
 
     pub fn on_event(&mut self, event: &mio::event::Event) {
         self.hung_up |= event.is_read_closed() || event.is_error();
         self.readable |= event.is_readable() || self.hung_up;
         self.writable |= event.is_writable();
+        self.pipe.on_event(self.hung_up);
     }
 
     pub fn is_polled(&self) -> bool {
@@ -186,7 +197,7 @@ impl Link {
         if self.writer.backlog() == 0 {
             self.held_until = Some(deadline);
         }
-        self.writer.push(packet.bytes);
+        self.writer.push(packet.bytes, &mut *self.pipe);
     }
 
     pub fn held_until(&self) -> Option<Instant> {
@@ -195,7 +206,7 @@ impl Link {
 
     fn push(&mut self, packet: &[u8]) {
         self.held_until = None;
-        self.writer.push(packet);
+        self.writer.push(packet, &mut *self.pipe);
     }
 
     /// Hands over the messages that have arrived, and says whether any bytes did.
@@ -246,7 +257,10 @@ impl Link {
                     Packet::Ping(ping) => {
                         let pong = pong(ping, time.reading(), self.level);
                         self.held_until = None;
-                        self.writer.push(Encoder::default().packet(pong, self.level).bytes);
+                        self.writer.push(
+                            Encoder::default().packet(pong, self.level).bytes,
+                            &mut *self.pipe,
+                        );
                     }
                     Packet::Pong(Pong { ping, wall }) => {
                         // The peer has rounded it down.
@@ -274,7 +288,7 @@ impl Link {
         let backlog = self.writer.backlog();
         self.held_until.take_if(|until| *until <= now);
         if backlog > 0 && self.held_until.is_none() && (self.writable || self.is_polled()) {
-            match self.writer.flush(&mut self.pipe) {
+            match self.writer.flush(&mut *self.pipe) {
                 Err(error) if error.kind() == ErrorKind::WouldBlock => self.writable = false,
                 Err(error) if error.kind() != ErrorKind::Interrupted => return Err(error),
                 _ => {}

@@ -9,6 +9,7 @@ mod health;
 mod hello;
 mod link;
 mod mesh;
+mod outbound;
 mod pending;
 mod pipe;
 pub mod rdma;

@@ -16,11 +16,7 @@ impl Fabric for Tcp {
 }
 
 impl Pipe for Channel {
-    fn descriptor(&self) -> RawFd {
-        self.socket().as_raw_fd()
-    }
-
-    fn is_polled(&self) -> bool {
-        false
+    fn descriptors(&self) -> Vec<RawFd> {
+        vec![self.socket().as_raw_fd()]
     }
 }

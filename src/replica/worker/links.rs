@@ -19,13 +19,12 @@ use crate::protocol::{
 };
 use crate::redis::dispatch::{FrontEnd, Operation};
 use crate::replica::transport::{BestEffort, Delivery, Encoder, Link};
-use crate::status::{PeerReport, PeerState};
+use crate::status::{PeerReport, PeerState, VerbsCounts};
 use crate::transaction::Publication;
 use crate::value::Value;
 
-/// Polled links are spun on for this long after any traffic, and then looked at every `IDLE_POLL`.
+/// Polled links are spun on for this long after any traffic, before the worker sleeps.
 const SPIN: Duration = Duration::from_micros(200);
-const IDLE_POLL: Duration = Duration::from_millis(1);
 
 /// While no peer has asked us anything for this long, nobody is likely to wait for a commit. It may
 /// then wait a moment, and ride with the next message.
@@ -49,6 +48,7 @@ pub struct Links {
     /// Whether a link has come or gone since the last report.
     pub changed: bool,
     pub bytes_sent: u64,
+    verbs: VerbsCounts,
     pub last_traffic: Instant,
     last_asked: Option<Instant>,
     encoder: Encoder,
@@ -67,6 +67,7 @@ impl Links {
             suspects: ReplicaSet::default(),
             changed: false,
             bytes_sent: 0,
+            verbs: VerbsCounts::default(),
             last_traffic: Instant::now(),
             last_asked: None,
             encoder: Encoder::default(),
@@ -88,7 +89,8 @@ impl Links {
         let token = Source::Link(self.links.vacant_key()).into();
         let peer = link.route.peer.id;
         let interest = Interest::READABLE | Interest::WRITABLE;
-        if let Err(error) = registry.register(&mut SourceFd(&link.descriptor()), token, interest) {
+        let watch = |descriptor| registry.register(&mut SourceFd(descriptor), token, interest);
+        if let Err(error) = link.descriptors().iter().try_for_each(watch) {
             return warn!("cannot watch the link with replica {peer}: {error}");
         }
         info!("linked with replica {peer}");
@@ -110,13 +112,24 @@ impl Links {
         let patience = |link: &Link| match link {
             _ if link.has_unread() => Duration::ZERO,
             _ if link.is_polled() && now < self.last_traffic + SPIN => Duration::ZERO,
-            _ if link.is_polled() => IDLE_POLL,
             _ => link
                 .health
                 .until_ping(now)
                 .min(link.held_until().map_or(Duration::MAX, |it| it - now)),
         };
         self.links.iter().map(|(_, link)| patience(link)).min().unwrap_or(Duration::MAX)
+    }
+
+    /// False if a link has something to do already.
+    pub fn prepare_to_sleep(&mut self) -> bool {
+        self.links.iter_mut().all(|(_, link)| link.prepare_to_sleep())
+    }
+
+    /// Since the start.
+    pub fn verbs_counts(&mut self) -> VerbsCounts {
+        self.verbs =
+            self.links.iter_mut().fold(self.verbs, |sum, (_, link)| sum + link.take_counts());
+        self.verbs
     }
 
     pub fn receive(

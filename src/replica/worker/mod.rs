@@ -148,6 +148,8 @@ impl Worker {
             if !patience.is_zero() && self.expects_a_prompt_answer() {
                 std::thread::yield_now();
                 patience = Duration::ZERO;
+            } else if !patience.is_zero() && !self.links.prepare_to_sleep() {
+                patience = Duration::ZERO;
             }
             match self.poll.poll(&mut events, Some(patience)) {
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
@@ -254,7 +256,8 @@ impl Worker {
             self.status.metrics.take(&mut self.core.meter, &self.core.node.cx.tally);
         }
         if self.reports.is_due(self.clock.now) || self.status.settings.maxmemory > 0 {
-            let holdings = Holdings { bytes_sent: self.links.bytes_sent, ..self.core.holdings() };
+            let (bytes_sent, verbs) = (self.links.bytes_sent, self.links.verbs_counts());
+            let holdings = Holdings { bytes_sent, verbs, ..self.core.holdings() };
             self.status.report_holdings(self.index, holdings);
         }
     }

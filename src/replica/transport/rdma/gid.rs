@@ -3,7 +3,7 @@
 use std::fmt;
 use std::net::{IpAddr, Ipv6Addr};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Gid {
@@ -21,20 +21,15 @@ pub fn choose(table: &[Gid], wanted: Option<u32>, local: Option<IpAddr>) -> Resu
         let is_routable = !gid.address.is_unicast_link_local();
         (gid.is_roce_v2, Some(address) == local, address.is_ipv4(), is_routable)
     };
-    let gid = match wanted {
+    match wanted {
         // Of equals `max_by_key` takes the last, and we want the first.
-        None => *table.iter().rev().max_by_key(|gid| preference(gid)).context("it has no GID")?,
-        Some(index) => *table.iter().find(|gid| gid.index == index).with_context(|| {
+        None => table.iter().rev().max_by_key(|gid| preference(gid)).context("it has no GID"),
+        Some(index) => table.iter().find(|gid| gid.index == index).with_context(|| {
             let gids: Vec<String> = table.iter().map(Gid::to_string).collect();
             format!("it has no GID {index} (--rdma-gid-index), only {}", gids.join(", "))
-        })?,
-    };
-    // The `ibverbs` crate looks a GID up by its position, and panics if that is not its index.
-    ensure!(
-        table.get(gid.index as usize) == Some(&gid),
-        "GID {gid} cannot be used, as it follows an empty entry of the table"
-    );
-    Ok(gid)
+        }),
+    }
+    .copied()
 }
 
 impl fmt::Display for Gid {
@@ -78,8 +73,8 @@ mod tests {
     }
 
     #[test]
-    fn an_empty_table_or_a_gid_behind_a_gap_is_an_error() {
+    fn an_empty_table_is_an_error_and_a_gap_is_not() {
         assert!(choose(&[], None, None).is_err());
-        assert!(choose(&table()[1..], Some(3), None).is_err());
+        assert_eq!(choose(&table()[1..], Some(3), None).unwrap().index, 3);
     }
 }

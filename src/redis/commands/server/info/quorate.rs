@@ -1,6 +1,7 @@
 //! The section of `INFO` that Redis does not have.
 
 use super::report::Report;
+use crate::config::Transport;
 use crate::protocol::ReplicaId;
 use crate::protocol::level::Level;
 use crate::status::Status;
@@ -28,6 +29,12 @@ pub(super) fn section(status: &Status, report: &mut Report) {
     report.field("bundle_pieces", holdings.bundles);
     report.field("shards_to_copy", holdings.shards_to_copy);
     report.field("bytes_to_peers", holdings.bytes_sent);
+    if let Transport::Rdma(_) = settings.transport {
+        report.field("rdma_sends", holdings.verbs.sends);
+        report.field("rdma_posts", holdings.verbs.posts);
+        report.field("rdma_completions", holdings.verbs.completions);
+        report.field("rdma_wakeups", holdings.verbs.wakeups);
+    }
     for (path, count) in status.operations() {
         report.field(format_args!("ops_{}", <&str>::from(path)), count);
     }

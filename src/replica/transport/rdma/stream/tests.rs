@@ -33,20 +33,32 @@ impl Lane {
 struct Model {
     outgoing: Rc<RefCell<Lane>>,
     incoming: Rc<RefCell<Lane>>,
+    buffer: Vec<u8>,
+    queued: Vec<Vec<u8>>,
+    recycled: usize,
 }
 
 impl Channel for Model {
     type Message = Vec<u8>;
 
     fn can_send(&self) -> bool {
-        self.outgoing.borrow().send_buffers_used < BUFFERS
+        self.outgoing.borrow().send_buffers_used + self.queued.len() < BUFFERS
     }
 
-    fn send(&mut self, header: u8, data: &[u8]) -> io::Result<()> {
-        assert!(self.can_send() && data.len() < BUFFER_BYTES);
+    fn send_buffer(&mut self) -> &mut [u8] {
+        assert!(self.can_send());
+        &mut self.buffer
+    }
+
+    fn queue(&mut self, length: usize) {
+        self.queued.push(self.buffer[..length].to_vec());
+    }
+
+    fn post(&mut self) -> io::Result<()> {
+        self.incoming.borrow_mut().receive_buffers_used -= std::mem::take(&mut self.recycled);
         let mut lane = self.outgoing.borrow_mut();
-        lane.send_buffers_used += 1;
-        lane.in_flight.push_back([&[header], data].concat());
+        lane.send_buffers_used += self.queued.len();
+        lane.in_flight.extend(self.queued.drain(..));
         Ok(())
     }
 
@@ -63,9 +75,8 @@ impl Channel for Model {
         message
     }
 
-    fn recycle(&mut self, _: Vec<u8>) -> io::Result<()> {
-        self.incoming.borrow_mut().receive_buffers_used -= 1;
-        Ok(())
+    fn recycle(&mut self, _: Vec<u8>) {
+        self.recycled += 1;
     }
 }
 
@@ -82,6 +93,9 @@ impl End {
             stream: Stream::new(Model {
                 outgoing: Rc::clone(outgoing),
                 incoming: Rc::clone(incoming),
+                buffer: vec![0; BUFFER_BYTES],
+                queued: Vec::new(),
+                recycled: 0,
             }),
             written: Vec::new(),
             read: Vec::new(),
@@ -176,6 +190,32 @@ fn a_frozen_end_has_buffers_for_a_whole_window_and_every_bare_message() {
     live.write(WINDOW_BYTES);
     live.transmit(BUFFERS, BUFFERS);
     assert_eq!(frozen.stream.channel.incoming.borrow().receive_buffers_used, BUFFERS);
+}
+
+#[test]
+fn credits_that_fall_due_while_a_buffer_is_lent_leave_with_its_data() {
+    let [mut writer, mut peer] = End::pair();
+    peer.write(WINDOW_BYTES);
+    peer.transmit(BUFFERS, BUFFERS);
+    writer.stream.lend(2).unwrap().copy_from_slice(b"hi");
+    writer.read(WINDOW_BYTES);
+    writer.stream.commit(2);
+    writer.stream.flush().unwrap();
+    writer.transmit(BUFFERS, BUFFERS);
+    peer.read(9);
+    assert_eq!((&peer.read[..], peer.stream.credits), (&b"hi"[..], WINDOW));
+}
+
+#[test]
+fn an_end_is_not_idle_once_data_or_room_has_come() {
+    let [mut writer, mut reader] = End::pair();
+    writer.write(WINDOW_BYTES);
+    assert!(writer.stream.is_idle().unwrap() && reader.stream.is_idle().unwrap());
+    writer.transmit(BUFFERS, BUFFERS);
+    assert!(!reader.stream.is_idle().unwrap());
+    reader.read(WINDOW_BYTES);
+    reader.transmit(BUFFERS, BUFFERS);
+    assert!(reader.stream.is_idle().unwrap() && !writer.stream.is_idle().unwrap());
 }
 
 #[test]

@@ -1,51 +1,59 @@
-//! The fabric and its pipes, on the `ibverbs` crate.
+//! The fabric and its pipes, on libibverbs. This folder has all of the transport's `unsafe`.
 
+mod completions;
 mod device;
-mod exchange;
+mod handle;
+mod memory;
 mod queue_pair;
+mod setup;
 
 use std::io::{self, ErrorKind, Read, Write};
+use std::mem;
 use std::net::TcpStream;
 use std::os::fd::{AsRawFd, RawFd};
-use std::time::{Duration, Instant};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use tracing::debug;
 
+use super::exchange;
 use super::stream::Stream;
 use crate::config::RdmaSettings;
 use crate::replica::channel::Channel;
 use crate::replica::transport::pipe::{Fabric, Pipe};
+use crate::status::VerbsCounts;
 use device::Device;
+use memory::Memory;
 use queue_pair::QueuePair;
-
-/// Looking at the socket is a system call, which an empty read must not make each time.
-const SOCKET_CHECK: Duration = Duration::from_millis(5);
 
 pub struct Rdma {
     device: String,
-    gid_index: Option<u32>,
+    settings: RdmaSettings,
 }
 
 impl Rdma {
-    pub fn new(settings: &RdmaSettings) -> Result<Self> {
-        let name = settings.device.clone().map_or_else(device::first_up, Ok)?;
-        let device = Device::open(&name, settings.gid_index, None)?;
-        // A limit on locked memory should stop the start, and not each link in turn.
-        queue_pair::register_buffers(&device)?;
-        Ok(Self { device: name, gid_index: settings.gid_index })
+    pub fn new(settings: &RdmaSettings, links: usize) -> Result<Self> {
+        let name = settings.device.clone().map_or_else(|| device::first_up(settings.port), Ok)?;
+        let (device, links) = (Device::open(&name, settings, None)?, links.max(1));
+        // A limit on locked memory should stop the start, and not the last links one by one.
+        let all = (0..links).map(|_| Memory::register(&device)).collect::<io::Result<Vec<_>>>();
+        all.with_context(|| {
+            let kib = links * memory::BYTES / 1024;
+            format!("cannot register {kib} KiB for {links} RDMA links: check `ulimit -l`")
+        })?;
+        Ok(Self { device: name, settings: settings.clone() })
     }
 
     /// Opens the device anew, since its addresses may have changed when the last link failed.
     fn connect(&self, mut socket: TcpStream) -> Result<RdmaPipe> {
         let local = socket.local_addr()?.ip().to_canonical();
-        let device = Device::open(&self.device, self.gid_index, Some(local))?;
+        let device = Device::open(&self.device, &self.settings, Some(local))?;
         debug!("opening a queue pair on {}, GID {}", self.device, device.gid);
 
-        let queue_pair = QueuePair::connect(device, |ours| exchange::endpoints(&mut socket, ours))?;
+        let agree = |ours, mtu| exchange::agree(&mut socket, ours, mtu);
+        let stream = Stream::new(QueuePair::connect(device, &self.settings, agree)?);
         exchange::readiness(&mut socket)?;
         socket.set_nonblocking(true)?;
-        Ok(RdmaPipe { socket, stream: Stream::new(queue_pair), next_check: Instant::now() })
+        Ok(RdmaPipe { socket, stream, has_event: false, has_hung_up: false, failure: None })
     }
 }
 
@@ -62,28 +70,36 @@ struct RdmaPipe {
     /// Silent once the pipe is open. A queue pair is not told that its peer has died; a socket is.
     socket: TcpStream,
     stream: Stream<QueuePair>,
-    next_check: Instant,
+    /// From the socket or the completion channel. Neither is looked at without one.
+    has_event: bool,
+    has_hung_up: bool,
+    /// What `prepare_to_sleep` met, for the next read.
+    failure: Option<io::Error>,
 }
 
 impl RdmaPipe {
-    /// What a read gives when the queue pair has nothing: 0 if the peer has gone.
-    fn read_socket(&mut self) -> io::Result<usize> {
-        let now = Instant::now();
-        if now < self.next_check {
-            return Err(ErrorKind::WouldBlock.into());
+    fn take_event(&mut self) -> io::Result<()> {
+        let pair = &mut self.stream.channel;
+        if pair.completions.take_event()? {
+            pair.counts.wakeups += 1;
+        } else if self.socket.peek(&mut [0]).is_ok_and(|count| count > 0) {
+            return Err(io::Error::new(
+                ErrorKind::InvalidData,
+                "the peer sent TCP data beside RDMA",
+            ));
         }
-        self.next_check = now + SOCKET_CHECK;
-        match self.socket.peek(&mut [0])? {
-            0 => Ok(0),
-            _ => Err(io::Error::new(ErrorKind::InvalidData, "the peer sent TCP data beside RDMA")),
-        }
+        Ok(())
     }
 }
 
 impl Read for RdmaPipe {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.failure.take().map_or(Ok(()), Err)?;
+        if mem::take(&mut self.has_event) {
+            self.take_event()?;
+        }
         match self.stream.read(buffer) {
-            Err(error) if error.kind() == ErrorKind::WouldBlock => self.read_socket(),
+            Err(error) if error.kind() == ErrorKind::WouldBlock && self.has_hung_up => Ok(0),
             outcome => outcome,
         }
     }
@@ -100,11 +116,35 @@ impl Write for RdmaPipe {
 }
 
 impl Pipe for RdmaPipe {
-    fn descriptor(&self) -> RawFd {
-        self.socket.as_raw_fd()
+    fn descriptors(&self) -> Vec<RawFd> {
+        vec![self.socket.as_raw_fd(), self.stream.channel.completions.descriptor()]
     }
 
     fn is_polled(&self) -> bool {
         true
+    }
+
+    fn prepare_to_sleep(&mut self) -> bool {
+        let is_idle = self.stream.channel.completions.arm().and_then(|()| self.stream.is_idle());
+        is_idle.unwrap_or_else(|error| {
+            self.failure = Some(error);
+            false
+        })
+    }
+
+    fn on_event(&mut self, has_hung_up: bool) {
+        (self.has_event, self.has_hung_up) = (true, has_hung_up);
+    }
+
+    fn lend(&mut self, bytes: usize) -> Option<&mut [u8]> {
+        self.stream.lend(bytes)
+    }
+
+    fn commit(&mut self, bytes: usize) {
+        self.stream.commit(bytes);
+    }
+
+    fn take_counts(&mut self) -> VerbsCounts {
+        mem::take(&mut self.stream.channel.counts)
     }
 }

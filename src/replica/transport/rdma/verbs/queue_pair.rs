@@ -1,31 +1,45 @@
 //! A connected queue pair with its registered buffers.
 //!
-//! A buffer is the device's from when it is posted until its completion is polled, and we touch it
-//! only outside that time. Everything is released in the reverse order of its making: the queue
-//! pair, its buffers, the protection domain and completion queue, and the device.
+//! A buffer is the device's from when it is posted until a completion has shown that it is done with
+//! it, and we touch it only outside that time.
 
 use std::io::{self, ErrorKind};
-use std::ops::Range;
+use std::ptr;
 
 use anyhow::{Context, Result};
-use ibverbs::{CompletionQueue, MemoryRegion, ProtectionDomain, QueuePairEndpoint};
-use ibverbs::{ibv_qp_type, ibv_wc, ibv_wc_status};
-use self_cell::self_cell;
+use ibverbs_sys::{self as sys, ibv_send_flags as Flags};
 
+use super::completions::Completions;
 use super::device::Device;
+use super::handle::{Handle, check};
+use super::memory::Memory;
+use super::setup;
+use crate::config::RdmaSettings;
+use crate::replica::transport::rdma::exchange::{Endpoint, Terms};
 use crate::replica::transport::rdma::stream::{BUFFER_BYTES, BUFFERS, Channel};
+use crate::status::VerbsCounts;
 
-/// The first `BUFFERS` buffers receive and the rest send. A buffer's index is its request's id.
-const ALL_BUFFERS: usize = 2 * BUFFERS;
-/// 4.096 µs × 2¹⁴ = 67 ms for an acknowledgement, so the retries take about half a second.
-const ACK_TIMEOUT: u8 = 14;
-const RETRIES: u8 = 7;
+/// Sends complete in order, so one completion frees the buffers of all that went before. There must
+/// be one among any `BUFFERS` sends, or a full ring would wait for ever.
+const SENDS_PER_COMPLETION: u64 = 16;
+const _: () = assert!(SENDS_PER_COMPLETION < BUFFERS as u64);
+/// A receive's id is its buffer. A send's is this, and how many have been sent with it.
+const SEND: u64 = 1 << 63;
 
+/// The first four fields are in the order in which they must be freed.
 pub struct QueuePair {
-    connection: Connection,
-    /// Sends complete in order, so their buffers are used as a ring.
+    pair: Handle<sys::ibv_qp>,
+    memory: Memory,
+    pub completions: Completions,
+    _device: Device,
+    inline_bytes: u32,
+    /// Send buffers are used as a ring.
     sends_posted: u64,
     sends_completed: u64,
+    /// What the next `post` gives the device.
+    queued: Vec<sys::ibv_sge>,
+    recycled: Vec<usize>,
+    pub counts: VerbsCounts,
 }
 
 /// A filled receive buffer. It cannot be copied, so recycling it ends all access to its bytes.
@@ -34,71 +48,104 @@ pub struct Message {
     length: usize,
 }
 
-self_cell! {
-    struct Resources {
-        owner: Device,
-        #[covariant]
-        dependent: Domain,
-    }
-}
-
-self_cell! {
-    struct Connection {
-        owner: Resources,
-        #[covariant]
-        dependent: Queues,
-    }
-}
-
-struct Domain<'device> {
-    protection: ProtectionDomain<'device>,
-    completions: CompletionQueue<'device>,
-}
-
-/// Fields drop in order, so the device has stopped using the memory before it is freed.
-struct Queues<'domain> {
-    pair: ibverbs::QueuePair<'domain>,
-    memory: MemoryRegion<u8>,
-}
-
 impl QueuePair {
-    /// `exchange` gives the peer our endpoint, and returns the peer's.
+    /// `agree` gives the peer our endpoint and our MTU.
     pub fn connect(
         device: Device,
-        exchange: impl FnOnce(QueuePairEndpoint) -> Result<QueuePairEndpoint>,
+        settings: &RdmaSettings,
+        agree: impl FnOnce(Endpoint, u32) -> Result<Terms>,
     ) -> Result<Self> {
-        let connection = Connection::try_new(Resources::on(device)?, |resources| {
-            let Domain { protection, completions } = resources.borrow_dependent();
-            let memory = allocate(protection)?;
-            let prepared = protection
-                .create_qp(completions, completions, ibv_qp_type::IBV_QPT_RC)
-                .set_gid_index(resources.borrow_owner().gid.index)
-                .set_max_send_wr(BUFFERS as u32)
-                .set_max_recv_wr(BUFFERS as u32)
-                .set_timeout(ACK_TIMEOUT)
-                .set_retry_count(RETRIES)
-                .build()
-                .context("cannot create a queue pair")?;
-            let theirs = exchange(prepared.endpoint())?;
-            let pair = prepared.handshake(theirs).context("cannot reach the peer's GID")?;
-            anyhow::Ok(Queues { pair, memory })
-        })?;
+        let completions = Completions::new(&device).context("cannot create a completion queue")?;
+        let memory =
+            Memory::register(&device).context("cannot register memory: check `ulimit -l`")?;
+        let (pair, inline_bytes) =
+            setup::create(&device, &completions).context("cannot create a queue pair")?;
+        // SAFETY: the queue pair is alive.
+        let number = unsafe { (*pair.pointer()).qp_num };
+        let ours =
+            Endpoint { number, lid: device.port.lid, gid: Some(device.gid.address.octets()) };
+        let terms = agree(ours, device.port.active_mtu)?;
+        setup::connect(&pair, &device, settings, &terms).context("cannot reach the peer's GID")?;
 
-        let mut queue_pair = Self { connection, sends_posted: 0, sends_completed: 0 };
-        for buffer in 0..BUFFERS {
-            queue_pair.recycle(Message { buffer, length: 0 })?;
-        }
-        Ok(queue_pair)
+        let (sends_posted, sends_completed, queued, counts) = Default::default();
+        let (_device, recycled) = (device, (0..BUFFERS).collect());
+        let mut it = Self {
+            pair,
+            memory,
+            completions,
+            _device,
+            inline_bytes,
+            sends_posted,
+            sends_completed,
+            queued,
+            recycled,
+            counts,
+        };
+        it.post()?;
+        Ok(it)
     }
-}
 
-impl Resources {
-    fn on(device: Device) -> Result<Self> {
-        Self::try_new(device, |Device { context, .. }| {
-            let protection = context.alloc_pd().context("cannot create a protection domain")?;
-            // Room for every buffer's completion at once, so it cannot overflow.
-            let completions = context.create_cq(ALL_BUFFERS as i32, 0);
-            Ok(Domain { protection, completions: completions.context("cannot create a queue")? })
+    fn next_send_buffer(&self) -> usize {
+        assert!(self.can_send());
+        BUFFERS + (self.sends_posted as usize + self.queued.len()) % BUFFERS
+    }
+
+    fn post_receives(&mut self) -> io::Result<()> {
+        let segment = |&buffer: &usize| self.memory.segment(buffer, BUFFER_BYTES);
+        let mut segments: Chain<_> = self.recycled.iter().map(segment).collect();
+        let request = |(buffer, sg_list): (usize, &mut sys::ibv_sge)| sys::ibv_recv_wr {
+            wr_id: buffer as u64,
+            next: ptr::null_mut(),
+            sg_list,
+            num_sge: 1,
+        };
+        let mut requests: Chain<_> =
+            self.recycled.drain(..).zip(&mut segments).map(request).collect();
+        let Some(first) = link(&mut requests, |request| &mut request.next) else { return Ok(()) };
+        self.counts.posts += 1;
+        let pair = self.pair.pointer();
+        // SAFETY: only a `Message` gives access to one of these buffers. We have consumed the last, and
+        // the next is made from a completion. The memory outlives the queue pair.
+        check(unsafe {
+            (*(*pair).context).ops.post_recv.expect("every driver has it")(
+                pair,
+                first,
+                &mut ptr::null_mut(),
+            )
+        })
+    }
+
+    fn post_sends(&mut self) -> io::Result<()> {
+        let request = |segment: &mut sys::ibv_sge| {
+            self.sends_posted += 1;
+            let flag = |flag: Flags, is_set: bool| if is_set { flag.0 } else { 0 };
+            sys::ibv_send_wr {
+                wr_id: SEND | self.sends_posted,
+                opcode: sys::ibv_wr_opcode::IBV_WR_SEND,
+                send_flags: flag(Flags::IBV_SEND_INLINE, segment.length <= self.inline_bytes)
+                    | flag(
+                        Flags::IBV_SEND_SIGNALED,
+                        self.sends_posted.is_multiple_of(SENDS_PER_COMPLETION),
+                    ),
+                sg_list: segment,
+                num_sge: 1,
+                ..Default::default()
+            }
+        };
+        let mut segments: Chain<_> = self.queued.drain(..).collect();
+        let mut requests: Chain<_> = segments.iter_mut().map(request).collect();
+        self.counts.sends += requests.len() as u64;
+        let Some(first) = link(&mut requests, |request| &mut request.next) else { return Ok(()) };
+        self.counts.posts += 1;
+        let pair = self.pair.pointer();
+        // SAFETY: the ring does not come round to these buffers until a completion has freed them, and
+        // the memory outlives the queue pair.
+        check(unsafe {
+            (*(*pair).context).ops.post_send.expect("every driver has it")(
+                pair,
+                first,
+                &mut ptr::null_mut(),
+            )
         })
     }
 }
@@ -107,75 +154,64 @@ impl Channel for QueuePair {
     type Message = Message;
 
     fn can_send(&self) -> bool {
-        self.sends_posted - self.sends_completed < BUFFERS as u64
+        (self.sends_posted - self.sends_completed) as usize + self.queued.len() < BUFFERS
     }
 
-    fn send(&mut self, header: u8, data: &[u8]) -> io::Result<()> {
-        assert!(self.can_send());
-        let buffer = BUFFERS + (self.sends_posted % BUFFERS as u64) as usize;
-        self.connection.with_dependent_mut(|_, Queues { pair, memory }| {
-            let range = span(buffer, 1 + data.len());
-            memory[range.start] = header;
-            memory[range.start + 1..range.end].copy_from_slice(data);
-            // SAFETY: the ring does not come round to this buffer until its completion has been
-            // polled, and the memory outlives the queue pair.
-            unsafe { pair.post_send(memory, range, buffer as u64) }
-        })?;
-        self.sends_posted += 1;
-        Ok(())
+    fn send_buffer(&mut self) -> &mut [u8] {
+        // SAFETY: that buffer is free, and cannot be posted while we are borrowed.
+        unsafe { &mut *self.memory.buffer(self.next_send_buffer(), BUFFER_BYTES) }
+    }
+
+    fn queue(&mut self, length: usize) {
+        self.queued.push(self.memory.segment(self.next_send_buffer(), length));
+    }
+
+    fn post(&mut self) -> io::Result<()> {
+        self.post_receives()?;
+        self.post_sends()
     }
 
     fn poll(&mut self) -> io::Result<Option<Message>> {
-        let Domain { completions, .. } = self.connection.borrow_owner().borrow_dependent();
-        while let [completion] = completions.poll(&mut [ibv_wc::default()])? {
-            if let Some((status, _)) = completion.error() {
-                return Err(failure(status));
+        while let Some(completion) = self.completions.next()? {
+            self.counts.completions += 1;
+            match (completion.error(), completion.wr_id()) {
+                (Some((status, _)), _) => return Err(failure(status)),
+                (None, id @ SEND..) => self.sends_completed = id - SEND,
+                (None, id) => {
+                    return Ok(Some(Message { buffer: id as usize, length: completion.len() }));
+                }
             }
-            let buffer = completion.wr_id() as usize;
-            if buffer < BUFFERS {
-                return Ok(Some(Message { buffer, length: completion.len() }));
-            }
-            self.sends_completed += 1;
         }
         Ok(None)
     }
 
-    fn bytes(&self, message: &Message) -> &[u8] {
-        &self.connection.borrow_dependent().memory[span(message.buffer, message.length)]
+    fn bytes<'a>(&'a self, message: &'a Message) -> &'a [u8] {
+        // SAFETY: the device has filled that buffer, and it is not posted again while the message lives.
+        unsafe { &*self.memory.buffer(message.buffer, message.length) }
     }
 
-    fn recycle(&mut self, Message { buffer, .. }: Message) -> io::Result<()> {
-        self.connection.with_dependent_mut(|_, Queues { pair, memory }| {
-            // SAFETY: only a `Message` gives access to this buffer. We have consumed the last one,
-            // and the next is made from its completion. The memory outlives the queue pair.
-            unsafe { pair.post_receive(memory, span(buffer, BUFFER_BYTES), buffer as u64) }
-        })
+    fn recycle(&mut self, message: Message) {
+        self.recycled.push(message.buffer);
     }
 }
 
-/// Registers the memory that one link needs, and releases it.
-pub fn register_buffers(device: &Device) -> Result<()> {
-    allocate(&device.context.alloc_pd()?).map(drop)
+/// Most are short.
+type Chain<T> = smallvec::SmallVec<[T; 4]>;
+
+/// Points each request at the one after it, and gives the first.
+fn link<T>(requests: &mut [T], next: impl Fn(&mut T) -> &mut *mut T) -> Option<*mut T> {
+    let first = requests.iter_mut().rfold(ptr::null_mut(), |after, request| {
+        *next(request) = after;
+        ptr::from_mut(request)
+    });
+    (!first.is_null()).then_some(first)
 }
 
-fn allocate(protection: &ProtectionDomain) -> Result<MemoryRegion<u8>> {
-    let bytes = ALL_BUFFERS * BUFFER_BYTES;
-    protection.allocate(bytes).with_context(|| {
-        format!("cannot register {} KiB for an RDMA link: check `ulimit -l`", bytes / 1024)
-    })
-}
-
-fn span(buffer: usize, length: usize) -> Range<usize> {
-    assert!(length <= BUFFER_BYTES);
-    let start = buffer * BUFFER_BYTES;
-    start..start + length
-}
-
-fn failure(status: ibv_wc_status::Type) -> io::Error {
+fn failure(status: sys::ibv_wc_status::Type) -> io::Error {
     let cause = match status {
-        ibv_wc_status::IBV_WC_RETRY_EXC_ERR => "the peer did not acknowledge",
-        ibv_wc_status::IBV_WC_RNR_RETRY_EXC_ERR => "the peer had no receive buffer",
-        ibv_wc_status::IBV_WC_WR_FLUSH_ERR => "the device closed it",
+        sys::ibv_wc_status::IBV_WC_RETRY_EXC_ERR => "the peer did not acknowledge",
+        sys::ibv_wc_status::IBV_WC_RNR_RETRY_EXC_ERR => "the peer had no receive buffer",
+        sys::ibv_wc_status::IBV_WC_WR_FLUSH_ERR => "the device closed it",
         _ => "a request was refused",
     };
     let message = format!("the queue pair failed: {cause} (ibv_wc_status {status})");
