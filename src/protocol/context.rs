@@ -190,11 +190,15 @@ impl<C: Command> Context<C> {
         self.members.voters.without(self.suspects)
     }
 
-    /// The round trip to allow a rival, so that a distant one is not starved. One that is too far
-    /// would hold up the majority's clients until they time out, so its own must fail instead.
+    /// Whether to wait for the farthest member would hold up the majority's clients for long. Its
+    /// own must then fail instead.
+    pub(super) fn is_one_too_far(&self) -> bool {
+        self.round_trip > self.quorum_trip + self.timing.too_far
+    }
+
+    /// The round trip to allow a rival, so that a distant one is not starved.
     pub(super) fn rivals_trip(&self) -> u32 {
-        let is_too_far = self.round_trip > self.quorum_trip + self.timing.too_far;
-        if is_too_far { self.quorum_trip } else { self.round_trip }
+        if self.is_one_too_far() { self.quorum_trip } else { self.round_trip }
     }
 
     /// Unless it is no peer.

@@ -35,7 +35,8 @@ impl BackOff {
     /// Whether the holder has made no progress for so long that we should take over.
     ///
     /// The first wait is short, in case the rival is dead. Later ones outlast its round, so that
-    /// duels end. A rival that keeps losing is given longer too, since it is probably far away.
+    /// duels end. A rival that keeps losing is given longer too, since it is probably far away,
+    /// unless it is so far that no such wait would do.
     pub fn has_stalled<C: Command>(
         &mut self,
         register: &Register<C::Value>,
@@ -50,6 +51,8 @@ impl BackOff {
         let starvation = u32::from(self.holder.losses / Ballot::STARVING);
         let doublings = takeovers.saturating_add(starvation);
         let exchange = if doublings > 0 { 2 * cx.rivals_trip() } else { 0 };
+        let is_lost = cx.is_one_too_far() && cx.suspects.contains(self.holder.proposer);
+        let doublings = if is_lost { doublings.min(1) } else { doublings };
         self.ticks >= cx.timing.doubled(cx.timing.back_off, doublings) + exchange
     }
 }

@@ -128,13 +128,14 @@ fn a_rival_that_is_too_far_does_not_hold_up_the_majority() {
     for op in [Get, Add(1)] {
         let mut script = Script::new(3);
         script.call(3, Add(1));
-        // Its second ballot would get a longer wait, and its accept is the last that is heard of it.
+        // Each new ballot would get a longer wait. Its accept is the last that is heard of it.
         script.suspect_peers(3);
-        script.enter(&[3], &founded(3));
+        (0..5).for_each(|_| script.enter(&[3], &founded(3)));
         script.round_trip(3, 1);
         script.deliver(3, 1);
         script.lose_all();
-        script.replica(1).cx.round_trip = 500;
+        let cx = &mut script.replica(1).cx;
+        (cx.round_trip, cx.suspects) = (500, ReplicaSet::only(ReplicaId(3)));
         let call = script.call(1, op);
         script.run(&[1, 2], 20);
         assert_eq!(script.answer(call), Some(Ok(Some(1))));
