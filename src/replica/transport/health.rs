@@ -82,6 +82,10 @@ impl Health {
         }
     }
 
+    pub fn is_silent(&self, now: Instant) -> bool {
+        now - self.answered > SUSPECT_AFTER
+    }
+
     pub fn is_dead(&self, now: Instant) -> bool {
         now - self.heard > DEAD_AFTER
     }
@@ -94,7 +98,7 @@ impl Health {
         if now < self.next_ping {
             return None;
         }
-        self.suspected |= now - self.answered > SUSPECT_AFTER;
+        self.suspected |= self.is_silent(now);
         self.next_ping = now + HEARTBEAT;
         Some(Ping(now - self.opened))
     }

@@ -229,13 +229,19 @@ impl Links {
         self.links.iter().map(|(_, link)| link.health.round_trip).max().unwrap_or_default()
     }
 
-    /// Until this many responsive peers have answered, or else all.
-    pub fn round_trip_to_nearest(&self, peers: usize) -> Duration {
-        let mut trips: SmallVec<[Duration; MAX_REPLICAS]> =
-            self.responsive().iter().map(|peer| self.report_on(peer).round_trip).collect();
-        trips.push(Duration::ZERO);
-        trips.sort_unstable();
-        trips.get(peers).copied().unwrap_or_else(|| self.longest_round_trip())
+    /// Until this many peers have answered. Suspects count only if they must, and silent ones not at
+    /// all. A near rival is suspected for a moment in any duel, and the majority is not far then.
+    pub fn round_trip_to_nearest(&self, count: usize, now: Instant) -> Duration {
+        let nearest = |peers: ReplicaSet| {
+            let mut trips: SmallVec<[Duration; MAX_REPLICAS]> =
+                peers.iter().map(|peer| self.report_on(peer).round_trip).collect();
+            trips.push(Duration::ZERO);
+            trips.sort_unstable();
+            trips.get(count).copied()
+        };
+        nearest(self.responsive())
+            .or_else(|| nearest(self.peers_where(|link| !link.health.is_silent(now))))
+            .unwrap_or_else(|| self.longest_round_trip())
     }
 
     pub fn report(&mut self) -> Vec<PeerReport> {

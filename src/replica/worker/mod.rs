@@ -245,7 +245,8 @@ impl Worker {
             |trip: Duration| (trip + 4 * self.sync_time).min(LONGEST_ROUND_TRIP).as_millis() as u32;
         let cx = &mut self.core.node.cx;
         cx.round_trip = ticks(self.links.longest_round_trip());
-        cx.quorum_trip = ticks(self.links.round_trip_to_nearest(cx.members.majority() - 1));
+        cx.quorum_trip =
+            ticks(self.links.round_trip_to_nearest(cx.members.majority() - 1, self.clock.now));
         self.core.node.tick();
         self.core.queries.scans.expire(self.clock.now);
         if chores_due {
