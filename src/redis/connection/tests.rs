@@ -270,6 +270,15 @@ fn commands_that_were_deferred_run_again_one_at_a_time_and_in_order() {
 }
 
 #[test]
+fn a_command_that_its_own_earlier_run_has_halted_keeps_its_deadline() {
+    let mut driver = Driver::bundling("INCR k\n");
+    let (_, deadline) = driver.in_flight[0];
+    driver.wait(TIMEOUT / 2);
+    driver.give(0, Ok(Output::Deferred));
+    assert_eq!(driver.in_flight[0].1, deadline);
+}
+
+#[test]
 fn a_command_that_failed_and_is_still_with_the_protocol_shares_no_halt_flag_with_a_later_one() {
     let (mut connection, mut submitted) = (Driver::new().connection, Vec::new());
     for line in ["INCR a\n", "SET b 1\n"] {

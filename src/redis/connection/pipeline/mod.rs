@@ -214,7 +214,9 @@ impl Pipeline {
             }
             (_, Ok(Output::Reply(reply))) => Started::Done(reply),
             (Started::One(key, op, deadline), Ok(output)) => {
-                Started::Again(key.clone(), op.clone(), output.intent().map(|_| *deadline))
+                // The first was behind nothing. If it was deferred, an earlier run of it met the intent.
+                let met_it = output.intent().is_some() || place == 0;
+                Started::Again(key.clone(), op.clone(), met_it.then_some(*deadline))
             }
             (Started::Admin, Ok(output)) => unreachable!("an admin request gave {output:?}"),
             (started, Err(failure)) => {
