@@ -31,7 +31,7 @@ pub struct Member<T> {
     /// How often its groups have had to wait, and how often they have lost.
     pub waits: u32,
     pub losses: u32,
-    /// Whether it was in a pool that met a rival, who may not have been its own.
+    /// Whether it was in a pool that was spoilt, perhaps through no fault of its own.
     pub has_left_a_pool: bool,
     discoveries: u32,
 }

@@ -124,7 +124,7 @@ impl<T> Bundler<T> {
         node: &mut Node<C>,
         moment: Moment,
     ) {
-        let Group { members, keys, stage, is_pool, .. } = &mut self.queue.groups[index];
+        let Group { members, stage, is_pool, .. } = &mut self.queue.groups[index];
         match (fate, std::mem::replace(stage, Stage::Forming)) {
             (Fate::Fetched(mut more), Stage::Fetching(claim, mut bases, first_run)) => {
                 if bases.is_empty() {
@@ -153,8 +153,7 @@ impl<T> Bundler<T> {
                 });
             }
             (Fate::Waited | Fate::Lost, _) if *is_pool => {
-                self.queue.pool_size.on_spoilt(keys.len());
-                members.iter_mut().for_each(|member| member.has_left_a_pool = true);
+                self.queue.split_pool(index);
             }
             (Fate::Waited, _) => members.iter_mut().for_each(|member| member.waits += 1),
             (Fate::Lost, _) => members.iter_mut().for_each(|member| member.losses += 1),
@@ -187,7 +186,12 @@ impl<T> Bundler<T> {
         while !self.queue.groups[index].members.is_empty() {
             let judged = match self.queue.groups[index].run(bases, now, allowance) {
                 Pass::Done(runs, draft, confirmation) => {
-                    let Group { members, stage, .. } = &mut self.queue.groups[index];
+                    let Group { members, stage, is_pool, .. } = &mut self.queue.groups[index];
+                    // Those that were not run would wait out a round for keys that nobody wants.
+                    if *is_pool && runs.len() < members.len() {
+                        self.queue.split_pool(index);
+                        return false;
+                    }
                     let deadline = deadline_of(&members[..runs.len()], &node.cx, moment.now);
                     let writes = draft.iter().any(|(_, change)| change.is_some());
                     let submitter = Submitter { ticket: Ticket(index as u64), deadline };

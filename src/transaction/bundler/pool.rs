@@ -31,7 +31,7 @@ impl PoolSize {
         }
     }
 
-    /// A pool of this many keys has met a rival.
+    /// A pool of this many keys has met a rival, or was too much for one bundle.
     pub fn on_spoilt(&mut self, keys: usize) {
         *self = Self { keys: (keys / 4).clamp(1, self.keys), commits: 0 };
     }

@@ -86,6 +86,13 @@ impl<T> Queue<T> {
         are_free
     }
 
+    /// Has the members of a pool run apart, once it is dissolved.
+    pub fn split_pool(&mut self, index: usize) {
+        let Group { members, keys, .. } = &mut self.groups[index];
+        self.pool_size.on_spoilt(keys.len());
+        members.iter_mut().for_each(|member| member.has_left_a_pool = true);
+    }
+
     /// Ends a group. Any members that are left in it go first in line.
     pub fn dissolve(&mut self, index: usize) {
         let Group { mut members, keys, is_followed, .. } = self.groups.remove(index);

@@ -2,6 +2,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::{Bundler, Ending};
+use crate::limits;
 use crate::protocol::event::Event;
 use crate::protocol::{
     Class, Command, Failure, Identity, Incarnation, Key, Message, Node, Occasion, Outcome,
@@ -45,6 +46,16 @@ struct Set(Key);
 impl Body for Set {
     fn run(&self, workspace: &mut Workspace) -> Reply {
         workspace.draft(self.0.clone()).set_string(b"x"[..].into());
+        Reply::OK
+    }
+}
+
+/// Writes so much that two fill a bundle.
+struct Large(Key);
+
+impl Body for Large {
+    fn run(&self, workspace: &mut Workspace) -> Reply {
+        workspace.draft(self.0.clone()).write_at(limits::BUNDLE_BYTES / 2, b"x"[..].into());
         Reply::OK
     }
 }
@@ -195,6 +206,14 @@ fn a_pool_does_not_wait_for_a_key_that_a_rival_holds() {
     cluster.node(1).cx.suspects.insert(ReplicaId(2));
     cluster.run(&[1, 3], 5);
     assert!(cluster.has_committed(cold) && !cluster.has_committed(hot));
+}
+
+#[test]
+fn the_members_of_a_pool_that_is_too_much_for_one_bundle_do_not_wait_for_each_other() {
+    let mut cluster = Cluster::new(1);
+    (0..5).for_each(|number| _ = cluster.submit(1, Large(key(number)), number));
+    cluster.run(ALL, 3);
+    assert!((0..5).all(|place| cluster.has_committed(place)));
 }
 
 #[test]
