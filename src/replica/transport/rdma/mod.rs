@@ -14,7 +14,7 @@ mod verbs;
 
 use std::sync::Arc;
 
-use super::Fabric;
+use super::pipe::Fabric;
 use crate::config::RdmaSettings;
 
 /// Fails unless the device and the GID can be used now, and memory can be locked for so many links.
