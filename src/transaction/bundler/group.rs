@@ -82,7 +82,7 @@ impl<T> Member<T> {
 
     /// One that was never in a group has waited behind others on this worker.
     pub fn has_met_rivals(&self) -> bool {
-        self.claim.is_none() || self.waits + self.losses > 0
+        self.claim.is_none() || self.has_had_setbacks()
     }
 
     fn judge(&mut self, run: Run, effort: usize) -> (Option<Output>, Vec<Key>) {

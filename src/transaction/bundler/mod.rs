@@ -135,6 +135,9 @@ impl<T> Bundler<T> {
                 let now = first_run.unwrap_or(moment.wall);
                 if self.run(index, (claim, bases, now), node, moment) {
                     return;
+                } else if self.queue.groups[index].is_pool {
+                    // To pool them again would waste all their runs for each that cannot go on.
+                    self.queue.split_pool(index);
                 }
             }
             (Fate::Committed(path), Stage::Proposed { runs, confirmation, .. }) => {
@@ -189,7 +192,6 @@ impl<T> Bundler<T> {
                     let Group { members, stage, is_pool, .. } = &mut self.queue.groups[index];
                     // Those that were not run would wait out a round for keys that nobody wants.
                     if *is_pool && runs.len() < members.len() {
-                        self.queue.split_pool(index);
                         return false;
                     }
                     let deadline = deadline_of(&members[..runs.len()], &node.cx, moment.now);

@@ -31,8 +31,8 @@ impl PoolSize {
         }
     }
 
-    /// A pool of this many keys has met a rival, or was too much for one bundle.
+    /// A pool of this many keys could not run as one bundle.
     pub fn on_spoilt(&mut self, keys: usize) {
-        *self = Self { keys: (keys / 4).clamp(1, self.keys), commits: 0 };
+        *self = Self { keys: (keys.min(self.keys) / 4).max(1), commits: 0 };
     }
 }

@@ -217,6 +217,18 @@ fn the_members_of_a_pool_that_is_too_much_for_one_bundle_do_not_wait_for_each_ot
 }
 
 #[test]
+fn a_pool_whose_members_find_a_busy_key_by_running_is_split_at_once() {
+    let mut cluster = Cluster::new(1);
+    cluster.set(1, 0);
+    cluster.run(&[1], 1);
+    (1..100).for_each(|declared| _ = cluster.submit(1, Set(key(0)), declared));
+    let cold = cluster.set(1, 100);
+    cluster.run(&[1], 1);
+    cluster.run(ALL, 2);
+    assert!(cluster.has_committed(cold));
+}
+
+#[test]
 fn a_hot_key_seldom_costs_the_transactions_on_cold_ones_a_round() {
     let (mut cluster, mut delayed) = (Cluster::new(1), 0);
     for number in 1..=1000 {
