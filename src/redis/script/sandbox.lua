@@ -200,7 +200,9 @@ end
 local function renew_views()
   drop_views()
   for name, library in pairs(libraries) do functions[name] = view_of(library) end
-  functions._G, is_spoilt = view_of(functions), false
+  functions._G = view_of(functions)
+  -- Last, and by itself: the time limit may end a run between any two instructions.
+  is_spoilt = false
 end
 
 local line

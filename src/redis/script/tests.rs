@@ -119,3 +119,13 @@ fn a_run_leaves_nothing_for_the_next() {
         assert_eq!(eval(left), Ok(Reply::Integer(0)), "{spoiler}");
     }
 }
+
+#[test]
+fn a_run_that_is_ended_at_any_instruction_leaves_a_sandbox_that_works() {
+    // The clock is looked at after a fixed number of instructions, so each length moves that point.
+    for length in 0..600 {
+        _ = eval(&format!("rawset(_G, 'x', 1) for _ = 1, {length} do end"));
+        _ = eval_within("rawset(math, 'x', 1)", Duration::ZERO);
+        assert_eq!(eval("return rawget(_G, 'x') or math.x or 1 + 1"), Ok(Reply::Integer(2)));
+    }
+}
