@@ -66,7 +66,9 @@ impl<C: Command> Relay<'_, '_, C> {
     ) {
         let parts = self.0.settle(header, verdict).filter(|_| verdict == Verdict::Commit);
         let written = parts.iter().flat_map(|it| it.iter()).filter(|it| it.change.is_some());
-        written.clone().for_each(|part| self.0.shard_cx.backlog.note(&part.key, lacking));
+        // The coordinator may be on a worker that has yet to hear of a removal.
+        let members = lacking.within(self.0.shard_cx.cx.members.others());
+        written.clone().for_each(|part| self.0.shard_cx.backlog.note(&part.key, members));
         self.report_own(header.id, Answer::Settled);
         self.send(to.without(lacking), Topic::Ask(header, Vec::new(), Ask::Settle(verdict)));
         // It may be their turn next, and they would waste it on the old values.

@@ -2,7 +2,7 @@
 
 use super::script::{Pending, Script};
 use super::upkeep::{ALL, amended, promote, restart, sweep};
-use crate::protocol::bundle::ids::BundleId;
+use crate::protocol::bundle::ids::{BundleId, Verdict};
 use crate::protocol::bundle::local::{Local, Order};
 use crate::protocol::bundle::part::Piece;
 use crate::protocol::ids::Generation;
@@ -363,4 +363,15 @@ fn a_member_whose_disk_has_hung_for_long_is_sent_no_pieces() {
     script.settle(&[1, 2]);
     assert_eq!(script.answer(bundle), Some(Ok(None)));
     assert_eq!(script.replica(1).shard.store().holds.remembered(), 0);
+}
+
+#[test]
+fn a_verdict_from_a_worker_in_an_older_view_leaves_no_repair_for_a_former_member() {
+    let mut script = Script::new(3);
+    let (_, id) = checked_and_held(&mut script);
+    let header = script.replica(1).shard.store().holds.header_if_held(id).unwrap();
+    let (to, lacking) = (ReplicaSet::default(), ReplicaSet::only(ReplicaId(4)));
+    let settle = Order::Settle { header, verdict: Verdict::Commit, to, lacking };
+    script.act(1, |it| it.shard.on_local(Local::Order(settle), &mut it.cx));
+    assert_eq!((script.committed(1).value.number, script.replica(1).shard.backlog()), (Some(1), 0));
 }
