@@ -265,9 +265,7 @@ impl<C: Command> Proposer<C> {
         let accepted = key_cx.acceptor.register.accepted().is_some();
         key_cx.cx.tally.note(if accepted { Event::TookOverAccepted } else { Event::Stole });
         // All-aboard in the next slot would only wait for the same replica again.
-        if key_cx.cx.members.peers().contains(holder) {
-            key_cx.cx.suspects.insert(holder);
-        }
+        key_cx.cx.suspect(holder);
         self.propose(key_cx);
     }
 
