@@ -179,9 +179,7 @@ impl<C: Command> Shard<C> {
         let Self { store, backlog, turns, .. } = self;
         let generation = self.sweeper.ledger().generation;
         self.copiers.iter_mut().for_each(|copier| copier.tick((store, generation), cx));
-        if self.comparer.is_walking() {
-            self.comparer.tick(&mut ShardContext { store, backlog, turns, cx });
-        }
+        self.comparer.tick(&mut ShardContext { store, backlog, turns, cx });
         self.work(cx, |in_flight, sweeper, shard_cx| {
             in_flight.tick(sweeper, shard_cx);
             in_flight.repair(sweeper, shard_cx);
